@@ -1,0 +1,1 @@
+"""Exact random variates from a fetchbit daemon."""

@@ -1,0 +1,1 @@
+"""The fetchbit daemon, and its engine for use in process."""

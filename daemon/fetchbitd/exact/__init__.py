@@ -1,0 +1,1 @@
+"""Exact arithmetic: rationals, intervals and the expression language."""

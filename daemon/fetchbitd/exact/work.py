@@ -1,0 +1,44 @@
+"""Checkpoints: the places where long work lets other work run, and where set-up is timed.
+
+Samplers are plain blocking code. The service runs each in a coroutine of its own and installs a
+`pacer` that suspends it, so a half-drawn variate is resumed and never restarted. Shared state
+must be whole at every checkpoint, since another request may use it there.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from fetchbit.errors import InvalidRequest
+
+pacer: ContextVar[Callable[[], None]] = ContextVar("pacer", default=lambda: None)
+
+
+def checkpoint() -> None:
+    """Call at least about once a millisecond in any long loop."""
+    pacer.get()()
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Refuse the request once the block has run this long, not counting time suspended.
+
+    For set-up only: a clock must never end a variate that has begun to take bits.
+    """
+    pause = pacer.get()
+    deadline = time.thread_time() + seconds
+
+    def timed_pause() -> None:
+        nonlocal deadline
+        left = deadline - time.thread_time()
+        if left < 0:
+            raise InvalidRequest(f"set-up passed the limit of {seconds:g} s (setup_seconds)")
+        pause()
+        deadline = time.thread_time() + left
+
+    token = pacer.set(timed_pause)
+    try:
+        yield
+    finally:
+        pacer.reset(token)

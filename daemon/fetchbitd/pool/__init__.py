@@ -1,0 +1,1 @@
+"""The FetchBit store and the loops that draw from it."""

@@ -1,0 +1,1 @@
+"""Bytes from the world: sources, boards, health tests and conditioning."""
