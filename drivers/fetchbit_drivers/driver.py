@@ -1,0 +1,89 @@
+"""The one interface that every source implements, built in or not."""
+
+import threading
+from collections.abc import Collection, Mapping
+from typing import ClassVar, Literal
+
+from .errors import SpecError
+
+READ_SIZE = 1 << 16  # bytes: enough to hide NumPy's overhead, and small enough to stay in cache
+
+
+class Stopped(BaseException):
+    """Unwinds a reader thread that was told to stop. A driver must let it pass."""
+
+
+class Driver:
+    """Opens, reads and closes one source. Tests, retries and time limits are not its concern.
+
+    The constructor checks its arguments and touches no device. The other methods are called from
+    one thread, and report trouble by raising `SourceError`.
+    """
+
+    takes_target: ClassVar[Literal["required", "optional", "none"]] = "required"
+    keys: ClassVar[Collection[str]] = ()  # its own keys in a spec, beside the common ones
+
+    levels = 256  # a sample is below this; it takes one byte, or two (little-endian) above 256
+    entropy: float | None = None  # the default claim in bits a sample; None is full entropy
+    stall = 5.0  # seconds: half a client's default timeout, so that the client learns the reason
+
+    # The rest is for the built-in sources.
+    _tested: ClassVar[bool] = True
+    _serves_tail: ClassVar[bool] = True  # whether the last bytes before a breakdown are served
+    _read_once = False  # reopening would give the same bytes again
+
+    def __init__(self, target: str, options: Mapping[str, str]) -> None:
+        self.target = target
+        self.options = options
+        self._stopping = threading.Event()
+
+    def open(self) -> None:
+        """Start the stream, leaving out whatever is not noise. May set `entropy`."""
+
+    def read(self, timeout: float) -> bytes:
+        """Return the next whole samples, or nothing if none came within about `timeout` seconds."""
+        raise NotImplementedError
+
+    def idle(self) -> None:
+        """Called once a second while no bytes are wanted. Raise if the device has gone."""
+
+    def close(self) -> None:
+        """Let go of the device. Also called after a failed `open`, and maybe twice."""
+
+    def pause(self, seconds: float) -> None:
+        """Sleep, unless the daemon is stopping."""
+        if self._stopping.wait(seconds):
+            raise Stopped
+
+    def _rest(self) -> None:
+        """Get ready to be opened again."""
+        self.close()
+
+
+def choice(options: Mapping[str, str], key: str, allowed: Collection[str]) -> str:
+    """The value of `key`, which defaults to the first of `allowed`."""
+    value = options.get(key, next(iter(allowed)))
+    if value not in allowed:
+        raise SpecError(f"{key} must be one of {', '.join(allowed)}, not {value!r}")
+    return value
+
+
+def number(options: Mapping[str, str], key: str, low: float, high: float) -> float | None:
+    """The value of `key`, if it is given."""
+    if key not in options:
+        return None
+    try:
+        if low <= (value := float(options[key])) <= high:
+            return value
+    except ValueError:
+        pass
+    raise SpecError(f"{key} must be a number from {low:.10g} to {high:.10g}, not {options[key]!r}")
+
+
+def integer(options: Mapping[str, str], key: str, low: int, high: int, default: int) -> int:
+    value = number(options, key, low, high)
+    if value is None:
+        return default
+    if not value.is_integer():
+        raise SpecError(f"{key} must be a whole number, not {options[key]!r}")
+    return int(value)

@@ -1,0 +1,113 @@
+"""Tests for data that the source has sent before, which SP 800-90B's tests do not notice."""
+
+import math
+import threading
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import HealthFailure
+from ..samples import sample_bits, sample_type
+from . import ALPHA_BITS
+
+WINDOW_SAMPLES = 1 << 14  # covers a SwiftRNG's block, the largest that a board could send twice
+WINDOW_BITS = 4096 * 8  # for narrow samples, so that a cycle of 4 KiB still fits
+REMEMBERED_STARTS = 1024  # over an hour of reopening at the longest back-off
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any odd number with well-spread bits
+
+
+class History:
+    """What one source sent lately. It outlives a reopening, as a cycle may."""
+
+    def __init__(self) -> None:
+        self.recent = b""
+        self.landmark = b""
+
+
+class Repeats:
+    """Fails when a block equals one that began up to `window` samples before it, at any offset.
+
+    So if the last `block` samples are held back, no sample of such a repetition gets out. A longer
+    cycle is caught late, by Brent's method: a landmark block is chosen at each power of two.
+    """
+
+    def __init__(self, entropy: float, levels: int, history: History) -> None:
+        self.window = max(WINDOW_SAMPLES, WINDOW_BITS // sample_bits(levels))
+        self._width = sample_type(levels).itemsize
+        needed = math.ceil((ALPHA_BITS + math.log2(self.window)) / entropy)
+        self.block = max(needed, 8 // self._width)  # a fingerprint starts from 8 bytes
+        self._history = history
+        self._seen = 0  # bytes
+        self._next_landmark = 2 * self.window * self._width
+
+    def feed(self, data: bytes) -> None:
+        size, history = self.block * self._width, self._history
+        # The blocks not yet judged start here. None straddles a reopening.
+        fresh = len(history.recent) - min(self._seen, size - self._width)
+        stream = history.recent + data
+        history.recent = stream[-(self.window + self.block) * self._width :]
+        self._seen += len(data)
+        if len(stream) - fresh < size:
+            return
+        if distance := self._nearest_repeat(stream, fresh):
+            raise HealthFailure(
+                f"repeated block test: {self.block} samples equal those {distance} before them"
+            )
+        origin = self._seen - len(stream)
+        while (at := self._next_landmark - origin) + size <= len(stream):
+            self._check_landmark(stream, fresh, at + size)
+            history.landmark, fresh = stream[at : at + size], at + self._width
+            self._next_landmark *= 2
+        self._check_landmark(stream, fresh, len(stream))
+
+    def _check_landmark(self, stream: bytes, start: int, end: int) -> None:
+        if self._history.landmark and stream.find(self._history.landmark, start, end) >= 0:
+            raise HealthFailure("repeated block test: the stream runs in a long cycle")
+
+    def _nearest_repeat(self, stream: bytes, fresh: int) -> int | None:
+        size, width = self.block * self._width, self._width
+        prints = _fingerprints(stream, size)[::width]
+        ordered = np.sort(prints)
+        if not (ordered[1:] == ordered[:-1]).any():
+            return None
+        order = np.argsort(prints, kind="stable")
+        earlier, later = order[:-1], order[1:]
+        suspects = (ordered[1:] == ordered[:-1]) & (later - earlier <= self.window)
+        for at in np.sort(later[suspects & (later * width >= fresh)]) * width:
+            # Fingerprints can collide, so the bytes decide.
+            first = max(0, at - self.window * width)
+            if (found := stream.rfind(stream[at : at + size], first, at + size - 1)) >= 0:
+                return -(-int(at - found) // width)
+        return None
+
+
+def _fingerprints(data: bytes, size: int) -> NDArray[np.uint64]:
+    """A hash of the `size` bytes at each offset, built by doubling the span."""
+    prints: NDArray[np.uint64] = np.ndarray(len(data) - 7, np.uint64, data, strides=(1,)).copy()
+    span = 8
+    while span < size:
+        step = min(span, size - span)
+        mixed = prints[:-step] * _MIXER
+        mixed ^= mixed >> np.uint64(29)
+        mixed += prints[step:]
+        prints, span = mixed, span + step
+    return prints
+
+
+class Starts:
+    """How the sources' streams began. A seeded generator, or a file read twice, begins alike."""
+
+    def __init__(self) -> None:
+        self._marks: deque[bytes] = deque(maxlen=2 * REMEMBERED_STARTS)
+        self._lock = threading.Lock()
+
+    def admit(self, start: bytes, size: int) -> None:
+        with self._lock:
+            if any(mark in start for mark in self._marks):
+                raise HealthFailure(
+                    "start-up test: the stream begins with data that was seen before, "
+                    "as from a file or a generator with a fixed seed"
+                )
+            # A start that overlaps this one, shifted either way, holds one of its ends.
+            self._marks += (start[:size], start[-size:])

@@ -1,0 +1,208 @@
+"""A serial port, held exclusively and in raw mode.
+
+pyserial opens and configures it. Reads and writes go straight to the descriptor: pyserial's own
+lose the bytes gathered before an unplug, and fail on descriptors above 1023.
+"""
+
+import contextlib
+import fcntl
+import os
+import select
+import termios
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import serial
+
+from .driver import READ_SIZE, Driver
+from .errors import Absent, SourceError, SpecError, open_failure
+
+URL_SCHEMES = ("socket", "rfc2217", "hwgrep")
+POLL = 0.1  # seconds that one wait may last, so that a stop is noticed soon
+QUIET = 0.15  # seconds of silence after which a USB adapter has nothing more in its buffers
+REPLY_SECONDS = 3.0  # for a board to answer, or to fall silent, during set-up
+
+# Waking for each 64-byte USB packet would cost several percent of a core. So `gather` naps while
+# bytes collect, but never for so long that the terminal's 4 KiB fill up and hold the board back.
+NAP_RANGE = (0.0005, 0.032)  # seconds
+FEW_BYTES, MANY_BYTES = 1024, 3072
+
+
+def readable(fds: Iterable[int], timeout: float) -> list[int]:
+    """Those of `fds` that have data or have hung up."""
+    poller = select.poll()
+    for fd in fds:
+        poller.register(fd, select.POLLIN)
+    return [fd for fd, _ in poller.poll(timeout * 1000)]
+
+
+class Port:
+    def __init__(self, pause: Callable[[float], None]) -> None:
+        self._pause = pause
+        self._serial: Any = None  # the classes for URLs share no useful type
+        self._fd: int | None = None  # rfc2217 has none
+        self._settings: list[Any] | None = None  # a terminal's, as we left them
+        self._nap = NAP_RANGE[0]
+        self._behind = True
+        self.name = ""
+
+    def open(self, name: str, baud: int) -> None:
+        self.close()
+        self.name = name
+        try:
+            self._serial = serial.serial_for_url(name, baud, timeout=POLL, exclusive=True)
+        except (OSError, ValueError, termios.error) as error:
+            raise self._open_failure(error) from None
+        with contextlib.suppress(OSError):
+            self._fd = self._serial.fileno()
+        if self._fd is not None and os.isatty(self._fd):
+            with self._unplug_noticed():
+                fcntl.ioctl(self._fd, termios.TIOCEXCL)  # also stops those who ignore flock
+                self._serial.reset_output_buffer()  # what the terminal echoed before it was raw
+                self._settings = self._current_settings()
+
+    def set_odd_parity(self) -> None:
+        with self._unplug_noticed():
+            self._serial.parity = serial.PARITY_ODD
+            self._settings = self._settings and self._current_settings()
+
+    def set_dtr(self, high: bool) -> bool:
+        """Returns whether the port has that line. A pty or a plain socket has not."""
+        try:
+            self._serial.dtr = high
+        except OSError:
+            return False
+        return not self.name.startswith("socket://")
+
+    def read(self, timeout: float) -> bytes:
+        """What has arrived, as soon as anything has."""
+        self._pause(0)
+        with self._unplug_noticed():
+            if self._fd is None:
+                return bytes(self._serial.read(min(max(1, self._serial.in_waiting), READ_SIZE)))
+            data = b""
+            with contextlib.suppress(BlockingIOError):
+                if readable([self._fd], timeout) and not (data := os.read(self._fd, READ_SIZE)):
+                    self._check_connected()
+                    raise self._gone() if self._settings is None else self._disturbed("read from")
+            # After the read, so that nothing that passed through a cooked terminal gets out.
+            if self._settings and self._current_settings() != self._settings:
+                raise self._disturbed("changed the settings of")
+            return data
+
+    def gather(self, timeout: float) -> bytes:
+        """`read` for an endless stream, in fewer and larger pieces."""
+        if not self._behind:
+            self._pause(self._nap)
+        data = self.read(timeout)
+        self._behind = len(data) > MANY_BYTES
+        if self._behind:
+            self._nap = max(self._nap / 2, NAP_RANGE[0])
+        elif len(data) < FEW_BYTES:
+            self._nap = min(self._nap * 2, NAP_RANGE[1])
+        return data
+
+    def expect(self, count: int, what: str) -> bytes:
+        """At least `count` bytes, which are due during set-up."""
+        data = b""
+        heard = time.monotonic()
+        while len(data) < count:
+            if more := self.read(POLL):
+                data, heard = data + more, time.monotonic()
+            elif time.monotonic() - heard > REPLY_SECONDS:
+                raise SourceError(f"silent for {REPLY_SECONDS:g} s while waiting for {what}")
+        return data
+
+    def discard(self, seconds: float) -> None:
+        """Drop what comes for a while. A flush would miss what is still inside the adapter."""
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            self.gather(min(left, POLL))
+
+    def drain(self) -> None:
+        """Drop what comes until the board is silent."""
+        deadline = time.monotonic() + REPLY_SECONDS
+        while self.read(QUIET):
+            if time.monotonic() > deadline:
+                raise SourceError(
+                    f"{self.name} keeps sending unasked: is it another kind of board?"
+                )
+
+    def write(self, command: bytes) -> None:
+        with self._unplug_noticed():
+            sent = self._serial.write(command) if self._fd is None else os.write(self._fd, command)
+        if sent != len(command):
+            raise SourceError(f"{self.name} takes no commands")
+
+    def idle(self) -> None:
+        with self._unplug_noticed():
+            if self._fd is None:
+                self._serial.reset_input_buffer()  # pyserial's queue for rfc2217 has no bound
+            else:
+                self._check_connected()
+
+    def close(self) -> None:
+        if self._settings and self._fd is not None:
+            with contextlib.suppress(OSError, termios.error):
+                fcntl.flock(self._fd, fcntl.LOCK_UN)  # a forked child would keep it otherwise
+                fcntl.ioctl(self._fd, termios.TIOCNXCL)
+                settings = termios.tcgetattr(self._fd)
+                settings[-1][termios.VMIN] = 1  # pyserial's 0 looks like end of file to `cat`
+                termios.tcsetattr(self._fd, termios.TCSANOW, settings)
+        if self._serial is not None:
+            with contextlib.suppress(OSError):
+                self._serial.close()
+        self._serial = self._fd = self._settings = None
+
+    def _current_settings(self) -> list[Any]:
+        assert self._fd is not None
+        return termios.tcgetattr(self._fd)[:-1]
+
+    def _check_connected(self) -> None:
+        if self._settings:
+            self._current_settings()  # fails once the terminal has hung up
+
+    def _gone(self) -> SourceError:
+        return Absent(f"{self.name} was {'disconnected' if '://' in self.name else 'unplugged'}")
+
+    def _disturbed(self, how: str) -> SourceError:
+        return SourceError(f"another program {how} {self.name}; ModemManager is a common culprit")
+
+    @contextlib.contextmanager
+    def _unplug_noticed(self) -> Iterator[None]:
+        try:
+            yield
+        except BlockingIOError:
+            raise SourceError(f"{self.name} takes no commands") from None
+        except (OSError, termios.error):  # the second is no OSError
+            raise self._gone() from None
+
+    def _open_failure(self, error: Exception) -> SourceError:
+        if isinstance(error, OSError) and error.errno:
+            return open_failure(self.name, OSError(error.errno, os.strerror(error.errno)))
+        if "://" in self.name:
+            return Absent(str(error))
+        if isinstance(error.__context__, termios.error):
+            return SourceError(f"{self.name} is not a serial port; try file:{self.name}")
+        return SourceError(f"cannot set up {self.name}: {error}")
+
+
+class PortDriver(Driver):
+    """A driver whose target is a port or a pyserial URL."""
+
+    def __init__(self, target: str, options: Mapping[str, str]) -> None:
+        super().__init__(target, options)
+        scheme, is_url, _ = target.partition("://")
+        if is_url and scheme not in URL_SCHEMES:
+            raise SpecError(f"the URL schemes are {', '.join(URL_SCHEMES)}, not {scheme!r}")
+        self.port = Port(self.pause)
+
+    def read(self, timeout: float) -> bytes:
+        return self.port.gather(timeout)
+
+    def idle(self) -> None:
+        self.port.idle()
+
+    def close(self) -> None:
+        self.port.close()

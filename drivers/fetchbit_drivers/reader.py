@@ -1,0 +1,220 @@
+"""The thread that keeps one source's reservoir filled, and supervises the source."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from .driver import READ_SIZE, Stopped
+from .errors import Absent, Ended, HealthFailure, Restarted, SourceError, printable
+from .health.repeats import History, Starts
+from .pipeline import Pipeline
+from .reservoir import Reservoir
+from .spec import SourceSpec
+from .stream import Stream
+
+log = logging.getLogger("fetchbit_drivers")
+log.addHandler(logging.NullHandler())
+
+# Seconds between attempts. The wait doubles, up to less for a missing device, as looking is cheap.
+FIRST_RETRY, ABSENT_RETRY, LAST_RETRY = 0.2, 1.5, 5.0
+STEADY_SECONDS = 30.0  # a source that worked for this long starts again from the first wait
+IDLE_SECONDS = 1.0  # between looks at a source whose reservoir is full, or whose read hangs
+RATE_SECONDS = 10.0  # of reading, over which the rate is averaged
+
+
+class Condition(NamedTuple):
+    state: Literal["starting", "ok", "failed", "absent"]
+    reason: str = ""
+
+
+FIRST_START = Condition("starting", "waiting for the first bytes")
+
+
+class Reader:
+    def __init__(self, spec: SourceSpec, name: str, starts: Starts, wake: Callable[[], None]):
+        self.spec = spec
+        self.name = name
+        self.fallback = spec.fallback
+        self.reservoir = Reservoir()
+        self.condition = FIRST_START
+        self.failures = 0
+        self.finished = False  # a file that was read to its end
+        self.driver = spec.driver()
+        self._starts = starts
+        self._history = History()
+        self._wake = wake
+        self._pipeline: Pipeline | None = None
+        self._batch = b""
+        self._reading: object = None  # a token for the read in progress
+        self._rate_bytes = self._rate_seconds = self._rate_clock = 0.0
+        self._thread = threading.Thread(target=self._run, name=f"source {name}", daemon=True)
+
+    @property
+    def rate(self) -> float:
+        """Bits a second after conditioning, leaving out the time when none were wanted."""
+        return 8 * self._rate_bytes / self._rate_seconds if self._rate_seconds else 0.0
+
+    def start(self, after: "list[Reader]") -> None:
+        """Begin once the readers `after` have let go of their devices."""
+        self._predecessors = after
+        self._thread.start()
+        if self.driver._tested:
+            threading.Thread(target=self._watch, name=f"watch {self.name}", daemon=True).start()
+
+    def stop(self) -> None:
+        self.driver._stopping.set()
+        self.reservoir.drop()
+
+    def join(self, timeout: float) -> None:
+        if self._thread is not threading.current_thread():  # the collector may run on any thread
+            self._thread.join(timeout)
+
+    def _run(self) -> None:
+        while self._predecessors:
+            self._predecessors.pop().join(IDLE_SECONDS)
+        try:
+            with contextlib.suppress(Stopped):
+                self._supervise()
+        finally:
+            with contextlib.suppress(Exception):
+                self.driver.close()
+
+    def _supervise(self) -> None:
+        retry = FIRST_RETRY
+        while True:
+            began, was = time.monotonic(), self.condition.state
+            failure = self._attempt()
+            absent = isinstance(failure, Absent)
+            unplugged = absent and self.condition.state == "ok"
+            plugged_in = was == "absent" and not absent
+            if unplugged or plugged_in or time.monotonic() - began > STEADY_SECONDS:
+                retry = FIRST_RETRY
+            self._fail(failure)
+            if self.driver._read_once:
+                return
+            with contextlib.suppress(Exception):
+                self.driver._rest()
+            self.driver.pause(retry)
+            retry = min(2 * retry, ABSENT_RETRY if absent else LAST_RETRY)
+
+    def _attempt(self) -> SourceError:
+        """Open the source and read it for as long as it works. Returns why it stopped."""
+        self._pipeline, self._batch = None, b""
+        try:
+            self.driver.open()
+            # A source that has failed stays so until it passes, so that requests do not wait on it.
+            if self.condition.state == "absent":
+                self._become(Condition("starting", "found; waiting for the first bytes"))
+            stream = Stream(self.driver, self.spec.stall(self.driver))
+            self._test_afresh()
+            while True:
+                self._step(stream)
+        except HealthFailure as failure:
+            return failure
+        except SourceError as failure:
+            return self._serve_tail(failure)
+        except Exception as error:  # an outside driver may raise anything
+            log.debug("source %s", self.name, exc_info=True)
+            return SourceError(f"{type(error).__name__}: {error}")
+
+    def _test_afresh(self) -> None:
+        self._batch = b""
+        self._rate_clock = time.monotonic()
+        if self.driver._tested:
+            claim = self.spec.claim(self.driver)
+            self._pipeline = Pipeline(claim, self.driver.levels, self._history, self._starts)
+
+    def _step(self, stream: Stream) -> None:
+        if not self.reservoir.room.is_set():
+            self._sleep_until_room()
+        self._reading = object()
+        try:
+            self._batch += stream.read()
+        except Restarted as error:
+            if self.condition.state == "ok":
+                self._become(Condition("starting", f"testing afresh: {printable(str(error))}"))
+            self._test_afresh()
+            return
+        finally:
+            self._reading = None
+        # With bytes in stock there is no hurry, and larger batches cost less to test.
+        if len(self._batch) > min(self.reservoir.size // 4, READ_SIZE - 1):
+            data, self._batch = self._batch, b""
+            if self._deliver(self._pipeline.feed(data) if self._pipeline else data):
+                stream.got_going()
+
+    def _sleep_until_room(self) -> None:
+        self.driver.pause(0)
+        began = time.monotonic()
+        while not self.reservoir.room.wait(IDLE_SECONDS):
+            self.driver.pause(0)
+            self.driver.idle()
+        self._rate_clock += time.monotonic() - began
+
+    def _serve_tail(self, failure: SourceError) -> SourceError:
+        """Test and serve what was read before `failure`. Returns the reason to report."""
+        if self._pipeline is None:
+            self._deliver(self._batch)
+            return failure
+        try:
+            self._deliver(self._pipeline.feed(self._batch))
+            if self.driver._serves_tail:
+                self._deliver(self._pipeline.finish())
+        except HealthFailure as worse:
+            return worse
+        except SourceError as too_short:
+            if self.driver._read_once:
+                return SourceError(f"{failure}: {too_short}")
+        return failure
+
+    def _deliver(self, data: bytes) -> bool:
+        if not data:
+            return False
+        now = time.monotonic()
+        kept = RATE_SECONDS / max(RATE_SECONDS, self._rate_seconds)
+        self._rate_bytes = kept * self._rate_bytes + len(data)
+        self._rate_seconds = kept * self._rate_seconds + now - self._rate_clock
+        self._rate_clock = now
+        self.reservoir.put(data)
+        if self.condition.state != "ok":
+            self._become(Condition("ok"))
+        self._wake()
+        return True
+
+    def _fail(self, failure: SourceError) -> None:
+        reason = printable(str(failure))
+        if isinstance(failure, HealthFailure):
+            self.reservoir.drop()
+            reason = f"quarantined: {reason}"
+        condition = Condition("absent" if isinstance(failure, Absent) else "failed", reason)
+        self.finished = self.driver._read_once and isinstance(failure, Ended)
+        self.failures += not self.finished and condition.state != self.condition.state
+        self._become(condition)
+
+    def _become(self, condition: Condition) -> None:
+        before, self.condition = self.condition, condition
+        # Retries that end alike, but for the figures in the reason, are logged once.
+        if _gist(before) != _gist(condition):
+            if self.finished:
+                log.info("source %s is read to its end", self.name)
+            else:
+                level = logging.INFO if condition.state in ("starting", "ok") else logging.WARNING
+                log.log(level, "source %s: %s", self.name, ": ".join(filter(None, condition)))
+        self._wake()
+
+    def _watch(self) -> None:
+        """Report a read that never returns, as some kernel drivers' do whatever the flags."""
+        watched, seconds = None, 0.0
+        while not self.driver._stopping.wait(IDLE_SECONDS) and self._thread.is_alive():
+            # Counting ticks leaves out the time for which the process was stopped.
+            seconds = seconds + IDLE_SECONDS if self._reading is watched else 0.0
+            watched = self._reading
+            if watched and seconds >= (stall := self.spec.stall(self.driver)):
+                self._fail(SourceError(f"silent for {stall:g} s, and the read does not return"))
+
+
+def _gist(condition: Condition) -> tuple[str, str]:
+    return condition.state, "".join(filter(str.isalpha, condition.reason.partition("'")[0]))

@@ -1,0 +1,56 @@
+"""A bounded queue of bytes, between one reader thread and one consumer."""
+
+import threading
+from collections import deque
+
+CAPACITY = 4 << 20  # bytes: over a minute of a slow board, and 20 ms of the engine at full speed
+REFILL_BELOW = 3 << 20  # so that the reader wakes for a batch of work, not for each request
+EMPTY = memoryview(b"")
+
+
+class Reservoir:
+    """Chunks are kept as they came, so nothing is copied. The last one may overshoot CAPACITY."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self.received = self.served = 0
+        self.room = threading.Event()
+        self.room.set()
+        self._chunks: deque[memoryview] = deque()
+        self._lock = threading.Lock()
+
+    def put(self, data: bytes) -> None:
+        with self._lock:
+            self._chunks.append(memoryview(data))
+            self.size += len(data)
+            self.received += len(data)
+            if self.size >= CAPACITY:
+                self.room.clear()
+
+    def head(self) -> memoryview:
+        try:
+            return self._chunks[0]
+        except IndexError:
+            return EMPTY
+
+    def take(self, head: memoryview, count: int) -> memoryview:
+        """Remove the first bytes of `head`, and return the rest of it."""
+        rest = head[count:]
+        with self._lock:
+            self.served += count
+            if not (self._chunks and self._chunks[0] is head):
+                return EMPTY  # dropped meanwhile
+            if rest:
+                self._chunks[0] = rest
+            else:
+                self._chunks.popleft()
+            self.size -= count
+            if self.size <= REFILL_BELOW and not self.room.is_set():
+                self.room.set()
+        return rest
+
+    def drop(self) -> None:
+        with self._lock:
+            self._chunks.clear()
+            self.size = 0
+            self.room.set()

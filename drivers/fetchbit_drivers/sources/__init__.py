@@ -1,0 +1,1 @@
+"""The sources that are no particular board."""

@@ -1,0 +1,46 @@
+"""`serial`: a board of no known make, which prints or writes its samples to a port."""
+
+from collections.abc import Mapping
+
+from ..driver import choice, integer, number
+from ..errors import SpecError
+from ..framing import FORMATS, Binary, Lines
+from ..port import PortDriver
+
+BOOT_SECONDS = 2.5  # opening the port resets an Arduino, whose bootloader takes up to 2 s
+MAX_BAUD = 100_000_000  # far above any UART
+
+
+class HomeMade(PortDriver):
+    keys = ("baud", "format", "max", "settle")
+
+    def __init__(self, target: str, options: Mapping[str, str]) -> None:
+        super().__init__(target, options)
+        self._baud = integer(options, "baud", 50, MAX_BAUD, default=115_200)
+        self._settle = number(options, "settle", 0, 600)
+        self._format = choice(options, "format", ("binary", *FORMATS))
+        if "max" in options and self._format != "decimal":
+            raise SpecError("max is only for format=decimal")
+        largest = integer(options, "max", 1, 0xFFFF, default=1 if self._format == "bits" else 255)
+        self.levels = largest + 1
+
+    def open(self) -> None:
+        self.port.open(self.target, self._baud)
+        self._framing = Binary() if self._format == "binary" else Lines(self._format, self.levels)
+        self._overrun = False
+        if self._settle is not None:
+            self.port.discard(self._settle)
+        elif self.port.set_dtr(True):  # without that line, opening resets nothing
+            self.port.discard(BOOT_SECONDS)
+
+    def read(self, timeout: float) -> bytes:
+        if self._overrun and isinstance(self._framing, Lines):
+            # A UART drops bytes while nobody reads, which can splice two numbers into one.
+            self.port.discard(timeout)
+            self._framing.resynchronise()
+        self._overrun = False
+        return self._framing.feed(b"") or self._framing.feed(self.port.gather(timeout))
+
+    def idle(self) -> None:
+        super().idle()
+        self._overrun = True

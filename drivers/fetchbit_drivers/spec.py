@@ -1,0 +1,134 @@
+"""`KIND[:TARGET][,key=value]...`, and the table of kinds."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from .boards import BOARDS
+from .driver import Driver, choice, number
+from .errors import SpecError, printable
+from .sources.command import Command
+from .sources.file import File, Replay
+from .sources.homemade import HomeMade
+from .sources.urandom import Urandom
+
+ENTRY_POINTS = "fetchbit.drivers"
+BUILT_IN: dict[str, type[Driver]] = {
+    "urandom": Urandom,
+    "serial": HomeMade,
+    **BOARDS,
+    "file": File,
+    "command": Command,
+    "replay": Replay,
+}
+MIN_ENTROPY = 0.01  # bits a sample: below this, a stuck source takes too long to tell from a live
+STALL_RANGE = (0.05, 86_400.0)  # seconds: from the scheduler's jitter to a day
+
+# Quoted text is skipped, so that a command's arguments may hold commas.
+_QUOTED_OR_FIRST_KEY = re.compile(r"""'[^']*'|"[^"]*"|(,)(?=\s*[A-Za-z_][\w-]*\s*(?:=|,|$))""")
+
+
+@dataclass(frozen=True)
+class SourceSpec:
+    """A checked description of one source."""
+
+    kind: str
+    target: str = ""
+    options: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            self._check()
+        except SpecError as error:
+            raise SpecError(f"source {self.name}: {printable(str(error))}") from None
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, object]) -> "SourceSpec":
+        """From a TOML table with `kind`, `target` and the keys of a spec."""
+        if not isinstance(table, Mapping) or "kind" not in table:
+            raise SpecError('a source is a table with a kind, such as kind = "urandom"')
+        fields = {}
+        for key, value in table.items():
+            if not isinstance(value, str | int | float):
+                raise SpecError(f"a source's {key!r} must be a string, a number or a boolean")
+            fields[key] = str(value).lower() if isinstance(value, bool) else str(value)
+        return cls(fields.pop("kind"), fields.pop("target", ""), tuple(sorted(fields.items())))
+
+    def __str__(self) -> str:
+        head = f"{self.kind}:{self.target}" if self.target else self.kind
+        return head + "".join(f",{key}={value}" for key, value in self.options)
+
+    @property
+    def name(self) -> str:
+        return printable(f"{self.kind}:{self.target}" if self.target else self.kind)
+
+    @property
+    def fallback(self) -> bool:
+        return choice(dict(self.options), "fallback", ("false", "true")) == "true"
+
+    def driver(self) -> Driver:
+        """A new driver, not yet open."""
+        kind = _driver_class(self.kind)
+        return kind(self.target, {key: value for key, value in self.options if key in kind.keys})
+
+    def claim(self, driver: Driver) -> float:
+        """The claimed min-entropy, in bits a sample."""
+        full = math.log2(driver.levels)
+        return number(dict(self.options), "entropy", MIN_ENTROPY, full) or driver.entropy or full
+
+    def stall(self, driver: Driver) -> float:
+        return number(dict(self.options), "stall", *STALL_RANGE) or driver.stall
+
+    def claiming(self, entropy: float) -> "SourceSpec":
+        options = dict(self.options, entropy=f"{entropy:g}")
+        return replace(self, options=tuple(sorted(options.items())))
+
+    def _check(self) -> None:
+        kind = _driver_class(self.kind)
+        if kind.takes_target == "required" and not self.target:
+            raise SpecError(f"it needs a target, as in {self.kind}:TARGET")
+        if kind.takes_target == "none" and self.target:
+            raise SpecError(f"{self.kind} takes no target")
+        if "\0" in self.target:
+            raise SpecError("the target has a NUL character")
+        known = [*kind.keys, *(("entropy", "stall") if kind._tested else ()), "fallback"]
+        keys = [key for key, _ in self.options]
+        for key in keys:
+            if key not in known:
+                raise SpecError(f"unknown key {key!r}; {self.kind} takes {', '.join(known)}")
+            if keys.count(key) > 1:
+                raise SpecError(f"{key} is given twice")
+        driver = self.driver()
+        _ = self.claim(driver), self.stall(driver), self.fallback  # each checks its value
+
+
+def parse_spec(text: str) -> SourceSpec:
+    commas = (match.start() for match in _QUOTED_OR_FIRST_KEY.finditer(text) if match[1])
+    end = next(commas, len(text))
+    kind, _, target = text[:end].partition(":")
+    options = []
+    for option in text[end:].split(",")[1:]:
+        key, equals, value = option.partition("=")
+        if not equals:
+            raise SpecError(f"source {printable(text)}: expected key=value, not {option!r}")
+        options.append((key.strip(), value.strip()))
+    return SourceSpec(kind, target, tuple(sorted(options)))
+
+
+def _driver_class(kind: str) -> type[Driver]:
+    if kind in BUILT_IN:
+        return BUILT_IN[kind]
+    from importlib.metadata import entry_points  # slow to import, and seldom needed
+
+    outside = entry_points(group=ENTRY_POINTS)
+    if kind not in outside.names:
+        kinds = ", ".join([*BUILT_IN, *sorted(outside.names)])
+        raise SpecError(f"unknown kind {kind!r}; the kinds are {kinds}")
+    try:
+        loaded = outside[kind].load()
+    except Exception as error:
+        raise SpecError(f"its driver does not load: {error!r}") from error
+    if not (isinstance(loaded, type) and issubclass(loaded, Driver)):
+        raise SpecError(f"{outside[kind].value} is not a subclass of fetchbit_drivers.Driver")
+    return loaded

@@ -1,0 +1,263 @@
+"""All the sources as one stream of bytes, each served once."""
+
+import os
+import stat
+import time
+import weakref
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .errors import NoSource, SpecError
+from .health.repeats import Starts
+from .port import readable
+from .reader import FIRST_START, Condition, Reader, log
+from .recording import Recording
+from .reservoir import CAPACITY, EMPTY, Reservoir
+from .spec import SourceSpec
+from .wakeup import Wakeup
+
+CLOSE_SECONDS = 0.9  # for all readers together; one that is stuck in a device is left behind
+WAIT_SLICE = 0.5  # seconds: another thread may close the descriptor that `wait` sleeps on
+
+
+class Supply:
+    """`peek` and `consume` come from one thread at a time. `status` may come from any."""
+
+    def __init__(self, specs: Iterable[SourceSpec], *, record: Path | None = None) -> None:
+        self._readers: list[Reader] = []  # changed in place, as the finaliser holds it
+        self._starts = Starts()
+        self._files_read: set[tuple[int, ...]] = set()
+        self._given = Reservoir()
+        self._peeked = self._given, EMPTY
+        self._turn = 0
+        self._on_fallback = False
+        self._dead = ""  # why nothing will ever be served again
+        specs = list(specs)
+        self._check_distinct(specs, new=specs)
+        self._recording = None if record is None else Recording(record)
+        self._wakeup = Wakeup()
+        self._finaliser = weakref.finalize(
+            self, _shut, os.getpid(), self._readers, self._wakeup, self._recording
+        )
+        self.reconfigure(specs)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Supply":
+        """Serves `data` untested, until it runs out."""
+        supply = cls([])
+        if data:
+            supply._given.put(bytes(data))
+        return supply
+
+    @property
+    def capacity(self) -> int:
+        return CAPACITY * len(self._serving()) or self._given.received
+
+    def available(self) -> int:
+        return self._given.size + sum(reader.reservoir.size for reader in self._serving())
+
+    def peek(self) -> memoryview:
+        """The next unserved bytes: none if they are yet to come, `NoSource` if they are not."""
+        if self._dead:
+            raise NoSource(self._dead)
+        reservoir = self._peeked[0]
+        if self._on_fallback or not (head := reservoir.head()):
+            reservoir, head = self._choose()
+        self._peeked = reservoir, head
+        return head
+
+    def consume(self, count: int) -> None:
+        """Use up the start of the last `peek`. Raises `NoSource` if it cannot be recorded."""
+        reservoir, head = self._peeked
+        if not 0 <= count <= len(head):
+            raise ValueError(f"cannot consume {count} of {len(head)} bytes")
+        rest = reservoir.take(head, count)
+        self._peeked = (reservoir if rest else self._given), rest  # else the next source's turn
+        if self._recording:
+            try:
+                self._recording.write(head[:count])
+            except OSError as error:
+                self._dead = f"cannot record to {self._recording.name}: {error.strerror}"
+                log.error("%s; nothing more is served", self._dead)
+                raise NoSource(self._dead) from None
+
+    def fileno(self) -> int:
+        """Turns readable when bytes arrive or a state changes. Clear it before looking."""
+        return self._wakeup.fd
+
+    def clear_wakeup(self) -> None:
+        self._wakeup.clear()
+
+    def wait(self, timeout: float | None) -> bool:
+        """Block until `peek` would return bytes or raise. False if the time ran out first."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while True:
+            self._wakeup.clear()
+            if self._dead or not self._hopeful() or self.available():
+                return True
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            readable([max(self._wakeup.fd, 0)], min(left, WAIT_SLICE))
+
+    def status(self) -> list[dict[str, Any]]:
+        if not self._readers:
+            ended = Condition("failed", self._dead or "the given bytes ran out")
+            return [_status("bytes", self._given, Condition("ok") if self._given.size else ended)]
+        serving = self._serving()
+        return [self._status_of(reader, reader in serving) for reader in self._readers]
+
+    def reconfigure(self, specs: Iterable[SourceSpec]) -> None:
+        """Switch to `specs`. Unchanged sources keep running, and an error changes nothing."""
+        specs, leaving = list(specs), list(self._readers)
+        kept: list[Reader | None] = []
+        for spec in specs:
+            kept.append(same := next((old for old in leaving if old.spec == spec), None))
+            if same:
+                leaving.remove(same)
+        self._check_distinct(specs, [s for s, old in zip(specs, kept, strict=True) if not old])
+        names = {reader.name for reader in kept if reader}
+        readers = [
+            old or Reader(spec, _unused(spec.name, names), self._starts, self._wakeup.set)
+            for spec, old in zip(specs, kept, strict=True)
+        ]
+        self._files_read.update(filter(None, (_identity(s, files_only=True) for s in specs)))
+        for reader in leaving:
+            reader.stop()
+        for reader in readers:
+            if reader not in kept:
+                reader.start(after=list(leaving))
+        self._readers[:] = readers
+        self._peeked = self._given, EMPTY
+        self._wakeup.set()
+
+    def close(self) -> None:
+        self._dead = "the sources are closed"
+        self._finaliser()
+
+    def abandon(self) -> None:
+        """In a forked child: forget the parent's bytes, and leave its devices alone."""
+        self._dead = "the sources belong to the parent process"
+        self._finaliser.detach()
+        self._readers, self._given = [], Reservoir()
+        self._peeked = self._given, EMPTY
+        self._wakeup.abandon()
+        if self._recording:
+            self._recording.close()
+
+    def _serving(self) -> list[Reader]:
+        """The sources that may serve now. A fallback waits for the others' first verdicts."""
+        primary = [reader for reader in self._readers if not reader.fallback]
+        for reader in primary:
+            condition = reader.condition
+            if condition.state == "ok" or condition is FIRST_START or reader.reservoir.size:
+                return primary
+        return list(self._readers)
+
+    def _hopeful(self) -> bool:
+        return any(reader.condition.state in ("starting", "ok") for reader in self._readers)
+
+    def _choose(self) -> tuple[Reservoir, memoryview]:
+        if not self._readers and self._given.size:
+            return self._given, self._given.head()
+        hopeful = self._hopeful()  # first, as a source delivers its last bytes and then fails
+        serving = self._serving()
+        for _ in serving:
+            self._turn += 1
+            reader = serving[self._turn % len(serving)]
+            if head := reader.reservoir.head():
+                self._note_fallback(reader)
+                return reader.reservoir, head
+        if hopeful or self._hopeful():
+            return self._given, EMPTY
+        raise NoSource("; ".join(f"{s['name']}: {s['reason']}" for s in self.status()))
+
+    def _note_fallback(self, reader: Reader) -> None:
+        if reader.fallback != self._on_fallback:
+            self._on_fallback = reader.fallback
+            if reader.fallback:
+                log.warning("no other source is healthy: the fallback %s serves", reader.name)
+            else:
+                log.info("%s serves again, in place of the fallback", reader.name)
+
+    def _status_of(self, reader: Reader, serving: bool) -> dict[str, Any]:
+        condition = reader.condition
+        if self._dead:
+            condition = Condition("failed", self._dead)
+        elif reader.finished and reader.reservoir.size:
+            condition = Condition("ok")
+        if reader.fallback and condition.state == "ok":
+            in_use = "fallback in use: no other source is healthy"
+            condition = Condition("ok", in_use if serving else "fallback on standby")
+        serving &= condition.state == "ok"
+        return _status(reader.name, reader.reservoir, condition) | {
+            "rate": reader.rate if serving else 0.0,
+            "serving": serving,
+            "fallback": reader.fallback,
+            "entropy": reader.spec.claim(reader.driver),
+            "failures": reader.failures,
+        }
+
+    def _check_distinct(self, specs: list[SourceSpec], new: list[SourceSpec]) -> None:
+        owners: dict[tuple[int, ...], SourceSpec] = {}
+        for spec in specs:
+            if identity := _identity(spec, files_only=False):
+                if identity in owners:
+                    raise SpecError(f"{owners[identity].name} and {spec.name} are the same source")
+                owners[identity] = spec
+        for spec in new:
+            if _identity(spec, files_only=True) in self._files_read:
+                raise SpecError(f"source {spec.name}: a file is read once, and this one has been")
+
+
+def _status(name: str, reservoir: Reservoir, condition: Condition) -> dict[str, Any]:
+    return {
+        "name": name,
+        "state": condition.state,
+        "reason": condition.reason,
+        "bytes": reservoir.received,
+        "bytes_used": reservoir.served,
+        "rate": 0.0,
+        "serving": condition.state == "ok",
+        "fallback": False,
+        "entropy": 8.0,
+        "failures": 0,
+    }
+
+
+def _identity(spec: SourceSpec, files_only: bool) -> tuple[int, ...] | None:
+    """What the target is, by whichever path, if it is a device or file that exists."""
+    try:
+        found = os.stat(spec.target)
+    except (OSError, ValueError):
+        return None
+    if spec.kind == "command":
+        return None
+    if stat.S_ISREG(found.st_mode):
+        return found.st_dev, found.st_ino, found.st_mtime_ns  # a new file may reuse the inode
+    if files_only:
+        return None
+    return (found.st_rdev,) if stat.S_ISCHR(found.st_mode) else (found.st_dev, found.st_ino)
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    """A name that is added to `taken`. Metrics need them distinct."""
+    unique, copy = name, 1
+    while unique in taken:
+        copy += 1
+        unique = f"{name}#{copy}"
+    taken.add(unique)
+    return unique
+
+
+def _shut(pid: int, readers: list[Reader], wakeup: Wakeup, recording: Recording | None) -> None:
+    if os.getpid() != pid:
+        return
+    for reader in readers:
+        reader.stop()
+    deadline = time.monotonic() + CLOSE_SECONDS
+    for reader in readers:
+        reader.join(max(0.0, deadline - time.monotonic()))
+    wakeup.close()
+    if recording:
+        recording.close()
