@@ -123,6 +123,5 @@ class Fips:
 
     def _failure(self) -> HealthFailure:
         return HealthFailure(
-            f"FIPS 140-2: too many blocks failed ({self._last_failure}), so this is not "
-            "full entropy; `fetchbitd check` suggests a claim"
+            f"FIPS 140-2: too many blocks failed ({self._last_failure}) for full entropy"
         )

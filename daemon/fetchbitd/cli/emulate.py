@@ -1,0 +1,54 @@
+"""`fetchbitd emulate`."""
+
+import os
+import signal
+import threading
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from fetchbit_drivers.emulators import MODELS, Terminal
+
+MAX_RATE = 1e10  # bits a second: far more than a pty carries
+
+
+@click.command()
+@click.argument("model", type=click.Choice(list(MODELS)))
+@click.option(
+    "--link", type=click.Path(path_type=Path), help="Keep a symbolic link to the port here."
+)
+@click.option(
+    "--from",
+    "noise",
+    type=click.File("rb"),
+    help="Take the noise from this file, once, and then fall silent.  [default: os.urandom]",
+)
+@click.option(
+    "--rate",
+    type=float,
+    metavar="BITS_PER_S",
+    help="Send at this rate.  [default: the board's]",
+)
+def emulate(model: str, link: Path | None, noise: BinaryIO | None, rate: float | None) -> None:
+    """Play a board on a pseudo-terminal, and print the port's path. Stopping it is an unplug."""
+    board = MODELS[model](noise.read if noise else os.urandom)
+    if rate is not None:
+        if not 1 <= rate <= MAX_RATE:
+            raise click.BadParameter(f"must be from 1 to {MAX_RATE:g}", param_hint="--rate")
+        board.rate = rate
+    # Unwinding by exception also ends a read of --from that blocks.
+    for stop in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(stop, _unplug)
+    try:
+        terminal = Terminal(board, link)
+        port = link or terminal.path
+        click.echo(f"Emulating; use --source {board.spec.format(port=port)}", err=True)
+        click.echo(port)
+        terminal.run(threading.Event())
+    except OSError as error:
+        raise click.ClickException(str(error)) from None
+
+
+def _unplug(number: int, frame: object) -> None:
+    raise SystemExit(0)

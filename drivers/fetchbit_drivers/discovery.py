@@ -1,0 +1,54 @@
+"""Which boards are attached."""
+
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from .boards import BOARDS, board
+from .errors import printable
+
+DEV = Path("/dev")
+HWRNG = Path("/sys/class/misc/hw_random/rng_current")
+
+
+class Device(NamedTuple):
+    model: str
+    path: str
+    usb_id: str
+    spec: str
+    known: bool = True  # to be a random number generator
+
+
+def attached() -> list[Device]:
+    """Found by reading sysfs alone."""
+    ports = board.usb_ports()
+    twins = Counter((port.vid, port.pid, port.serial_number) for port in ports)
+    devices = []
+    for port in ports:
+        # OneRNGs all have one serial number, so the name by id could go to either.
+        unique = twins[port.vid, port.pid, port.serial_number] == 1
+        name = _lasting_name(port.device, "by-id" if unique else "by-path")
+        kind = next((kind for kind, driver in BOARDS.items() if driver.model_at(port)), "serial")
+        model = BOARDS[kind].model_at(port) if kind in BOARDS else None
+        label = model or printable(port.product or "USB serial port")
+        devices.append(
+            Device(label, port.device, board.usb_id(port), f"{kind}:{name}", bool(model))
+        )
+    for node in sorted(DEV.glob("chaoskey*")):
+        devices.append(Device("ChaosKey", str(node), "1d50:60c6", f"file:{node}"))
+    if (current := _kernel_generator()) != "none":
+        devices.append(Device(f"hwrng ({current})", f"{DEV}/hwrng", "", f"file:{DEV}/hwrng"))
+    return sorted(devices, key=lambda device: not device.known)
+
+
+def _lasting_name(device: str, folder: str) -> str:
+    """A name that survives a replug, after which ttyACM0 may be ttyACM1."""
+    links = sorted((DEV / "serial" / folder).glob("*"))
+    return next((printable(str(link)) for link in links if link.resolve() == Path(device)), device)
+
+
+def _kernel_generator() -> str:
+    try:
+        return printable(HWRNG.read_text(errors="replace").strip()) or "none"
+    except OSError:
+        return "none"
