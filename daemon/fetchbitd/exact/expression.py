@@ -1,0 +1,269 @@
+"""The expression language: parsed by recursive descent, and never passed to `eval`.
+
+    sum     = product {("+" | "-") product}
+    product = signed {("*" | "/") signed}
+    signed  = ("+" | "-") signed | atom [("^" | "**") signed]
+    atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+
+Parts that are rational are folded to exact fractions while parsing.
+"""
+
+import operator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import gmpy2
+from gmpy2 import mpq, mpz
+
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.interval import Interval, Precision, Undefined
+from fetchbitd.exact.work import checkpoint
+
+MAX_LENGTH = 10_000  # characters: room for numerals of thousands of digits
+MAX_DEPTH = 100  # of brackets and of operators: far inside Python's recursion limit
+MAX_OPERATIONS = 500  # keeps one evaluation to a few milliseconds
+MAX_NUMBER_BITS = 2**18  # of a numerator or denominator: one gcd takes milliseconds at this size
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name>[A-Za-z_]\w*)"
+    r"|(?P<mark>\*\*|[-+*/^(),])|(?P<other>\S))",
+    re.ASCII,
+)
+_UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "erf", "gamma")
+_VARIADIC = ("min", "max")
+_ARITHMETIC: dict[str, Callable[..., mpq]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "abs": abs,
+}
+_ON_INTERVALS: dict[str, Callable[..., Interval]] = {
+    **{name: getattr(Interval, name) for name in _UNARY + _VARIADIC if name != "abs"},
+    **_ARITHMETIC,
+    "^": operator.pow,
+}
+_RATIONAL_POINTS = {("exp", 0): 1, ("cos", 0): 1, ("log", 1): 0} | {
+    (name, 0): 0 for name in ("sin", "tan", "atan", "erf")
+}
+
+
+class Doubtful(Exception):
+    """Part of a box may lie outside the expression's domain."""
+
+
+def bit_size(value: mpq) -> int:
+    return int(max(value.numerator.bit_length(), value.denominator.bit_length()))
+
+
+def too_large() -> InvalidRequest:
+    return InvalidRequest(f"a number passes the size limit of {MAX_NUMBER_BITS} bits")
+
+
+@dataclass(frozen=True, slots=True)
+class Expression:
+    """A node: a "number" or "variable" (then `value` is its place), a constant, or an operation."""
+
+    kind: str
+    operands: tuple["Expression", ...] = ()
+    value: mpq = None
+    depth: int = 0
+
+    def enclose(
+        self, prec: Precision, box: Sequence[Interval] = (), strict: bool = False
+    ) -> Interval:
+        """The range over `box`. With `strict`, raise `Doubtful` unless it is defined throughout."""
+        kind = self.kind
+        if self.operands:
+            operands = [operand.enclose(prec, box, strict) for operand in self.operands]
+            if kind == "log" and not operands[0].hi:
+                raise Undefined("log of zero")
+            result = _ON_INTERVALS[kind](*operands)
+            if strict and _may_leave_domain(kind, operands):
+                raise Doubtful
+            return result
+        if kind == "variable":
+            variable: Interval = box[self.value]
+            return variable
+        if kind == "number":
+            return prec(self.value)
+        return prec.pi() if kind == "pi" else prec(1).exp()
+
+    def rational(self, point: Sequence[mpq] = ()) -> mpq | None:
+        """The exact value at `point`, or None unless it is plainly a fraction within the limit."""
+        if self.kind in ("number", "variable"):
+            return self.value if self.kind == "number" else point[self.value]
+        operands = [operand.rational(point) for operand in self.operands]
+        if not operands or any(operand is None for operand in operands):
+            return None
+        try:
+            return _fold(self.kind, operands)
+        except InvalidRequest:
+            return None
+
+
+def _may_leave_domain(kind: str, operands: list[Interval]) -> bool:
+    """Poles are single points and do not count; only ranges where there is no value do."""
+    if kind == "^" and operands[1].is_integer():
+        return False
+    return kind in ("sqrt", "log", "^") and bool(operands[0].lo < 0)
+
+
+def _power(base: mpq, power: mpq) -> mpq | None:
+    if power.denominator != 1:
+        if base < 0 or power.denominator > 64:
+            return None
+        roots = [gmpy2.iroot(part, power.denominator) for part in base.as_integer_ratio()]
+        if not all(is_exact for _, is_exact in roots):
+            return None
+        base = mpq(roots[0][0], roots[1][0])
+    exponent = power.numerator
+    if base in (0, 1, -1) and abs(exponent) > 2:
+        exponent = gmpy2.sign(exponent) * (2 - exponent % 2)
+    if (bit_size(base) - 1) * abs(exponent) > MAX_NUMBER_BITS:
+        raise too_large()
+    return base ** int(exponent)
+
+
+def _fold(kind: str, operands: list[mpq]) -> mpq | None:
+    first = operands[0]
+    try:
+        if kind in _ARITHMETIC:
+            result = _ARITHMETIC[kind](*operands)
+        elif kind in _VARIADIC:
+            result = min(operands) if kind == "min" else max(operands)
+        elif kind in ("^", "sqrt"):
+            result = _power(first, operands[1] if kind == "^" else mpq(1, 2))
+        elif kind == "gamma" and first.denominator == 1 and 0 < first <= 10_000:
+            result = gmpy2.fac(int(first) - 1)
+        else:
+            result = _RATIONAL_POINTS.get((kind, first))
+    except ZeroDivisionError:
+        raise Undefined("division by zero") from None
+    if result is None:
+        return None
+    if bit_size(result) > MAX_NUMBER_BITS:
+        raise too_large()
+    return mpq(result)
+
+
+def _numeral(text: str) -> mpq:
+    digits, _, exponent = text.lower().partition("e")
+    whole, _, fraction = digits.partition(".")
+    value = mpq(mpz(whole + fraction, 10))
+    scale = _power(mpq(10), mpq(mpz(exponent.lstrip("+") or "0", 10) - len(fraction)))
+    return _fold("*", [value, scale])
+
+
+class _Parser:
+    def __init__(self, text: str, variables: Sequence[str]) -> None:
+        self.tokens = list(_TOKEN.finditer(text.rstrip()))
+        self.variables = list(variables)
+        self.position = self.nesting = self.operations = 0
+
+    def peek(self) -> str:
+        return self.tokens[self.position][0].strip() if self.position < len(self.tokens) else ""
+
+    def take(self, *marks: str) -> str:
+        if (token := self.peek()) not in marks:
+            return ""
+        self.position += 1
+        return token
+
+    def unexpected(self) -> InvalidRequest:
+        if not (token := self.peek()):
+            return InvalidRequest("the expression ends too soon")
+        column = self.tokens[self.position].end() - len(token) + 1
+        return InvalidRequest(f"unexpected {token[:20]!r} at character {column}")
+
+    def node(self, kind: str, *operands: Expression) -> Expression:
+        checkpoint()
+        self.operations += 1
+        if self.operations > MAX_OPERATIONS:
+            raise InvalidRequest(f"the expression passes the limit of {MAX_OPERATIONS} operations")
+        if all(operand.kind == "number" for operand in operands):
+            value = _fold(kind, [operand.value for operand in operands])
+            if value is not None:
+                return Expression("number", value=value)
+        depth = 1 + max(operand.depth for operand in operands)
+        self.check_depth(depth)
+        return Expression(kind, operands, depth=depth)
+
+    def check_depth(self, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise InvalidRequest(f"the expression passes the depth limit of {MAX_DEPTH}")
+
+    def sum(self) -> Expression:
+        left = self.product()
+        while mark := self.take("+", "-"):
+            left = self.node(mark, left, self.product())
+        return left
+
+    def product(self) -> Expression:
+        left = self.signed()
+        while mark := self.take("*", "/"):
+            left = self.node(mark, left, self.signed())
+        return left
+
+    def signed(self) -> Expression:
+        self.nesting += 1
+        self.check_depth(self.nesting)
+        if mark := self.take("+", "-"):
+            result = self.node("neg", self.signed()) if mark == "-" else self.signed()
+        else:
+            result = self.atom()
+            if self.take("^", "**"):
+                result = self.node("^", result, self.signed())
+        self.nesting -= 1
+        return result
+
+    def closed(self, inner: Expression) -> Expression:
+        if not self.take(")"):
+            raise self.unexpected()
+        return inner
+
+    def atom(self) -> Expression:
+        if self.take("("):
+            return self.closed(self.sum())
+        token = self.peek()
+        group = self.tokens[self.position].lastgroup if token else None
+        if group not in ("number", "name"):
+            raise self.unexpected()
+        self.position += 1
+        if group == "number":
+            return Expression("number", value=_numeral(token))
+        if token in self.variables:
+            return Expression("variable", value=self.variables.index(token))
+        if token in ("pi", "e"):
+            return Expression(token)
+        if token not in _UNARY + _VARIADIC:
+            known = ", ".join([*self.variables, "pi", "e", *_UNARY, *_VARIADIC])
+            raise InvalidRequest(f"unknown name {token[:20]!r}; the names are {known}")
+        return self.call(token)
+
+    def call(self, name: str) -> Expression:
+        if not self.take("("):
+            raise InvalidRequest(f"{name} needs its argument in brackets")
+        arguments = [self.sum()]
+        while name in _VARIADIC and self.take(","):
+            arguments.append(self.sum())
+        if name in _UNARY:
+            return self.closed(self.node(name, arguments[0]))
+        return self.closed(reduce(lambda a, b: self.node(name, a, b), arguments))
+
+
+def parse(text: str, variables: Sequence[str] = ()) -> Expression:
+    """Parse `text`, in which `variables` may appear. Raises `InvalidRequest`."""
+    if len(text) > MAX_LENGTH:
+        raise InvalidRequest(f"the expression passes the limit of {MAX_LENGTH} characters")
+    parser = _Parser(text, variables)
+    try:
+        expression = parser.sum()
+    except Undefined as error:
+        raise InvalidRequest(f"the expression is undefined: {error}") from None
+    if parser.position < len(parser.tokens):
+        raise parser.unexpected()
+    return expression

@@ -1,0 +1,163 @@
+"""Real numbers that can be enclosed as tightly as asked, and are exact where they are rational."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Hashable
+from fractions import Fraction
+
+import gmpy2
+from gmpy2 import mpq
+
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.expression import MAX_NUMBER_BITS, bit_size, parse, too_large
+from fetchbitd.exact.interval import Interval, Precision, Undefined, precision
+from fetchbitd.exact.work import checkpoint
+
+# Bits that may cancel inside one parameter. Equality of reals is undecidable, so a limit must
+# exist; at this one a refusal still takes well under a second.
+MAX_GUARD_BITS = 4096
+
+
+class Real:
+    """`key` identifies the number in caches. `rational` is its value, if known to be a fraction."""
+
+    __slots__ = ("_enclose", "_enclosures", "_guard", "key", "rational")
+
+    def __init__(
+        self, enclose: Callable[[Precision], Interval], key: Hashable, rational: mpq | None = None
+    ) -> None:
+        self._enclose, self.key, self.rational = enclose, key, rational
+        self._enclosures: dict[int, Interval] = {}
+        self._guard = 0 if rational is not None else None
+
+    @staticmethod
+    def of(value: Real | mpq | int) -> Real:
+        if isinstance(value, Real):
+            return value
+        fraction = mpq(value)
+        return Real(lambda prec: prec(fraction), fraction, fraction)
+
+    def at(self, prec: Precision) -> Interval:
+        """An enclosure good to about `prec` significant bits, unless the number may be zero."""
+        if prec.bits not in self._enclosures:
+            if self._guard is None:
+                self._guard = self._find_guard()
+            enclosure = self._enclose(precision(prec.bits + self._guard))
+            self._enclosures[prec.bits] = enclosure.at(prec)
+        return self._enclosures[prec.bits]
+
+    def _find_guard(self) -> int:
+        guard = 32
+        while guard < MAX_GUARD_BITS and not self._enclose(precision(64 + guard)).is_tight(64):
+            checkpoint()
+            guard *= 2
+        return guard
+
+    def bounds(self, bits: int) -> tuple[mpq, mpq]:
+        """Fractions on either side, about 2^-bits apart or closer."""
+        if self.rational is not None:
+            return self.rational, self.rational
+        size = self.at(precision(64)).magnitude
+        enclosure = self.at(precision(max(bits + size, 0) + 64))
+        return mpq(enclosure.lo), mpq(enclosure.hi)
+
+    def sign(self) -> int | None:
+        """-1, 0 or 1, or None if the number cannot be told from zero."""
+        if self.rational is not None:
+            return int(gmpy2.sign(self.rational))
+        enclosure = self.at(precision(64))
+        if enclosure.lo > 0 or enclosure.hi < 0:
+            return 1 if enclosure.lo > 0 else -1
+        return None if enclosure.lo or enclosure.hi else 0
+
+    def log2(self) -> float:
+        """Roughly log2 |x|, for limits and estimates."""
+        enclosure = abs(self.at(precision(64)))
+        return float(enclosure.prec.up.log2(enclosure.hi))
+
+    def __float__(self) -> float:
+        return float(self.at(precision(64)).lo)
+
+    def apply(self, function: Callable[[Interval], Interval], name: str) -> Real:
+        return Real(lambda prec: function(self.at(prec)), (name, self.key))
+
+    def _combine(self, other: Real | mpq | int, operation: Callable[..., mpq]) -> Real:
+        right = Real.of(other)
+        if self.rational is not None and right.rational is not None:
+            return Real.of(operation(self.rational, right.rational))
+        if operation is operator.sub and self.key == right.key:
+            return Real.of(0)
+        if operation is operator.truediv and self.key == right.key:
+            return Real.of(1)
+        if operation in (operator.mul, operator.truediv) and 0 in (self.rational, right.rational):
+            return Real.of(0)
+        if right.rational == (1 if operation in (operator.mul, operator.truediv) else 0):
+            return self
+        key = (operation.__name__, self.key, right.key)
+        return Real(lambda prec: operation(self.at(prec), right.at(prec)), key)
+
+    def __add__(self, other: Real | mpq | int) -> Real:
+        return self._combine(other, operator.add)
+
+    def __sub__(self, other: Real | mpq | int) -> Real:
+        return self._combine(other, operator.sub)
+
+    def __rsub__(self, other: int) -> Real:
+        return Real.of(other) - self
+
+    def __mul__(self, other: Real | mpq | int) -> Real:
+        return self._combine(other, operator.mul)
+
+    def __truediv__(self, other: Real | mpq | int) -> Real:
+        return self._combine(other, operator.truediv)
+
+    def __rtruediv__(self, other: int) -> Real:
+        return Real.of(other) / self
+
+
+def to_real(value: object) -> Real:
+    """The exact value of a user's number or expression. Raises `InvalidRequest`."""
+    if isinstance(value, str):
+        return _from_text(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InvalidRequest(f"{value} is not a finite number")
+    if not isinstance(value, int | float | Fraction):
+        raise InvalidRequest(f"a number is needed, not {type(value).__name__}")
+    fraction = mpq(value)
+    if bit_size(fraction) > MAX_NUMBER_BITS:
+        raise too_large()
+    return Real.of(fraction)
+
+
+def _from_text(text: str) -> Real:
+    if text.strip().lstrip("+-").lower() in ("inf", "infinity", "nan"):
+        raise InvalidRequest(f"{text.strip()[:20]} is not a finite number")
+    expression = parse(text)
+    if expression.kind == "number":
+        return Real.of(expression.value)
+    number = Real(expression.enclose, text)
+    try:
+        enclosure = number.at(precision(64))
+    except Undefined as error:
+        raise InvalidRequest(f"the expression is undefined: {error}") from None
+    if not enclosure.finite:
+        raise InvalidRequest("the expression is undefined or too large: no finite bound holds")
+    if any(abs(gmpy2.get_exp(end)) > MAX_NUMBER_BITS for end in (enclosure.lo, enclosure.hi)):
+        raise too_large()
+    if enclosure.lo == enclosure.hi:
+        return Real.of(mpq(enclosure.lo))
+    if not enclosure.is_tight(64) and enclosure.width > mpq(1, 2 ** (MAX_GUARD_BITS // 8)):
+        raise InvalidRequest(f"the expression needs over {MAX_GUARD_BITS} bits of extra precision")
+    return number
+
+
+def ceil_log2(value: mpq) -> int:
+    """The least e with value <= 2^e, for a positive fraction."""
+    exponent = int(value.numerator.bit_length() - value.denominator.bit_length())
+    return exponent if value <= power_of_two(exponent) else exponent + 1
+
+
+def power_of_two(exponent: int) -> mpq:
+    return mpq(1 << exponent) if exponent >= 0 else mpq(1, 1 << -exponent)

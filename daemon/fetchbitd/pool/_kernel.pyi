@@ -1,0 +1,19 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+# z, m, spare, spared, source bytes, draws done, draws wanted
+_Start = tuple[int, int, int, int, memoryview, int, int]
+# z, m, spare, spared, draws done, bytes taken, bits used, bits recycled
+_End = tuple[int, int, int, int, int, int, int, float]
+
+def uniforms(start: _Start, out: NDArray[Any], low: int, n: int, batch: int, /) -> _End: ...
+def table(
+    start: _Start,
+    out: NDArray[Any],
+    entries: NDArray[Any],
+    firsts: NDArray[Any],
+    guide: NDArray[Any],
+    /,
+) -> _End: ...
+def shuffle(start: _Start, items: NDArray[Any], /) -> _End: ...

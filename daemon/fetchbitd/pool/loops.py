@@ -1,0 +1,119 @@
+"""The three hot loops: uniforms, table draws and shuffles.
+
+Each is defined by a Python step. The C kernel only runs ahead of it: it makes the same draws from
+the same bytes, and stops, with the state as it was before the draw, at anything unusual (an
+escape, a repeat, the end of the bytes at hand). The step then makes that draw from the same bits.
+So the two kernels agree, and no draw is ever restarted on fresh bits.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fetchbit.errors import SourceUnavailable
+from fetchbitd.exact.work import checkpoint
+from fetchbitd.pool.store import WORD, Pool
+from fetchbitd.pool.table import Array, Table, narrowest
+
+try:
+    from fetchbitd.pool import _kernel
+except ImportError:
+    KERNEL = "python"
+else:
+    KERNEL = "c"
+
+STRIDE = 2**15  # draws between checkpoints: about half a millisecond in C
+
+
+def _run(
+    pool: Pool, count: int, step: Callable[[int], int], loop: str, *arguments: object, unit: int = 1
+) -> None:
+    """Call `step(done)` until `count` are done, letting the kernel's `loop` take what it can."""
+    done = 0
+    while done < count:
+        checkpoint()
+        stop = min(count, done + STRIDE * unit)
+        if KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD:
+            done = _run_ahead(pool, loop, done, stop, arguments)
+        if done < stop:
+            done = step(done)
+
+
+def _run_ahead(pool: Pool, loop: str, done: int, stop: int, arguments: tuple[object, ...]) -> int:
+    try:
+        source = pool.feed.peek()
+    except SourceUnavailable:
+        source = memoryview(b"")  # the draws may need no more; if they do, the step raises
+    state = (pool.z, pool.m, pool.spare, pool.spared, source, done, stop)
+    result = getattr(_kernel, loop)(state, *arguments)
+    pool.z, pool.m, pool.spare, pool.spared, done, taken, bits, recycled = result
+    if taken:
+        pool.feed.consume(taken)
+    pool.tally.bits_used += bits
+    pool.tally.bits_recycled += recycled
+    return done
+
+
+def uniforms(pool: Pool, low: int, n: int, count: int) -> Array:
+    """`count` independent integers uniform on [low, low + n).
+
+    Several come from one draw on [0, n^batch), as its base-n digits, which are independent and
+    uniform. The batches depend on n and `count` alone.
+    """
+    dtype = narrowest(low, low + n - 1)
+    if n == 1:
+        return np.full(count, low, dtype)
+    out = np.empty(count, dtype)
+    batch = 1
+    while n ** (batch + 1) <= 1 << pool.depth:
+        batch += 1
+
+    def step(done: int) -> int:
+        stop = min(done + batch, count)
+        value = pool.integer(n ** (stop - done))
+        for place in range(stop - 1, done - 1, -1):
+            value, digit = divmod(value, n)
+            out[place] = low + digit
+        return stop
+
+    if dtype == object or n >> WORD:
+        for done in range(0, count, batch):
+            checkpoint()
+            step(done)
+    else:
+        _run(pool, count, step, "uniforms", out, low, n, batch, unit=batch)
+    return out
+
+
+def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, int]]:
+    """`count` draws, and by position the escapes that do not fit the array's type."""
+    out = np.empty(count, table.dtype)
+    outliers = {}
+    limit = 1 << 8 * out.itemsize - 1
+
+    def step(done: int) -> int:
+        value = table.draw(pool)
+        if not -limit <= value < limit:
+            outliers[done], value = value, 0
+        out[done] = value
+        return done + 1
+
+    _run(pool, count, step, "table", out, table.entries, table.firsts, table.guide)
+    return out, outliers
+
+
+def shuffled(pool: Pool, n: int, count: int) -> Array:
+    """The first `count` of a uniform permutation of range(n), by Fisher and Yates's swaps."""
+    items = np.empty(n, np.int32 if n < 2**31 else np.int64)
+    for start in range(0, n, 32 * STRIDE):
+        checkpoint()
+        stop = min(n, start + 32 * STRIDE)
+        items[start:stop] = np.arange(start, stop, dtype=items.dtype)
+
+    def step(done: int) -> int:
+        other = done + pool.uniform(n - done)
+        items[done], items[other] = items[other], items[done]
+        return done + 1
+
+    _run(pool, min(count, n - 1), step, "shuffle", items)
+    return items[:count]

@@ -1,0 +1,81 @@
+"""The fast path's table: the top levels of a Knuth-Yao tree, flattened."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fetchbitd.pool.store import Pool, stuck_source
+
+Array = NDArray[Any]
+Escape = Callable[[Pool, int], int | None]
+
+MAX_RESTARTS = 1024  # every table accepts at least a quarter of its draws: (3/4)^1024 < 2^-400
+MAX_GUIDE_BITS = 22  # a guide of 16 MiB; larger ones only miss the cache
+
+
+def narrowest(low: int, high: int) -> np.dtype[Any]:
+    """The smallest integer type that holds low..high, or `object` if int64 does not."""
+    for bits, name in ((8, "i1"), (16, "i2"), (32, "i4"), (64, "i8")):
+        if -(1 << bits - 1) <= low and high < 1 << bits - 1:
+            return np.dtype(name)
+    return np.dtype(object)
+
+
+class Table:
+    """Entry i owns weights[i] of the 2^depth values of a uniform draw.
+
+    It yields firsts[i] plus shifts[i] fair bits. The values that no entry owns go to `escape`,
+    which returns an outcome, or None to start again. The law is therefore proportional to the
+    entries' weights plus what `escape` accepts; the offset within an entry is uniform given the
+    entry, and is recycled.
+    """
+
+    def __init__(
+        self,
+        depth: int,
+        weights: Array | Sequence[int],
+        firsts: Array | Sequence[int],
+        escape: Escape,
+        shifts: Sequence[int] | None = None,
+    ) -> None:
+        self.depth, self.escape = depth, escape
+        count = len(weights)
+        starts = np.zeros(count + 2, np.uint64)
+        np.cumsum(np.asarray(weights, np.uint64), out=starts[1:-1])
+        self.covered = int(starts[count])
+        assert self.covered <= 1 << depth
+        starts[-1] = 1 << depth  # entry `count` is the escape, and this ends every scan
+
+        # About four guide slots an entry keep scans short; two, once the cache matters more.
+        slack = 3 if count < 4096 else 1
+        guide_bits = min(depth, (count - 1).bit_length() + slack, MAX_GUIDE_BITS)
+        self.guide_shift = depth - guide_bits
+        slots = np.arange(1 << guide_bits, dtype=np.uint64) << np.uint64(self.guide_shift)
+        self.guide = (starts.searchsorted(slots, "right") - 1).astype(np.uint32)
+
+        # One word holds an entry's start and shift, so that the kernel loads one cache line.
+        self.entries = starts << np.uint64(8)
+        self.firsts = np.asarray(firsts, np.int64)
+        lasts = self.firsts
+        if shifts is not None:
+            self.entries[:count] |= np.asarray(shifts, np.uint64)
+            lasts = self.firsts + ((1 << np.asarray(shifts, np.int64)) - 1)
+        self.dtype = narrowest(int(self.firsts.min(initial=0)), int(lasts.max(initial=0)))
+        self.nbytes = self.entries.nbytes + self.guide.nbytes + self.firsts.nbytes
+        self._entries, self._firsts = self.entries.data, self.firsts.data
+
+    def draw(self, pool: Pool) -> int:
+        for _ in range(MAX_RESTARTS):
+            value = pool.uniform(1 << self.depth)
+            if value < self.covered:
+                index = bisect_right(self._entries, value << 8 | 0xFF) - 1
+                start, shift = divmod(self._entries[index], 256)
+                pool.recycle(value - start, (self._entries[index + 1] >> 8) - start)
+                first = self._firsts[index]
+                return first + pool.bits(shift) if shift else first
+            if (outcome := self.escape(pool, value - self.covered)) is not None:
+                return outcome
+        raise stuck_source()
