@@ -1,0 +1,39 @@
+# Each target first installs what it needs into a virtual environment in this folder.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The install is editable, so only these call for a new one.
+BUILT_FROM := pyproject.toml $(wildcard daemon/fetchbitd/pool/*.[ch])
+
+.PHONY: demo test lint bench installs clean
+
+demo: $(VENV)/.has-base
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+lint: $(VENV)/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+installs: $(VENV)/.has-test
+	bash .ci/check-installs $(BIN)/python
+
+clean:
+	rm -rf build dist .*_cache .hypothesis $(VENV)/.has-*
+	find client daemon drivers -name '*.so' -delete
+
+$(VENV)/.has-%: $(BUILT_FROM) | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
+	@touch $@ $(VENV)/.has-base
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo 'fetchbit needs Python 3.11 or later: try make PYTHON=python3.11' >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
