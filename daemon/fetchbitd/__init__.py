@@ -1,1 +1,17 @@
-"""The fetchbit daemon, and its engine for use in process."""
+"""The fetchbit daemon. `Local` is its only public name: the same engine, in your own process."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fetchbitd.local import Local
+
+__all__ = ["Local"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that commands which need no engine start quickly.
+    if name == "Local":
+        from fetchbitd.local import Local
+
+        return Local
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

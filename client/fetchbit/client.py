@@ -1,0 +1,87 @@
+"""The two clients of a daemon: the sampler methods over a connection."""
+
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator, Sequence
+from typing import Any, Self, TypeAlias, TypeVar
+
+from fetchbit.samplers import Blocking, Samplers
+from fetchbit.samplers.calls import Batch, ByteBatch, Request
+from fetchbit.samplers.streams import AsyncStream
+from fetchbit.samplers.types import FloatArray, IntArray
+from fetchbit.transport import AsyncConnection, Connection
+
+_T = TypeVar("_T")
+_Later: TypeAlias = Coroutine[Any, Any, _T]
+
+
+class Client(Blocking):
+    """Exact random variates from a running `fetchbitd`.
+
+    `endpoint` is a ZeroMQ address, a list of them to fail over among, or None for the daemon of
+    this user or machine. `timeout` is the seconds allowed without progress. `key` and `server_key`
+    are the key files for a daemon that is reached over TCP.
+
+    Threads may share a client, and it may be forked or pickled: each copy makes its own connection.
+    """
+
+    def __init__(
+        self,
+        endpoint: str | Sequence[str] | None = None,
+        *,
+        timeout: float = 10.0,
+        key: Any = None,
+        server_key: Any = None,
+    ) -> None:
+        self._connection = Connection(endpoint, timeout=timeout, key=key, server_key=server_key)
+
+    def _ask(self, request: Request) -> Any:
+        return self._connection.ask(request)
+
+    def _ask_many(self, requests: Iterable[Request]) -> Iterator[Any]:
+        return self._connection.ask_many(requests)
+
+    def close(self) -> None:
+        """Close the connection."""
+        self._connection.close()
+
+
+class AsyncClient(
+    Samplers[
+        _Later[int], _Later[IntArray], _Later[float], _Later[FloatArray], _Later[bytes], _Later[Any]
+    ]
+):
+    """`Client` for asyncio: the same arguments and methods, with each call awaited."""
+
+    def __init__(
+        self,
+        endpoint: str | Sequence[str] | None = None,
+        *,
+        timeout: float = 10.0,
+        key: Any = None,
+        server_key: Any = None,
+    ) -> None:
+        self._connection = AsyncConnection(
+            endpoint, timeout=timeout, key=key, server_key=server_key
+        )
+
+    async def _send(self, request: Request, finish: Callable[[Any], Any] | None = None) -> Any:
+        result = await self._connection.ask(request)
+        return finish(result) if finish else result
+
+    async def _gather(self, batch: Batch | ByteBatch) -> Any:
+        async for chunk in self._connection.ask_many(batch.requests()):
+            batch.add(chunk)
+        return batch.result()
+
+    def stream(self, law: str, **params: Any) -> AsyncIterator[Any]:
+        """`Client.stream`, for `async for`."""
+        return AsyncStream(self, law, params)
+
+    def close(self) -> None:
+        """Close the connection."""
+        self._connection.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self.close()

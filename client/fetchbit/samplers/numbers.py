@@ -1,0 +1,122 @@
+"""Turns the caller's numbers into the few kinds the engine takes, without rounding any.
+
+NumPy rounds when it meets a mixed list, such as [2**60 + 1, 0.5], so a list reaches it only as
+objects, or once every entry is known to be of one type that fits.
+"""
+
+from __future__ import annotations
+
+import operator
+import reprlib
+from collections.abc import Mapping, Sequence, ValuesView
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational
+from typing import TYPE_CHECKING, Any
+
+from fetchbit.errors import InvalidRequest
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+PLAIN = frozenset({int, float, str, bool, Fraction, type(None)})
+
+_SHORTEST_TYPED = 64  # a shorter list is quicker to send as it is than to convert
+_DEEPEST = 8  # no parameter nests this far, and a list that holds itself must end somewhere
+_LONGEST_RANGE = 2**24  # a range is cheap to write and dear to spell out; past any weight limit
+
+
+def is_array(value: object) -> bool:
+    """Whether `value` holds several values, as a list or an array does."""
+    if isinstance(value, str | bytes):
+        return False
+    return isinstance(value, Sequence | ValuesView) or getattr(value, "ndim", 0) > 0
+
+
+def plain(name: str, value: Any, depth: int = 0) -> Any:
+    """`value` as a scalar, list, map or typed vector with exactly the same meaning."""
+    if type(value) in PLAIN:
+        return value
+    if depth > _DEEPEST:
+        raise InvalidRequest(f"{name} is nested too deeply")
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {str(key): plain(name, entry, depth + 1) for key, entry in value.items()}
+    if not is_array(value):
+        return _scalar(name, value)
+    if hasattr(value, "__array__"):
+        value = as_array(name, value)
+        if value.ndim == 1 and value.dtype != object and len(value) >= _SHORTEST_TYPED:
+            return value
+        value = value.tolist()
+    _refuse_long_range(name, value)
+    kinds = set(map(type, value))
+    if len(value) >= _SHORTEST_TYPED and (typed := _typed(value, kinds)) is not None:
+        return typed
+    if kinds <= PLAIN:
+        return list(value)
+    return [plain(name, entry, depth + 1) for entry in value]
+
+
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    """`value` as a contiguous array of int64, uint64, float64 or the caller's own objects."""
+    import numpy as np
+
+    if not hasattr(value, "__array__"):
+        _refuse_long_range(name, value)
+        try:
+            return np.array(list(value), dtype=object)
+        except ValueError:
+            raise InvalidRequest(f"{name} has rows of different lengths") from None
+    if np.ma.is_masked(value):
+        raise InvalidRequest(f"{name} has masked entries")
+    array = np.asarray(value)
+    kind, width = array.dtype.kind, array.dtype.itemsize
+    if kind in "biu":
+        return np.ascontiguousarray(array, np.uint64 if (kind, width) == ("u", 8) else np.int64)
+    if kind == "f" and width <= 8:
+        return np.ascontiguousarray(array, np.float64)
+    if kind not in "fOUT":
+        raise InvalidRequest(f"{name} must hold real numbers, not {array.dtype}")
+    return array.astype(object)
+
+
+def _typed(values: Any, kinds: set[type]) -> NDArray[Any] | None:
+    import numpy as np
+
+    if kinds <= {float, np.float64}:
+        return np.fromiter(values, np.float64, len(values))
+    if kinds <= {int, np.int64}:
+        try:
+            return np.fromiter(values, np.int64, len(values))
+        except OverflowError:
+            pass
+    return None
+
+
+def _refuse_long_range(name: str, value: object) -> None:
+    if isinstance(value, range) and value[_LONGEST_RANGE:]:
+        raise InvalidRequest(f"{name} has more than {_LONGEST_RANGE:,} entries")
+
+
+def _scalar(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, Decimal):
+        # As text, since "1e999999999" is short to send and refuse, and endless to expand.
+        return str(value) if value.is_finite() else float("nan" if value.is_nan() else value)
+    if getattr(value, "ndim", None) == 0 and value.dtype.kind in "biufOU":
+        item = value.item()
+        if type(item) is not type(value):  # a long double is its own item
+            return item if type(item) in PLAIN else _scalar(name, item)
+    elif hasattr(value, "__index__"):
+        return operator.index(value)
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if hasattr(value, "as_integer_ratio"):
+        try:
+            return Fraction(*map(int, value.as_integer_ratio()))
+        except (OverflowError, ValueError):  # infinite, or not a number
+            return float(value)
+    raise InvalidRequest(f"{name} must be a real number, not {reprlib.repr(value)}")

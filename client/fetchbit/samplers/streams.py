@@ -1,0 +1,75 @@
+"""Endless iterators of variates that fetch ahead."""
+
+from collections import deque
+from typing import Any, Self
+
+from fetchbit import forks
+from fetchbit.errors import InvalidRequest
+from fetchbit.samplers.calls import Batch, Draw
+from fetchbit.samplers.core import Core
+
+_MOST_AHEAD = 4096  # values: the round trip is then a small part of each one's time
+
+
+def how_far_ahead(fetched: int, width: int = 1) -> int:
+    """The size of the next fetch. What is fetched and never used wastes bits, so start small."""
+    return max(1, min(fetched // 2, _MOST_AHEAD // width))
+
+
+class _Buffered:
+    """A class and not a generator, which one failed fetch would end for good."""
+
+    def __init__(self, client: Core, law: str, params: dict[str, Any]) -> None:
+        if law == "shuffle":
+            raise InvalidRequest("shuffle works in place; stream permutation instead")
+        self._client = client
+        self._arguments = law, dict(params)
+        self._draw = Draw(law, params.pop("size", None), params)
+        self._in_batches = self._draw.shape is None and self._draw.is_independent
+        self._ready: deque[Any] = deque()
+        self._fetched = 0
+        forks.watch(self)
+
+    def _fetch(self) -> Any:
+        draw = self._draw
+        if self._in_batches:
+            return self._client._gather(Batch(draw, (how_far_ahead(self._fetched, draw.width()),)))
+        return self._client._run(draw)
+
+    def _keep(self, drawn: Any) -> None:
+        if self._in_batches:
+            self._fetched += len(drawn)
+            self._ready.extend(drawn.tolist() if drawn.ndim == 1 else drawn)
+        else:
+            self._ready.append(drawn)
+
+    def _forget_parent(self) -> None:
+        self._ready.clear()
+        self._fetched = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts empty, so that no variate is given twice."""
+        return type(self), (self._client, self._arguments[0], dict(self._arguments[1]))
+
+
+class Stream(_Buffered):
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Any:
+        while True:  # another thread may take all that this one fetched
+            try:
+                return self._ready.popleft()
+            except IndexError:
+                pass
+            self._keep(self._fetch())
+
+
+class AsyncStream(_Buffered):
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Any:
+        if not self._ready:
+            self._keep(await self._fetch())
+        return self._ready.popleft()

@@ -1,0 +1,124 @@
+"""The standard library's `random.Random`, on fetchbit's samplers."""
+
+import itertools
+import operator
+import random
+from collections.abc import Iterable, MutableSequence, Sequence
+from fractions import Fraction
+from typing import Any, NoReturn, TypeVar
+
+from fetchbit.client import Client
+from fetchbit.errors import InvalidRequest
+from fetchbit.samplers import Blocking
+from fetchbit.samplers.numbers import plain
+
+_T = TypeVar("_T")
+
+
+class Random(random.Random):
+    """A `random.Random` that draws from `rng`, a `Client` or a `Local`; by default a new `Client`.
+
+    `randrange`, `randint`, `choice`, `choices`, `shuffle`, `sample`, `gauss` and `normalvariate`
+    use the exact samplers. The other laws are the standard library's formulas over `random()`.
+    It holds no state, so it can be neither seeded nor saved.
+    """
+
+    def __init__(self, rng: Blocking | None = None) -> None:
+        self._rng = blocking(rng)
+
+    def random(self) -> float:
+        """A uniform multiple of 2^-53 in [0, 1)."""
+        return self._rng.integers(2**53) / 2**53
+
+    def getrandbits(self, k: int, /) -> int:
+        if operator.index(k) < 0:
+            raise ValueError("number of bits must be non-negative")
+        if k <= 64:
+            return self._rng.integers(1 << operator.index(k))
+        # By bytes, which have no limit on their number.
+        whole, spare = divmod(operator.index(k), 8)
+        return int.from_bytes(self._rng.bytes(whole)) << spare | self.getrandbits(spare)
+
+    def randbytes(self, n: int) -> bytes:
+        return self._rng.bytes(n)
+
+    def _randbelow(self, n: int) -> int:
+        """What `randrange`, `randint` and `choice` call."""
+        return self._rng.integers(n)
+
+    def shuffle(self, x: MutableSequence[Any]) -> None:
+        self._rng.shuffle(x)
+
+    def sample(
+        self, population: Sequence[_T], k: int, *, counts: Iterable[int] | None = None
+    ) -> list[_T]:
+        if counts is not None or not isinstance(population, Sequence):
+            # It raises its own error, or comes back here with a range.
+            return super().sample(population, k, counts=counts)
+        if not 0 <= k <= len(population):
+            raise ValueError("Sample larger than population or is negative")
+        return self._items(population, k, replace=False)
+
+    def choices(
+        self,
+        population: Any,
+        weights: Iterable[Any] | None = None,
+        *,
+        cum_weights: Iterable[Any] | None = None,
+        k: int = 1,
+    ) -> list[Any]:
+        if cum_weights is not None:
+            if weights is not None:
+                raise TypeError("Cannot specify both weights and cumulative weights")
+            weights = _differences(cum_weights)
+        if isinstance(weights, int):
+            raise TypeError(f"The number of choices must be a keyword argument: k={weights}")
+        if k > 0 and weights is None and not len(population):
+            raise IndexError("Cannot choose from an empty sequence")
+        if weights is not None and not hasattr(weights, "__array__"):
+            weights = list(weights)
+        return self._items(population, k, p=weights)
+
+    def _items(self, population: Any, k: int, **how: Any) -> list[Any]:
+        if k <= 0:
+            return []
+        if k == 1:  # needs no NumPy
+            return [population[self._rng.choice(len(population), **how)]]
+        return [population[i] for i in self._rng.choice(len(population), k, **how).tolist()]
+
+    def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
+        """A normal variate. No spare one is kept, so threads and forks share nothing."""
+        return self._rng.normal(mu, abs(sigma)) if sigma else float(mu)
+
+    normalvariate = gauss
+
+    def seed(self, *args: Any, **kwargs: Any) -> None:
+        """Does nothing, as in `random.SystemRandom`."""
+
+    def getstate(self, *args: Any) -> NoReturn:
+        raise NotImplementedError("a hardware source has no state")
+
+    setstate = getstate
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._rng,)
+
+
+def blocking(rng: Blocking | None) -> Blocking:
+    """The client that an adapter is to draw from."""
+    if rng is None:
+        return Client()
+    if not isinstance(rng, Blocking):
+        raise TypeError(
+            f"rng must be a Client or a Local, not {type(rng).__name__}; it has no seed"
+        )
+    return rng
+
+
+def _differences(cumulative: Iterable[Any]) -> list[Fraction]:
+    """Exact ones: a difference of floats may round."""
+    try:
+        totals = [Fraction(plain("cum_weights", total)) for total in cumulative]
+    except (OverflowError, ValueError):
+        raise InvalidRequest("cum_weights must be finite numbers") from None
+    return [after - before for before, after in itertools.pairwise([Fraction(0), *totals])]
