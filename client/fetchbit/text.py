@@ -1,0 +1,82 @@
+"""Text files as editors, Windows and spreadsheets save them."""
+
+import codecs
+import re
+from collections.abc import Callable
+
+# UTF-32 first, since its little-endian mark starts like that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# What Windows saves in. A short file gives a detector too little to choose among more.
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949)] + ["big5", "gb18030"]
+_LINE_END = re.compile(r"\r*\n|\r")
+# What other code pages look like when read as Windows-1252: a run of accented letters, a whole
+# word of them, or a sign that touches a letter.
+_NOT_WESTERN = re.compile(
+    r"[\xa1-\xff]{3}|\b[À-ÿ]{2}\b|[^\W\d][ƒˆ˜¡-¦¨¯±¶¸¼-¿]|[ƒˆ˜¢-¦¨¬¯±³¶¸-¹¼-¾][^\W\d]|\ufffd"
+)
+
+
+class UnreadableText(ValueError):
+    """A file cannot be read without guessing. The message gives the line and the cause."""
+
+
+def unicode_form(data: bytes) -> tuple[bytes, str | None]:
+    """The byte-order mark, if any, and the encoding that it or the zeros of UTF-16 reveal."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return mark, encoding
+    if b"\0" in data and len(data) % 2 == 0:
+        even, odd = data[::2].count(0), data[1::2].count(0)
+        if max(even, odd) > max(4 * min(even, odd), len(data) // 20):
+            return b"", "utf-16-be" if even > odd else "utf-16-le"
+    return b"", None
+
+
+def decode(
+    data: bytes, encoding: str | None = None, guessed: Callable[[str], object] | None = None
+) -> str:
+    """The text, with no byte-order mark and with every line ended by a line feed.
+
+    A code page leaves no mark, so without `encoding` it is a guess, of which `guessed` is told.
+    """
+    if data.startswith(_WORKBOOKS):
+        raise UnreadableText("this is a workbook or an archive, not text: save it as CSV")
+    mark, marked = unicode_form(data)
+    data = data[len(mark) :]
+    known = marked if mark else encoding or marked
+    try:
+        text = data.decode(known or "utf-8")
+    except UnicodeDecodeError as error:
+        line = len(_LINE_END.findall(data[: error.start].decode(known or "utf-8", "replace"))) + 1
+        page = None if known else _code_page(data)
+        if page is None:
+            raise UnreadableText(f"line {line} is not {known or 'UTF-8'} text") from None
+        text = data.decode(page)
+        if guessed:
+            guessed(f"line {line} is not UTF-8, so the file is read as {page}")
+    # Joined files have marks inside them, and DOS ends a file with Ctrl-Z.
+    text = _LINE_END.sub("\n", text).replace("\ufeff", "").removesuffix("\x1a")
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise UnreadableText(f"line {line} holds a zero byte, so this is not text")
+    return text
+
+
+def _code_page(data: bytes) -> str | None:
+    if not _NOT_WESTERN.search(data.decode("cp1252", "replace")):
+        return "cp1252"
+    import chardet
+
+    page = chardet.detect(data, include_encodings=_CODE_PAGES)["encoding"]
+    try:
+        data.decode(page or "ascii")
+    except UnicodeDecodeError:
+        return None
+    return page
