@@ -3,9 +3,9 @@
 The names in `__all__` are public. Every module below this one is private.
 """
 
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from fetchbit.client import AsyncClient, Client
 from fetchbit.errors import (
     Busy,
     DaemonUnavailable,
@@ -13,10 +13,6 @@ from fetchbit.errors import (
     InvalidRequest,
     SourceUnavailable,
 )
-from fetchbit.stdlib_random import Random
-
-if TYPE_CHECKING:
-    from fetchbit.bit_generator import BitGenerator
 
 __all__ = [
     "AsyncClient",
@@ -30,11 +26,23 @@ __all__ = [
     "SourceUnavailable",
 ]
 
+if TYPE_CHECKING:
+    from fetchbit.bit_generator import BitGenerator
+    from fetchbit.client import AsyncClient, Client
+    from fetchbit.stdlib_random import Random
+else:
+    # Imported on first use: only the clients need ZeroMQ, and only BitGenerator needs NumPy.
+    _MODULES = {
+        "AsyncClient": "client",
+        "BitGenerator": "bit_generator",
+        "Client": "client",
+        "Random": "stdlib_random",
+    }
 
-def __getattr__(name: str) -> Any:
-    # On first use, since it subclasses a class of NumPy's, and NumPy is slow to import.
-    if name == "BitGenerator":
-        from fetchbit.bit_generator import BitGenerator
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
-        return BitGenerator
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __dir__() -> list[str]:
+        return __all__

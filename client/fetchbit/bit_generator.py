@@ -11,7 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -143,11 +143,11 @@ class BitGenerator(np.random.BitGenerator):
         return [type(self)(self._rng) for _ in range(n_children)]
 
     @property
-    def state(self) -> NoReturn:
+    def state(self) -> Any:
         raise NotImplementedError("a hardware source has no state")
 
     @state.setter
-    def state(self, value: Any) -> NoReturn:
+    def state(self, value: Any) -> None:
         raise NotImplementedError("a hardware source has no state")
 
     def __reduce__(self) -> Any:

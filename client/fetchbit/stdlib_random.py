@@ -95,7 +95,7 @@ class Random(random.Random):
     def seed(self, *args: Any, **kwargs: Any) -> None:
         """Does nothing, as in `random.SystemRandom`."""
 
-    def getstate(self, *args: Any) -> NoReturn:
+    def getstate(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise NotImplementedError("a hardware source has no state")
 
     setstate = getstate

@@ -18,8 +18,9 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949)] + ["
 _LINE_END = re.compile(r"\r*\n|\r")
 # What other code pages look like when read as Windows-1252: a run of accented letters, a whole
 # word of them, or a sign that touches a letter.
+_SIGN = r"[\u0192\u02c6\u02dc\xa2-\xa6\xa8\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbe]"
 _NOT_WESTERN = re.compile(
-    r"[\xa1-\xff]{3}|\b[À-ÿ]{2}\b|[^\W\d][ƒˆ˜¡-¦¨¯±¶¸¼-¿]|[ƒˆ˜¢-¦¨¬¯±³¶¸-¹¼-¾][^\W\d]|\ufffd"
+    rf"[\xa1-\xff]{{3}}|\b[\xc0-\xff]{{2}}\b|[^\W\d]({_SIGN}|[¡¿])|{_SIGN}[^\W\d]|\ufffd"
 )
 
 

@@ -88,7 +88,10 @@ class _Feed:
         return ready
 
     def consume(self, count: int) -> None:
-        self._supply.consume(count)
+        try:
+            self._supply.consume(count)
+        except NoSource as error:  # the bytes could not be recorded
+            raise SourceUnavailable(str(error)) from None
 
 
 class Local(Blocking):

@@ -1,5 +1,8 @@
 """The named continuous laws."""
 
+# The overload for `exact` takes any arguments, which mypy would have the method take too.
+# mypy: disable-error-code="misc"
+
 from __future__ import annotations
 
 from typing import Any, Generic, Unpack, overload

@@ -1,5 +1,8 @@
 """Laws that the caller writes as expressions."""
 
+# The overload for `exact` takes any arguments, which mypy would have the method take too.
+# mypy: disable-error-code="misc"
+
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence

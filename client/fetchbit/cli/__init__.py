@@ -1,0 +1,91 @@
+"""The `fetchbit` command."""
+
+import os
+import sys
+from functools import partial
+from typing import Any
+
+import click
+from click.shell_completion import get_completion_class
+
+from fetchbit.cli.draw import bytes_, draw
+from fetchbit.cli.lists import pick, shuffle
+from fetchbit.cli.reports import cost, laws, status
+from fetchbit.client import Client
+from fetchbit.errors import FetchbitError, InvalidRequest
+
+_INTERRUPTED = 130  # what a shell reports for a program that Ctrl-C ended
+
+
+class _Commands(click.Group):
+    """Turns every expected failure into one line and an exit status."""
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            super().invoke(context)
+            sys.stdout.flush()
+            return
+        except BrokenPipeError:  # the reader has all that it wants
+            code = 0
+        except KeyboardInterrupt:
+            code = _INTERRUPTED
+        except (FetchbitError, OSError, MemoryError) as error:
+            cause = getattr(error, "strerror", None) or str(error) or "out of memory"
+            click.echo(f"fetchbit: {cause}", err=True)
+            code = 2 if isinstance(error, InvalidRequest) else 1
+        # Python flushes on its way out, which would fail or block once more.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        context.exit(code)
+
+
+@click.group(
+    "fetchbit",
+    cls=_Commands,
+    commands=[bytes_, cost, draw, laws, pick, shuffle, status],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.option(
+    "--connect",
+    metavar="ENDPOINT",
+    multiple=True,
+    help="The daemon's address; repeat it to fail over. "
+    "By default $FETCHBIT_ENDPOINT, else this user's daemon, else the system's.",
+)
+@click.option(
+    "--timeout",
+    metavar="SECONDS",
+    type=float,
+    default=10.0,
+    show_default=True,
+    help="How long to wait without progress.",
+)
+@click.option("--key", type=click.Path(), help="This client's secret key, for TCP.")
+@click.option("--server-key", type=click.Path(), help="The daemon's public key, for TCP.")
+@click.version_option(package_name="fetchbit", prog_name="fetchbit")
+@click.pass_context
+def main(context: click.Context, /, connect: tuple[str, ...], **settings: Any) -> None:
+    """Exact random variates from a running fetchbitd.
+
+    \b
+    Examples:
+      fetchbit draw integers low=1 high=7 -n 10
+      fetchbit draw normal -n 10000 --plot
+      fetchbit pick prizes.csv -n 3 --no-replace
+      fetchbit status --watch
+    """
+    sys.set_int_max_str_digits(0)  # the daemon bounds the size of its integers
+    context.obj = partial(Client, list(connect) or None, **settings)
+
+
+@main.command()
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+def completion(shell: str) -> None:
+    """Print the script that completes commands, laws and parameters.
+
+    \b
+    Example, for ~/.bashrc:
+      eval "$(fetchbit completion bash)"
+    """
+    script = get_completion_class(shell)
+    assert script is not None
+    click.echo(script(main, {}, "fetchbit", "_FETCHBIT_COMPLETE").source())

@@ -1,0 +1,121 @@
+"""`fetchbit draw` and `fetchbit bytes`."""
+
+import io
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from fetchbit.cli.arguments import law_arguments, parse_settings
+from fetchbit.cli.fetching import pieces, whole
+from fetchbit.cli.formats import WRITERS, write, write_bytes
+from fetchbit.cli.progress import progress
+from fetchbit.client import Client
+from fetchbit.errors import InvalidRequest
+from fetchbit.samplers.calls import Draw, Request
+
+COUNT = click.IntRange(0, 2**63 - 1)
+_PLOTTED = 10_000  # enough for a smooth shape
+# The pieces of `bytes` double between these: a reader that leaves early wastes little, and the
+# largest takes about a second on a slow board.
+_FIRST_BYTES, _MOST_BYTES = 64, 2**16
+
+
+@click.command()
+@law_arguments
+@click.option(
+    "-n", "count", type=COUNT, metavar="N", help=f"How many: 1, or {_PLOTTED:,} for a plot."
+)
+@click.option(
+    "--format", "form", type=click.Choice([*WRITERS, "npy"]), help="How to write them: text."
+)
+@click.option("--plot", is_flag=True, help="Show a histogram in place of the variates.")
+@click.pass_obj
+def draw(
+    connect: Callable[[], Client],
+    law: str,
+    settings: tuple[str, ...],
+    count: int | None,
+    form: str | None,
+    plot: bool,
+) -> None:
+    """Draw from a law, one variate a line.
+
+    Numbers are read exactly, and may be expressions. `fetchbit laws` lists the laws.
+
+    \b
+    Examples:
+      fetchbit draw integers low=1 high=7 -n 10
+      fetchbit draw choice a=red,green p=1,1/pi
+      fetchbit draw normal scale=0.1 eps=2^-20 within=0,inf -n 5
+      fetchbit draw poisson lam=4 --plot
+      fetchbit draw exponential -n 1000000 --format npy > waits.npy
+    """
+    if law == "bytes":
+        raise InvalidRequest("for bytes, use fetchbit bytes N")
+    if plot and form:
+        raise InvalidRequest("--plot takes the place of the variates, so it has no --format")
+    if form == "npy":
+        _refuse_terminal("redirect it to a file")
+    wanted = Draw(law, None, parse_settings(law, settings))
+    with connect() as rng:
+        if plot:
+            from fetchbit.cli.plot import plot as show
+
+            show(whole(rng, wanted, _PLOTTED if count is None else count).ravel().tolist())
+        elif form == "npy":
+            _write_npy(whole(rng, wanted, 1 if count is None else count))
+        elif count is None:
+            variate = rng._run(wanted)
+            WRITERS[form or "text"]([[getattr(variate, "tolist", lambda: variate)()]])
+        else:
+            with pieces(rng, wanted, count, prints=True) as results:
+                WRITERS[form or "text"](wanted.finish(result).tolist() for result in results)
+
+
+def _write_npy(values: Any) -> None:
+    import numpy as np
+
+    if values.dtype == object:
+        raise InvalidRequest("npy holds no fractions or integers past 64 bits: use another format")
+    file = io.BytesIO()  # NumPy would seek in a pipe
+    np.save(file, values, allow_pickle=False)
+    write_bytes(file.getvalue())
+
+
+def _refuse_terminal(advice: str) -> None:
+    if sys.stdout.isatty():
+        raise InvalidRequest(f"binary output would garble the terminal: {advice}")
+
+
+@click.command("bytes")
+@click.argument("count", metavar="[N]", type=COUNT, required=False)
+@click.option("--hex", "as_hex", is_flag=True, help="Write hexadecimal, on one line.")
+@click.pass_obj
+def bytes_(connect: Callable[[], Client], count: int | None, as_hex: bool) -> None:
+    """Write N fair bytes, or go on until the reader stops.
+
+    \b
+    Examples:
+      fetchbit bytes 16 --hex
+      fetchbit bytes | rngtest -c 1000
+    """
+    if not as_hex:
+        _refuse_terminal("redirect it, or pass --hex")
+    with connect() as rng, progress(count, "bytes", prints=True) as advance:
+        for data in rng._ask_many(_byte_requests(count)):
+            write_bytes(data.hex().encode() if as_hex else data)
+            advance(len(data))
+    if as_hex:
+        write("\n")
+
+
+def _byte_requests(left: int | None) -> Iterator[Request]:
+    length = _FIRST_BYTES if left is None else _MOST_BYTES
+    while left != 0:
+        if left is not None:
+            length = min(length, left)
+            left -= length
+        yield Draw("bytes", None, {"length": length}).request()
+        length = min(2 * length, _MOST_BYTES)

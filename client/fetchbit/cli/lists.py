@@ -1,0 +1,137 @@
+"""`fetchbit pick` and `fetchbit shuffle`."""
+
+import math
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, BinaryIO
+
+import click
+
+from fetchbit.cli.draw import COUNT
+from fetchbit.cli.fetching import pieces
+from fetchbit.cli.formats import WRITERS, write, write_bytes
+from fetchbit.cli.progress import progress
+from fetchbit.client import Client
+from fetchbit.errors import InvalidRequest
+from fetchbit.files.lines import Lines
+from fetchbit.files.weights import Hints, read_weights
+from fetchbit.samplers.calls import Draw
+from fetchbit.text import UnreadableText
+
+_LARGEST_FILE = 2**28  # bytes: more lines than a daemon takes, and an end to reading a device
+_LONGEST_DENOMINATOR = 2**14  # bits: past this, exact sums of many weights take minutes
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def _read(file: BinaryIO) -> bytes:
+    data = file.read(_LARGEST_FILE + 1)
+    if len(data) > _LARGEST_FILE:
+        raise InvalidRequest(f"{file.name} is larger than {_LARGEST_FILE >> 20} MiB")
+    return data
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"    ".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is no encoding; try cp1252, cp932 or mac-roman") from None
+    return name
+
+
+def _delimiter(name: str) -> str:
+    if len(delimiter := _DELIMITERS.get(name, name)) != 1 or delimiter in '"\r\n':
+        raise ValueError("give one character, tab or space")
+    return delimiter
+
+
+def _decimal(name: str) -> str:
+    if name not in _MARKS:
+        raise ValueError("give point or comma")
+    return _MARKS[name]
+
+
+@click.command()
+@click.argument("file", type=click.File("rb"))
+@click.option("-n", "count", type=COUNT, default=1, metavar="N", help="How many: 1.")
+@click.option("--no-replace", is_flag=True, help="Pick no row twice.")
+@click.option("--show", is_flag=True, help="Print each label and its probability, and pick none.")
+@click.option("--labels", metavar="COLUMN", help="The labels' column, by name or number from 1.")
+@click.option("--weights", metavar="COLUMN", help="The weights' column.")
+@click.option("--delimiter", type=_delimiter, metavar="CHAR", help="A character, tab or space.")
+@click.option("--decimal", type=_decimal, metavar="point|comma", help="The decimal mark.")
+@click.option("--encoding", type=_encoding, metavar="NAME", help="Such as cp1250 or mac-roman.")
+@click.pass_obj
+def pick(
+    connect: Callable[[], Client],
+    /,
+    file: BinaryIO,
+    count: int,
+    no_replace: bool,
+    show: bool,
+    **hints: Any,
+) -> None:
+    """Pick labels from a table of labels and weights.
+
+    The layout is worked out from FILE (- for standard input). The options from --labels on settle
+    what it leaves open.
+
+    \b
+    Examples:
+      fetchbit pick prizes.csv --show
+      fetchbit pick entrants.csv -n 3 --no-replace --weights tickets
+    """
+
+    def note(message: str) -> None:
+        click.echo(f"fetchbit: {file.name}: {message}", err=True)
+
+    try:
+        labels, fractions = read_weights(_read(file), Hints(**hints), note)
+        weights = _whole_numbers(fractions)
+    except UnreadableText as error:
+        raise InvalidRequest(f"{file.name}: {error}") from None
+    if show:
+        total = sum(weights)
+        shares = {weight: str(Fraction(weight, total)) for weight in set(weights)}
+        write("".join(f"{name}\t{shares[w]}\n" for name, w in zip(labels, weights, strict=True)))
+        return
+    if no_replace and count > (most := sum(map(bool, weights))):
+        raise InvalidRequest(f"cannot pick {count:,} of {most:,} rows with a weight above zero")
+    wanted = Draw("choice", None, {"p": weights, "replace": not no_replace})
+    with connect() as rng, pieces(rng, wanted, count, prints=True) as results:
+        WRITERS["text"]([labels[index] for index in result.tolist()] for result in results)
+
+
+def _whole_numbers(weights: list[Fraction]) -> list[int]:
+    """In lowest terms, so that 25%, 0.25 and 1/4 make the same request."""
+    scale = 1
+    for denominator in {weight.denominator for weight in weights}:
+        scale = math.lcm(scale, denominator)
+        if scale.bit_length() > _LONGEST_DENOMINATOR:
+            raise UnreadableText("the weights have too many different denominators")
+    whole = [weight.numerator * (scale // weight.denominator) for weight in weights]
+    common = math.gcd(*whole)
+    return [weight // common for weight in whole]
+
+
+@click.command()
+@click.argument("file", type=click.File("rb"), default="-")
+@click.pass_obj
+def shuffle(connect: Callable[[], Client], file: BinaryIO) -> None:
+    """Write the lines of FILE, or of standard input, in random order.
+
+    Every order is equally likely, and no byte of a line changes. Blank lines stay where they are.
+
+    \b
+    Examples:
+      fetchbit shuffle speakers.txt
+      seq 52 | fetchbit shuffle
+    """
+    lines = Lines(_read(file))
+    with connect() as rng, progress(None, f"of {len(lines):,} lines", prints=False):
+        order = rng.permutation(len(lines)).tolist()
+    if lines.is_wide and sys.stdout.isatty():  # no terminal shows UTF-16
+        write(lines.text(order).encode(errors="replace").decode())
+    else:
+        write_bytes(lines.file(order))

@@ -1,0 +1,1 @@
+"""The users' files that the `fetchbit` command reads: tables of weights, and lists."""

@@ -1,0 +1,89 @@
+"""The text of a table as rows of cells, whatever divides them."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from fetchbit.files.numerals import readings
+from fetchbit.text import UnreadableText
+
+# The comma comes late, since a table with another delimiter may have one in every weight.
+_DELIMITERS = "\t;|, "
+_SAMPLE = 200  # rows: enough to outvote any title
+_DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+_RULE = re.compile(r":?[-=+]{3,}:?|")  # a cell of the line under a header, or an empty one
+_INVISIBLE = re.compile(r"^[\s\u200b\u200e\u200f\u2060]+|[\s\u200b\u200e\u200f\u2060]+$")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def split(text: str, delimiter: str | None, note: Callable[[str], object]) -> tuple[list[Row], str]:
+    """The rows that hold anything, with no empty cells at their ends, and the delimiter."""
+    if declared := _DECLARED.match(text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    if delimiter is None:
+        delimiter = _detect(text)
+        if delimiter == " ":
+            note("there is no delimiter, so the number at one end of each line is its weight")
+    return list(_rows(text, delimiter)), delimiter
+
+
+def _detect(text: str) -> str:
+    scores = {delimiter: _score(text, delimiter) for delimiter in _DELIMITERS}
+    best = max(scores.values())
+    return next((d for d in _DELIMITERS if best and 2 * scores[d] >= best), ",")
+
+
+def _score(text: str, delimiter: str) -> int:
+    """How many of the first rows fall into a number and something else."""
+    score = 0
+    try:
+        for row in itertools.islice(_rows(text, delimiter), _SAMPLE):
+            score += sum(map(bool, row.cells)) > 1 and any(map(readings, row.cells))
+    except UnreadableText:  # reported if this turns out to be the delimiter
+        pass
+    return score
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    for row in _by_spaces(text) if delimiter == " " else _by_csv(text, delimiter):
+        cells = [_INVISIBLE.sub("", cell) for cell in row.cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if not all(map(_RULE.fullmatch, cells)):
+            yield Row(row.line, cells)
+
+
+def _by_spaces(text: str) -> Iterator[Row]:
+    lines = text.split("\n")
+    # The weight comes first, as from `uniq -c`, only where it cannot come last.
+    ends = [words for line in lines[:_SAMPLE] if (words := line.split())]
+    first, last = (sum(bool(readings(words[end])) for words in ends) for end in (0, -1))
+    for number, line in enumerate(lines, 1):
+        yield Row(number, line.split(None, 1) if first > last else line.rsplit(None, 1))
+
+
+def _by_csv(text: str, delimiter: str) -> Iterator[Row]:
+    # The added row shows a quotation that was never closed, by vanishing into it.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == ["\0"]:
+                return
+            if cells and cells[-1].endswith("\0"):
+                break
+            yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise UnreadableText(f"line {line}: a cell is too long, or a quotation is open") from None
+    raise UnreadableText(f"line {line}: a quotation mark is never closed")
