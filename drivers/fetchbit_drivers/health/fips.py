@@ -56,15 +56,16 @@ def _runs(
     padded = np.zeros((2, len(blocks), 8 * _WORDS), np.uint8)
     padded[0, :, :BLOCK], padded[1, :, :BLOCK] = ~blocks, blocks
     shape = (2, len(blocks), _WORDS)
-    # starts[k] has a bit set wherever k + 1 set bits in a row begin.
-    starts = [padded.view(">u8").astype(np.uint64).ravel()]
-    for _ in RUNS:
-        starts.append(_lengthen(starts[-1], 1))
-    stretches = np.bitwise_count(starts).reshape(-1, *shape).sum(axis=-1, dtype=np.int64)
+    # In round k, starts has a bit set wherever k + 1 set bits in a row begin.
+    starts = padded.view(">u8").astype(np.uint64).ravel()
+    span = len(RUNS) + 1
+    stretches = np.empty((span, *shape[:2]), np.int64)
+    for k in range(span):
+        starts = _lengthen(starts, 1) if k else starts
+        stretches[k] = np.bitwise_count(starts).reshape(shape).sum(axis=-1, dtype=np.uint16)
     at_least = stretches[:-1] - stretches[1:]  # a run of n holds n - k stretches of k + 1
     exactly = np.concatenate((at_least[:-1] - at_least[1:], at_least[-1:]))
-    span = len(starts)
-    long_runs = _lengthen(_lengthen(starts[-1], span), LONG_RUN - 2 * span).reshape(shape)
+    long_runs = _lengthen(_lengthen(starts, span), LONG_RUN - 2 * span).reshape(shape)
     return stretches[0, 1], np.moveaxis(exactly, 0, -1), np.asarray(long_runs.any(axis=(0, 2)))
 
 

@@ -5,16 +5,16 @@ import threading
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..driver import READ_SIZE
 from ..errors import HealthFailure
 from ..samples import sample_bits, sample_type
 from . import ALPHA_BITS
+from .twins import TwinFinder
 
 WINDOW_SAMPLES = 1 << 14  # covers a SwiftRNG's block, the largest that a board could send twice
 WINDOW_BITS = 4096 * 8  # for narrow samples, so that a cycle of 4 KiB still fits
 REMEMBERED_STARTS = 1024  # over an hour of reopening at the longest back-off
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # any odd number with well-spread bits
 
 
 class History:
@@ -34,19 +34,26 @@ class Repeats:
 
     def __init__(self, entropy: float, levels: int, history: History) -> None:
         self.window = max(WINDOW_SAMPLES, WINDOW_BITS // sample_bits(levels))
-        self._width = sample_type(levels).itemsize
-        needed = math.ceil((ALPHA_BITS + math.log2(self.window)) / entropy)
-        self.block = max(needed, 8 // self._width)  # a fingerprint starts from 8 bytes
+        self.block = math.ceil((ALPHA_BITS + math.log2(self.window)) / entropy)
+        self._type = sample_type(levels)
+        self._width = self._type.itemsize
+        self._finder = TwinFinder(self.block, self.window, READ_SIZE + self.window + self.block)
         self._history = history
         self._seen = 0  # bytes
         self._next_landmark = 2 * self.window * self._width
 
     def feed(self, data: bytes) -> None:
+        for at in range(0, len(data), READ_SIZE):
+            self._feed(data[at : at + READ_SIZE])
+
+    def _feed(self, data: bytes) -> None:
         size, history = self.block * self._width, self._history
+        kept = (self.window + self.block) * self._width
+        history.recent = history.recent[-kept:]  # a board's claim may change when it is reopened
         # The blocks not yet judged start here. None straddles a reopening.
         fresh = len(history.recent) - min(self._seen, size - self._width)
         stream = history.recent + data
-        history.recent = stream[-(self.window + self.block) * self._width :]
+        history.recent = stream[-kept:]
         self._seen += len(data)
         if len(stream) - fresh < size:
             return
@@ -67,32 +74,13 @@ class Repeats:
 
     def _nearest_repeat(self, stream: bytes, fresh: int) -> int | None:
         size, width = self.block * self._width, self._width
-        prints = _fingerprints(stream, size)[::width]
-        ordered = np.sort(prints)
-        if not (ordered[1:] == ordered[:-1]).any():
-            return None
-        order = np.argsort(prints, kind="stable")
-        earlier, later = order[:-1], order[1:]
-        suspects = (ordered[1:] == ordered[:-1]) & (later - earlier <= self.window)
-        for at in np.sort(later[suspects & (later * width >= fresh)]) * width:
+        suspects = self._finder.suspects(np.frombuffer(stream, self._type)) * width
+        for at in suspects[suspects >= fresh]:
             # Fingerprints can collide, so the bytes decide.
             first = max(0, at - self.window * width)
             if (found := stream.rfind(stream[at : at + size], first, at + size - 1)) >= 0:
                 return -(-int(at - found) // width)
         return None
-
-
-def _fingerprints(data: bytes, size: int) -> NDArray[np.uint64]:
-    """A hash of the `size` bytes at each offset, built by doubling the span."""
-    prints: NDArray[np.uint64] = np.ndarray(len(data) - 7, np.uint64, data, strides=(1,)).copy()
-    span = 8
-    while span < size:
-        step = min(span, size - span)
-        mixed = prints[:-step] * _MIXER
-        mixed ^= mixed >> np.uint64(29)
-        mixed += prints[step:]
-        prints, span = mixed, span + step
-    return prints
 
 
 class Starts:
