@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from serial.tools.list_ports_common import ListPortInfo
+
+from fetchbit_drivers import discovery
+
+
+@pytest.fixture
+def captures():
+    folder = os.environ.get("FETCHBIT_CAPTURES")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("FETCHBIT_CAPTURES does not name the folder of captures")
+    return Path(folder)
+
+
+@pytest.fixture
+def usb(monkeypatch, tmp_path):
+    """Attaches a pretended USB device."""
+    ports = []
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
+    monkeypatch.setattr(discovery, "DEV", tmp_path)
+    monkeypatch.setattr(discovery, "HWRNG", tmp_path / "rng_current")
+
+    def attach(path, usb_id, product=None):
+        ports.append(port := ListPortInfo(path))
+        port.vid, port.pid = (int(part, 16) for part in usb_id.split(":"))
+        port.product = product
+
+    return attach
