@@ -16,12 +16,14 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What Windows saves in. A short file gives a detector too little to choose among more.
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949)] + ["big5", "gb18030"]
 _LINE_END = re.compile(r"\r*\n|\r")
-# What other code pages look like when read as Windows-1252: a run of accented letters, a whole
-# word of them, or a sign that touches a letter.
-_SIGN = r"[\u0192\u02c6\u02dc\xa2-\xa6\xa8\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbe]"
+# What other code pages look like when read as a Western one: a run of accented letters, a whole
+# word of them, a capital inside a word, or a rare sign that touches a letter.
+_SIGN = r"[\u0192\u02c6\u02dc\u2020\u2021\xa2-\xa6\xa8\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbe]"
 _NOT_WESTERN = re.compile(
-    rf"[\xa1-\xff]{{3}}|\b[\xc0-\xff]{{2}}\b|[^\W\d]({_SIGN}|[¡¿])|{_SIGN}[^\W\d]|\ufffd"
+    rf"[\xa1-\xff]{{3}}|\b[\xc0-\xff]{{2}}\b|[a-z][À-ÖØ-ÞŒŠŽŸ¡¿„\u201a]|\ufffd"
+    rf"|[^\W\d]{_SIGN}|{_SIGN}[^\W\d]"
 )
+_NOT_WESTERN_LETTER = re.compile(r"[^\x00-\x7fÀ-ÖØ-öø-ÿ]")
 
 
 class UnreadableText(ValueError):
@@ -35,8 +37,10 @@ def unicode_form(data: bytes) -> tuple[bytes, str | None]:
             return mark, encoding
     if b"\0" in data and len(data) % 2 == 0:
         even, odd = data[::2].count(0), data[1::2].count(0)
-        if max(even, odd) > max(4 * min(even, odd), len(data) // 20):
-            return b"", "utf-16-be" if even > odd else "utf-16-le"
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        keeps_lines = b"\n" not in data or "\n" in data.decode(encoding, "replace")
+        if keeps_lines and max(even, odd) > max(4 * min(even, odd), len(data) // 20):
+            return b"", encoding
     return b"", None
 
 
@@ -71,13 +75,21 @@ def decode(
 
 
 def _code_page(data: bytes) -> str | None:
+    partly = data.decode("utf-8", "replace")
+    broken = partly.count("\ufffd")
+    if sum(not sign.isascii() for sign in partly) >= 4 * broken:
+        return None  # UTF-8 with stray bytes, which no code page would read right
     if not _NOT_WESTERN.search(data.decode("cp1252", "replace")):
         return "cp1252"
+    for page in ("mac-roman", "cp850"):  # Excel's CSV for Macintosh and for MS-DOS
+        text = data.decode(page)
+        if not (_NOT_WESTERN.search(text) or _NOT_WESTERN_LETTER.search(text)):
+            return page
     import chardet
 
-    page = chardet.detect(data, include_encodings=_CODE_PAGES)["encoding"]
+    guess = chardet.detect(data, include_encodings=_CODE_PAGES)["encoding"]
     try:
-        data.decode(page or "ascii")
+        data.decode(guess or "ascii")
     except UnicodeDecodeError:
         return None
-    return page
+    return guess

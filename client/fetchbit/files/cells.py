@@ -14,13 +14,15 @@ from fetchbit.text import UnreadableText
 _DELIMITERS = "\t;|, "
 _SAMPLE = 200  # rows: enough to outvote any title
 _DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
-_RULE = re.compile(r":?[-=+]{3,}:?|")  # a cell of the line under a header, or an empty one
+_RULE = re.compile(r"[-=+:]{3,}|```\w*|")  # an empty cell, or one of Markdown's lines
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _INVISIBLE = re.compile(r"^[\s\u200b\u200e\u200f\u2060]+|[\s\u200b\u200e\u200f\u2060]+$")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    is_padded: bool = False  # whether empty cells followed
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -28,6 +30,7 @@ class Row(NamedTuple):
 
 def split(text: str, delimiter: str | None, note: Callable[[str], object]) -> tuple[list[Row], str]:
     """The rows that hold anything, with no empty cells at their ends, and the delimiter."""
+    text = _COLOUR.sub("", text)
     if declared := _DECLARED.match(text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     if delimiter is None:
@@ -60,7 +63,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if not all(map(_RULE.fullmatch, cells)):
-            yield Row(row.line, cells)
+            yield Row(row.line, cells, len(cells) < len(row.cells))
 
 
 def _by_spaces(text: str) -> Iterator[Row]:

@@ -15,6 +15,7 @@ _PLAIN_FORMS = str.maketrans(
     | dict.fromkeys("\xa0\u2009\u202f'\u2019", " ")  # what groups thousands
     | {"\u2212": "-", "\u2044": "/"}
 )
+_CURRENCIES = "$€£¥₹"
 _FRACTION = re.compile(r"(?:(\d+) +)?(\d+) */ *(\d+)")
 # By decimal mark. Thousands are grouped by spaces or the other mark, in threes or the Indian way.
 _DECIMAL = {
@@ -36,6 +37,7 @@ def readings(cell: str) -> dict[str, Fraction]:
     text = cell.translate(_PLAIN_FORMS).strip()
     if text.startswith('="') and text.endswith('"'):  # how spreadsheets keep text as it is
         text = text[2:-1]
+    text = text.strip(_CURRENCIES + " ")
     per = _PER.get(text[-1:], 1)
     sign = -1 if text.startswith("-") else 1
     text = text[text.startswith(("-", "+")) : len(text) - (per > 1)].strip()
@@ -108,7 +110,15 @@ def _decimal_mark(
 
 
 def _refuse_mixed_units(cells: Mapping[int, str], values: dict[str, Fraction]) -> None:
-    """Beside 50%, 0.25 is a quarter, but 25 may be a percentage that lost its sign."""
+    """Currencies do not add up.
+
+    And beside 50%, 0.25 is a quarter, but 25 may be a percentage that lost its sign.
+    """
+    currencies = set("".join(values)).intersection(_CURRENCIES)
+    if len(currencies) > 1:
+        sign = min(currencies)
+        line = next(line for line, cell in cells.items() if sign in cell)
+        raise UnreadableText(f"line {line}: the weight is in {sign}, unlike others")
     bare = {cell for cell in values if cell.translate(_PLAIN_FORMS).rstrip('" ')[-1] not in _PER}
     if len(bare) < len(values):
         for line, cell in cells.items():

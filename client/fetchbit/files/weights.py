@@ -26,7 +26,7 @@ _LABEL_NAME = _names("label name item outcome option choice")
 _TOTAL_NAME = _names("total sum grand.total summe gesamt")
 # A weight gone wrong, such as "3O", "#REF!" or "n/a", must not pass for a column's name.
 _SPOILT_WEIGHT = re.compile(
-    r"[-+\u2212.,(=$€£<>~ ]*\d.*|#.+|[-?]+|n/?a|nan|-?inf\w*|null|none", re.I
+    r"\W*\d.*|.* (?!(19|20)\d\d$)[\d.,/%]+|#.+|[-?]+|n/?a|nan|-?inf\w*|null|none", re.I
 )
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _LONGEST_TITLE = 10  # rows
@@ -131,6 +131,13 @@ def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]
 def _unfamiliar_header(above: list[Row], first: Row, note: Note) -> Row | None:
     """Any of the rows `above` the `first` weight might be an entry whose weight is lost."""
     header = above[-1] if above and len(above[-1].cells) > 1 else None
+    if above and not header:
+        last = above[-1]
+        follows_header = len(above) > 1 and len(above[-2].cells) > 1
+        if follows_header or (last.is_padded and last.line + 1 == first.line):
+            raise UnreadableText(
+                f"line {last.line}: the weight is missing; if this is a title, start it with #"
+            )
     for row in above:
         for cell, below in zip(row.cells, first.cells, strict=False):
             is_spoilt = readings(below) and not readings(cell) and _SPOILT_WEIGHT.fullmatch(cell)

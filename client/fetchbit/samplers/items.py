@@ -119,8 +119,10 @@ def _item_array(items: Any) -> NDArray[Any]:
     """The array NumPy would make, unless that changes an item, as 1 in [1, "a"] becomes "1"."""
     import numpy as np
 
+    array: NDArray[Any]
     if hasattr(items, "__array__"):
-        return np.asanyarray(items)
+        array = np.asanyarray(items)
+        return array
     items = list(items)
     try:
         array = np.array(items)

@@ -1,0 +1,200 @@
+"""A table gives the same probabilities however it was saved, or a message with the line."""
+
+import contextlib
+import csv
+import io
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fetchbit.files.numerals import readings
+from fetchbit.files.weights import Hints, read_weights
+from fetchbit.text import UnreadableText
+
+PRIZES = [("café", Fraction(1, 8)), ("thé vert", Fraction(1, 2)), ("eau", Fraction(3, 8))]
+
+
+def read(data, notes=None, **hints):
+    data = data.encode() if isinstance(data, str) else data
+    labels, weights = read_weights(data, Hints(**hints), ([] if notes is None else notes).append)
+    return [(label, weight / sum(weights)) for label, weight in zip(labels, weights, strict=True)]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    "encoding",
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman"],
+)
+def test_encodings_and_line_ends(encoding, end):
+    text = "label,weight\ncafé,1\nthé vert,4\neau,3\n".replace("\n", end)
+    assert read(text.encode(encoding)) == PRIZES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "café,1\nthé vert,4\neau,3",
+        "café,1\nthé vert,4\neau,3\n\x1a",
+        "\n\n café , 1 \n,\n\nthé vert,4,,\neau,3\n,,\n",
+        '"café","1"\n"thé vert", "4"\n"eau","=""3"""\n',
+        "café;0,125\nthé vert;0,5\neau;0,375\n",
+        'café,"0,125"\nthé vert,"0,5"\neau,"0,375"\n',
+        "café\t12,5 %\nthé vert\t50\xa0%\neau\t37,5%\n",
+        "café,1/8\nthé vert,50%\neau,.375\n",
+        "café,½\nthé vert,2\neau,1½\n",
+        "café,0 1/2\nthé vert,2\neau,1 1/2\n",
+        "café,1.25E-01\nthé vert,5e-1\neau,+3.75e-1\n",
+        "café,1.125\nthé vert,4.500\neau,3.375\n",
+        'café,"1,000"\nthé vert,"4,000"\neau,"3,000"\n',
+        'café,$500.00\nthé vert,"$2,000.00"\neau,"$1,500.00"\n',
+        "café;500,0\nthé vert;2.000\neau;1.500\n",
+        "café;500\nthé vert;2 000\neau;1'500\n",
+        'café,"50,000"\nthé vert,"2,00,000"\neau,"1,50,000"\n',
+        "sep=;\ncafé;1\nthé vert;4\neau;3\n",
+        "Menu, spring 2026\n\nDrink;Weight (%)\ncafé;12,5\nthé vert;50\neau;37,5\n",
+        "Menu,\n,\nname,tickets\ncafé,1\nthé vert,4\neau,3\n",
+        "# exported, today\nlabel,p\ncafé,1\n# the next is new\nthé vert,4\neau,3\n",
+        "label,weight\ncafé,1\n\ufefflabel,weight\nthé vert,4\neau,3\n",
+        "weight,label\n1,café\n4,thé vert\n3,eau\n",
+        ",label,weight\n0,café,1\n1,thé vert,4\n2,eau,3\n",
+        "1,café,1\n2,thé vert,4\n3,eau,3\n",
+        ",,\n,café,1\n,thé vert,4\n,eau,3\n",
+        "price,name,weight,remark\n7,café,1,hot\n9,thé vert,4\n2,eau,3,cold\n",
+        "café,thé vert,eau\n1,4,3\n",
+        "| label | weight |\n|---|--:|\n| café | 1 |\n| thé vert | 4 |\n| eau | 3 |\n",
+    ],
+)
+def test_ordinary_layouts_need_no_remark(text):
+    notes = []
+    assert read(text, notes) == PRIZES
+    assert notes == []
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("Menu\ncafé,1\nthé vert,4\neau,3\n", "line 1, 'Menu', is taken as a title"),
+        ("drink,votes\ncafé,1\nthé vert,4\neau,3\n", "taken as the header"),
+        ("name,2026\ncafé,1\nthé vert,4\neau,3\n", "taken as the header"),
+        ("Menu,2026\nlabel,weight\ncafé,1\nthé vert,4\neau,3\n", "line 1 is above the header"),
+        ("café,1\nthé vert,4\neau,3\nTotal,8\n", "line 4 is taken as the total"),
+        ("café,1\nthé vert,4\neau,3\n,8\n", "line 4 is taken as the total"),
+        ("café,1\n# lait,2\nthé vert,4\neau,3\n", "line 2 is taken as a comment"),
+        ("café 1\nthé vert 4\neau   3\n", "no delimiter"),
+        ("   1 café\n   4 thé vert\n   3 eau\n", "no delimiter"),
+        ("café,1\nthé vert,4\neau,3\n".encode("cp850"), "line 1 is not UTF-8.* cp850"),
+    ],
+)
+def test_what_is_assumed_is_said(text, remark):
+    notes = []
+    assert read(text, notes) == PRIZES
+    assert len(notes) == 1
+    assert re.search(remark, notes[0])
+
+
+@pytest.mark.parametrize(
+    ("labels", "encoding"),
+    [
+        (["яблоко", "груша"], "cp1251"),
+        (["Łódź", "Kraków"], "cp1250"),
+        (["りんご", "表示"], "cp932"),
+        (["사과", "바나나"], "cp949"),
+        (["Müller", "Größe"], "cp1252"),
+    ],
+)
+def test_code_pages(labels, encoding):
+    data = "".join(f"{label},1\n" for label in labels).encode(encoding)
+    assert read(data) == [(label, Fraction(1, 2)) for label in labels]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a;1.500\nb;20\n", "line 1: the mark in '1.500' may group thousands"),
+        ('a,20\nb,"1,500"\n', "line 2: the mark in '1,500'"),
+        ("a,50%\nb,30\n", "line 2: '30' has no % sign"),
+        ("a,$5\nb,€5\n", r"line 1: the weight is in \$"),
+        ("a,0,5\nb,0,25\n", "line 1: 2 columns could hold the weights"),
+        ("a,1\nb,0,5\nc,2\n", "line 2 has 3 cells where 2 are expected"),
+        ("label,weight\na,0,5\nb,0,25\n", "line 2 has 3 cells"),
+        ("a,3O\nb,1\n", "line 1: the weight '3O' is not a number"),
+        ("a,about 3\nb,1\n", "line 1: the weight 'about 3'"),
+        ("a,#REF!\nb,1\n", "line 1: the weight '#REF!'"),
+        ("a,\nb,1\nc,2\n", "line 1: the weight is missing"),
+        ("drink,votes\na\nb,1\nc,2\n", "line 2: the weight is missing"),
+        ("a,1\n\nb\nc,2\n", "line 3: the weight is missing"),
+        ("a,1\nb,2-Jan\nc,2\n", "line 2: the weight '2-Jan'"),
+        ("a,1\nb,10²\n", "line 2: the weight '10²'"),
+        ("a,1\nb,1/0\n", "line 2: the weight '1/0'"),
+        ("a,1\nb,1e999999999\n", "line 2: the weight '1e999999999'"),
+        ("a,1\nb,-2\n", "line 2: the weight '-2' is negative"),
+        ("a,1\n,2\nc,5\n", "line 2: the label is missing"),
+        ('a,1\n"b,2\nc,3\n', "line 2: a quotation mark is never closed"),
+        ("a,1\nb,2\nTotal,9\n", "line 3: 'Total' is not the sum"),
+        ("a,0\nb,0\n", "every weight is zero"),
+        ("a\nb\n", "no row has a label and a weight"),
+        ("1\n2\n", "no row has a label and a weight"),
+        ("", "empty"),
+        ("éèê,1\n".encode() + b"\xe9,2\n", "line 2 is not UTF-8"),
+        (b"PK\x03\x04", "save it as CSV"),
+    ],
+)
+def test_doubt_is_refused_with_its_line(text, message):
+    with pytest.raises(UnreadableText, match=message):
+        read(text)
+
+
+def test_hints_settle_doubt():
+    assert read("a;1.500\nb;500\n", decimal=",")[0] == ("a", Fraction(3, 4))
+    assert read("a;1.500\nb;500\n", decimal=".")[0] == ("a", Fraction(3, 1003))
+    table = "id,who,May,June\n7,a,1,3\n9,b,1,1\n"
+    assert read(table, weights="june")[0] == ("a", Fraction(3, 4))
+    assert read(table, weights="3", labels="id")[0] == ("7", Fraction(1, 2))
+    assert read("a:1\nb:3\n", delimiter=":")[1] == ("b", Fraction(3, 4))
+    assert read("Dvořák,1\n".encode("cp1250"), encoding="cp1250") == [("Dvořák", 1)]
+    with pytest.raises(UnreadableText, match="--weights must name a column: 'id'"):
+        read(table, weights="July")
+
+
+def test_labels_that_look_like_something_else():
+    labels = ["#1 seed", "#ff0000", "007", "NA", "Smith; Jones", "1,5"]
+    assert [label for label, _ in read("".join(f'"{x}",1\n' for x in labels))] == labels
+    assert read("1,1\n2,3\n") == [("1", Fraction(1, 4)), ("2", Fraction(3, 4))]
+
+
+@given(st.decimals(0, 10**12, places=4), st.sampled_from(["f", "E", ",f"]), st.booleans())
+def test_decimal_text_is_exact(value, style, has_comma):
+    text = format(value, style)
+    if has_comma:
+        text = text.translate(str.maketrans(".,", ",."))
+    assert readings(text)["," if has_comma else "."] == Fraction(value)
+
+
+@given(
+    st.lists(
+        st.tuples(st.from_regex(r'x[a-c ,;"é]{0,6}z', fullmatch=True), st.integers(1, 10**6)),
+        min_size=1,
+        max_size=8,
+    ),
+    st.sampled_from(",;\t"),
+    st.booleans(),
+)
+def test_what_the_csv_module_writes_reads_back(rows, delimiter, has_header):
+    file = io.StringIO()
+    cells = [(label, Decimal(cents) / 100) for label, cents in rows]
+    csv.writer(file, delimiter=delimiter).writerows([("label", "weight")] * has_header + cells)
+    total = sum(cents for _, cents in rows)
+    assert read(file.getvalue()) == [(label, Fraction(cents, total)) for label, cents in rows]
+
+
+CELLS = ["a", "1", "0,5", "1.500", "5%", "weight", "Total", "#", "-", '"', "$", *",;\t| \n\n"]
+
+
+@given(st.binary(max_size=40) | st.lists(st.sampled_from(CELLS), max_size=20).map("".join))
+def test_any_file_is_read_or_refused(data):
+    with contextlib.suppress(UnreadableText):
+        assert sum(share for _, share in read(data)) == 1
