@@ -36,7 +36,8 @@ def attached() -> list[Device]:
         )
     for node in sorted(DEV.glob("chaoskey*")):
         devices.append(Device("ChaosKey", str(node), "1d50:60c6", f"file:{node}"))
-    if (current := _kernel_generator()) != "none":
+    # A container sees the host's sysfs, but not its devices.
+    if (current := _kernel_generator()) != "none" and (DEV / "hwrng").exists():
         devices.append(Device(f"hwrng ({current})", f"{DEV}/hwrng", "", f"file:{DEV}/hwrng"))
     return sorted(devices, key=lambda device: not device.known)
 

@@ -113,12 +113,16 @@ class Binary:
 
     def feed(self, data: bytes) -> bytes:
         self._held += data
+        line = None
         while self._booting:
-            if line := _TEXT_LINE.search(self._held, 0, BOOT_BYTES):
+            if found := _TEXT_LINE.search(self._held, 0, BOOT_BYTES):
+                line = found
                 # Junk that happens to be printable may have joined the line at its front.
                 self._banner = self._banner or line[0][-12:]
                 self._held = self._held[line.end() :]
             elif len(self._held) < BOOT_BYTES:
+                if line:  # shown only if no noise follows
+                    raise Restarted("lines of text came; if they are samples, give their format=")
                 return b""
             else:
                 self._booting = False

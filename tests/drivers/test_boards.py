@@ -116,11 +116,14 @@ def test_a_port_with_dtr_is_given_time_to_boot(monkeypatch):
     assert waits == [2.5, 0.5]
 
 
-def test_the_wrong_format_is_named():
+@pytest.mark.parametrize(
+    ("format", "words"), [("decimal", "a line is not decimal"), ("binary", "give their format=")]
+)
+def test_the_wrong_format_is_named(format, words):
     model = MODELS["serial-hex"](LoggedNoise())
     model.boot_seconds, model.rate = 0, 1e6
-    with emulated(model) as port, supplied(f"serial:{port},format=decimal") as supply:
-        assert reaches(supply, "failed", "a line is not decimal")["bytes"] == 0
+    with emulated(model) as port, supplied(f"serial:{port},format={format},stall=0.5") as supply:
+        assert reaches(supply, "failed", words)["bytes"] == 0
 
 
 def test_a_banner_in_mid_stream_reruns_the_start_up_test():
@@ -194,8 +197,10 @@ def test_listed_names_survive_a_replug(usb, tmp_path):
         (tmp_path / "serial" / folder / str(number)).symlink_to(f"/dev/ttyACM{number}")
     for number, usb_id in enumerate(["04d8:f5fe", "1d50:6086", "1d50:6086"]):
         usb(f"/dev/ttyACM{number}", usb_id)
-    (tmp_path / "chaoskey0").touch()
     (tmp_path / "rng_current").write_text("tpm-rng-0\n")
+    assert len(discovery.attached()) == 3
+    (tmp_path / "chaoskey0").touch()
+    (tmp_path / "hwrng").touch()
     assert [device.spec.replace(str(tmp_path), "") for device in discovery.attached()] == [
         "truerng:/serial/by-id/0",
         "onerng:/serial/by-path/1",

@@ -71,7 +71,7 @@ def test_an_endless_line_is_not_hoarded():
 @given(st.integers(1, 3000))
 def test_binary_starts_after_the_banner_and_again_after_a_reboot(size):
     first, second = noise(3000), noise(3000, seed=1)
-    before, after = streams(Binary(), BANNER + first + BANNER + second, size)
+    before, after = filter(None, streams(Binary(), BANNER + first + BANNER + second, size))
     assert first.startswith(before)
     assert len(after) > 2000 and second.startswith(after)
 
