@@ -29,3 +29,12 @@ def usb(monkeypatch, tmp_path):
         port.product = product
 
     return attach
+
+
+@pytest.fixture
+def capture(tmp_path):
+    def write(data, name="capture"):
+        (tmp_path / name).write_bytes(data)
+        return tmp_path / name
+
+    return write

@@ -12,15 +12,6 @@ from fetchbit_drivers.reservoir import CAPACITY
 from support.sources import Wire, noise, reaches, supplied, take, take_all, until
 
 
-@pytest.fixture
-def capture(tmp_path):
-    def write(data, name="capture"):
-        (tmp_path / name).write_bytes(data)
-        return tmp_path / name
-
-    return write
-
-
 def test_given_bytes_are_served_untested_until_they_run_out():
     supply = Supply.from_bytes(bytes(50))
     assert take(supply, 20) == bytes(20)
