@@ -1,0 +1,10 @@
+"""Carries requests to a daemon and results back.
+
+`exchange` holds the logic once, as a generator that never waits. `blocking` and `asynchronous`
+only do its waiting.
+"""
+
+from fetchbit.transport.asynchronous import AsyncConnection
+from fetchbit.transport.blocking import Connection
+
+__all__ = ["AsyncConnection", "Connection"]

@@ -1,0 +1,82 @@
+"""An exchange whose waits are asyncio's. That is imported on first use, since it is slow to."""
+
+import contextlib
+import threading
+import time
+from collections.abc import AsyncIterator, Iterable
+from typing import Any
+
+import zmq
+
+from fetchbit.errors import DaemonUnavailable
+from fetchbit.transport.channel import DONTWAIT, TICK, Socket
+from fetchbit.transport.exchange import MOST_IDLE, Exchange, Request
+
+
+class AsyncConnection(Exchange):
+    """`Connection` for asyncio. It belongs to no loop."""
+
+    def __init__(self, endpoint: Any = None, **options: Any) -> None:
+        super().__init__(endpoint, **options)
+        self._turns = threading.local()
+
+    async def ask(self, request: Request) -> Any:
+        (result,) = [result async for result in self.ask_many((request,))]
+        return result
+
+    async def ask_many(self, requests: Iterable[Request]) -> AsyncIterator[Any]:
+        import asyncio
+
+        turns = await self._take_turn()
+        steps = self._steps(requests)
+        frame = None
+        try:
+            while True:
+                step, frame = steps.send(frame), None
+                if type(step) is tuple:
+                    yield step[0]
+                elif step is None:
+                    await asyncio.sleep(TICK)
+                else:
+                    frame = await _receive(step)
+        except StopIteration:
+            return
+        finally:
+            steps.close()
+            turns.release()
+
+    async def _take_turn(self) -> Any:
+        """Ten thousand tasks must not open as many connections."""
+        import asyncio
+
+        loop = asyncio.get_running_loop()
+        if getattr(self._turns, "loop", None) is not loop:
+            self._turns.loop, self._turns.free = loop, asyncio.Semaphore(MOST_IDLE)
+        turns = self._turns.free
+        began = time.monotonic()
+        while (left := max(began, self._heard) + self._timeout - time.monotonic()) > 0:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(left):
+                    await turns.acquire()
+                    return turns
+        where = self._routes[0].endpoint
+        raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
+
+
+async def _receive(socket: Socket) -> zmq.Frame | None:
+    import asyncio
+
+    # The descriptor signals only changes, so it is waited on only after a read has found nothing.
+    with contextlib.suppress(zmq.Again):
+        return socket.recv(DONTWAIT, copy=False)
+    loop, changed, descriptor = asyncio.get_running_loop(), asyncio.Event(), socket.fileno()
+    timer = loop.call_later(TICK, changed.set)
+    loop.add_reader(descriptor, changed.set)
+    try:
+        await changed.wait()
+    finally:
+        timer.cancel()
+        loop.remove_reader(descriptor)
+    with contextlib.suppress(zmq.Again):
+        return socket.recv(DONTWAIT, copy=False)
+    return None

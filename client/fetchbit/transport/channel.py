@@ -1,0 +1,149 @@
+"""One connection to one daemon, and so one pool of recycled bits. It never reconnects."""
+
+import contextlib
+import errno
+import os
+import socket
+import sys
+import time
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import zmq
+
+from fetchbit.errors import DaemonUnavailable
+from fetchbit.transport import endpoints
+from fetchbit.transport.routes import Route
+
+_T = TypeVar("_T")
+Socket: TypeAlias = "zmq.Socket[bytes]"
+# Yields a socket to read for one TICK, or None to sleep for one. Is sent the frame, or None.
+Steps: TypeAlias = Generator[Any, zmq.Frame | None, _T]
+
+TICK = 0.05  # seconds between looks at the deadline, and at whether the daemon is still there
+DONTWAIT = int(zmq.DONTWAIT)  # the enumeration's operators are slow
+
+_LINGER_MS = 100  # for a last `cancel` to leave
+_MAX_SOCKETS = 16_384  # ZeroMQ's default of 1,023 is less than a large server's threads
+_OUTCOMES = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_CLOSED
+    | zmq.EVENT_CONNECT_RETRIED
+)
+
+# Our own, so that the application may end `Context.instance()`. One that came through a fork
+# loses what is sent on it, so a child adds another, and leaves its parent's alone.
+_contexts: "list[zmq.Context[Socket] | None]" = [None]
+os.register_at_fork(after_in_child=lambda: _contexts.append(None))
+
+
+class NotListening(DaemonUnavailable):
+    """Nothing is there, but a daemon may be about to start."""
+
+
+class Channel:
+    def __init__(self, route: Route) -> None:
+        self.route = route
+        self.socket = _context().socket(zmq.DEALER)
+
+    def __del__(self) -> None:
+        if hasattr(self, "socket"):
+            self.close()
+
+    def open(self, seconds: float) -> Steps[None]:
+        """Connect, or raise `DaemonUnavailable` with the reason."""
+        endpoint, dealer = self.route.endpoint, self.socket
+        if self.route.guessed:
+            _check_folder(Path(endpoint.path).parent)
+        dealer.linger = 0
+        dealer.rcvtimeo = round(1000 * TICK)
+        # With these two the socket is writable exactly as long as its one connection lasts.
+        dealer.immediate = 1
+        dealer.reconnect_ivl = -1
+        dealer.ipv6 = ":" in endpoint.host
+        if self.route.curve:
+            dealer.curve_publickey, dealer.curve_secretkey = self.route.curve[:2]
+            dealer.curve_serverkey = self.route.curve[2]
+        deadline = time.monotonic() + seconds
+        monitor = dealer.get_monitor_socket(_OUTCOMES, f"inproc://channel-{os.urandom(8).hex()}")
+        try:
+            monitor.rcvtimeo = dealer.rcvtimeo
+            dealer.connect(str(endpoint))
+            while (event := (yield monitor)) is None:
+                if time.monotonic() > deadline:
+                    raise DaemonUnavailable(f"no answer from {endpoint} in {seconds:.3g} s")
+        finally:
+            dealer.disable_monitor()
+            monitor.close(0)
+        outcome = int.from_bytes(event.bytes[:2], sys.byteorder)
+        if outcome != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            raise self._explain(outcome)
+        dealer.poll(round(1000 * TICK), zmq.POLLOUT)  # the event comes a moment before it is so
+
+    def _explain(self, outcome: int) -> DaemonUnavailable:
+        endpoint = self.route.endpoint
+        if outcome == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            return DaemonUnavailable(f"the daemon at {endpoint} does not allow this client's key")
+        if endpoint.path:
+            return _explain_path(endpoint.path)
+        if outcome in (zmq.EVENT_CLOSED, zmq.EVENT_CONNECT_RETRIED):
+            return NotListening(f"no daemon at {endpoint}: the connection failed")
+        cause = (
+            "server_key is not its key, or it uses no keys"
+            if self.route.curve
+            else "it needs key and server_key, or it is not fetchbitd"
+        )
+        return DaemonUnavailable(f"the handshake with {endpoint} failed: {cause}")
+
+    def send(self, frame: bytes) -> bool:
+        """False if the connection is gone, and then nothing was sent."""
+        try:
+            self.socket.send(frame, DONTWAIT)
+        except zmq.Again:
+            return False
+        return True
+
+    def is_connected(self) -> bool:
+        return bool(self.socket.poll(0, zmq.POLLOUT | zmq.POLLIN))
+
+    def close(self, flush: bool = False) -> None:
+        # In a forked child, pyzmq leaves the parent's socket alone.
+        self.socket.close(_LINGER_MS if flush else None)
+
+
+def _context() -> "zmq.Context[Socket]":
+    if (context := _contexts[-1]) is None:
+        context = zmq.Context()
+        context.set(zmq.MAX_SOCKETS, _MAX_SOCKETS)
+        _contexts.append(context)  # if two threads race, both contexts stay alive and work
+    return context
+
+
+def _check_folder(folder: Path) -> None:
+    if not os.path.lexists(folder):
+        raise NotListening(f"no daemon at ipc://{folder}/fetchbit.sock: the socket does not exist")
+    if not endpoints.is_private(folder):
+        raise NotListening(f"{folder} is not private to this user, so no daemon there is trusted")
+
+
+def _explain_path(path: str) -> DaemonUnavailable:
+    """ZeroMQ does not say why it could not connect. A plain socket does."""
+    code = 0
+    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        code = probe.connect_ex(path)
+    if code in (errno.EACCES, errno.EPERM):
+        return DaemonUnavailable(
+            f"no permission to use ipc://{path}: join the socket's group, and log in again"
+        )
+    reason = {
+        0: "what listens there did not answer as fetchbitd does",
+        errno.ENOENT: "the socket does not exist",
+        errno.ECONNREFUSED: "nothing listens on the socket",
+    }.get(code, os.strerror(code))
+    return NotListening(f"no daemon at ipc://{path}: {reason}")

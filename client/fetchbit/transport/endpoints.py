@@ -1,0 +1,85 @@
+"""Endpoints: how they are written, and where both sides look when none is given."""
+
+import os
+import re
+import stat
+from pathlib import Path
+from typing import NamedTuple
+
+from fetchbit.errors import InvalidRequest
+
+SYSTEM_SOCKET = Path("/run/fetchbit.sock")
+MAX_PATH = 107  # bytes that a Unix socket's address holds
+
+_TCP = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|(\*|[A-Za-z0-9][\w.-]*)):(\d{1,5})", re.ASCII)
+
+
+class Endpoint(NamedTuple):
+    """The path of a Unix socket, or else a host and a port."""
+
+    path: str = ""
+    host: str = ""
+    port: int = 0
+
+    def __str__(self) -> str:
+        return f"ipc://{self.path}" if self.path else f"tcp://{self.address}"
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse(text: object) -> Endpoint:
+    """`ipc://PATH`, `tcp://HOST:PORT`, or a path with a slash in it."""
+    if isinstance(text, os.PathLike):
+        text = f"ipc://{os.fsdecode(text)}"
+    if not isinstance(text, str):
+        raise InvalidRequest(f"an endpoint must be a string, not {type(text).__name__}")
+    if text.startswith("tcp://") and (endpoint := parse_address(text[6:])):
+        return endpoint
+    if text.startswith("ipc://") or ("/" in text and "://" not in text):
+        path = text.removeprefix("ipc://")
+        if path.startswith("@"):
+            raise InvalidRequest(f"endpoint {text!r}: an abstract socket has no permissions")
+        if path and path.isprintable():
+            # Absolute, so that it names the same socket after a change of folder or of process.
+            path = os.path.abspath(os.path.expanduser(path))
+            if len(os.fsencode(path)) > MAX_PATH:
+                raise InvalidRequest(f"the socket path {path} is longer than {MAX_PATH} bytes")
+            return Endpoint(path)
+    raise InvalidRequest(f"endpoint {text!r} must be ipc://PATH or tcp://HOST:PORT")
+
+
+def parse_address(text: str) -> Endpoint | None:
+    """`HOST:PORT`, with an IPv6 host in brackets."""
+    match = _TCP.fullmatch(text)
+    if not match or int(match[3]) > 65535:
+        return None
+    return Endpoint(host=match[1] or match[2], port=int(match[3]))
+
+
+def from_environment() -> list[Endpoint]:
+    # Split only before a scheme, since a path may hold a comma.
+    text = os.environ.get("FETCHBIT_ENDPOINT", "").strip()
+    return [parse(part) for part in re.split(r"\s*,\s*(?=\w+://)", text) if part]
+
+
+def user_folder() -> Path:
+    """Where this user's daemon listens. Trust it only if it `is_private`."""
+    runtime = Path(os.environ.get("XDG_RUNTIME_DIR", ""))
+    if runtime.is_absolute() and is_private(runtime):  # after su, it may be another user's
+        return runtime
+    return Path(os.environ.get("TMPDIR") or "/tmp", f"fetchbit-{os.geteuid()}")
+
+
+def user_endpoint() -> Endpoint:
+    return parse(user_folder() / "fetchbit.sock")
+
+
+def is_private(folder: Path) -> bool:
+    """Whether nobody else can have put a socket there, to serve bits of their choosing."""
+    try:
+        found = folder.lstat()
+    except OSError:
+        return False
+    return stat.S_ISDIR(found.st_mode) and found.st_uid == os.geteuid() and not found.st_mode & 0o22

@@ -1,0 +1,256 @@
+"""Requests out and results in: ids, deadlines, pipelining and failing over. It never waits."""
+
+import itertools
+import os
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import zmq
+
+from fetchbit import forks, wire
+from fetchbit.errors import (
+    Busy,
+    DaemonUnavailable,
+    FetchbitError,
+    InvalidRequest,
+    SourceUnavailable,
+)
+from fetchbit.transport.channel import DONTWAIT, Channel, NotListening, Steps
+from fetchbit.transport.routes import Route, routes_to
+
+WINDOW = 2  # requests in flight: the daemon draws one while the caller copies the other
+# The least wait for a daemon that is not there: enough for one to start, and soon enough to say so.
+START_SECONDS = 3.0
+MOST_IDLE = 32  # connections kept after a burst of calls at once
+
+Request = Mapping[str, Any]
+_Sent = deque[tuple[int, bytes]]
+
+
+class Exchange:
+    """Each call in progress has a channel to itself, so calls share no socket and need no lock."""
+
+    def __init__(
+        self, endpoint: Any = None, *, timeout: float, key: Any = None, server_key: Any = None
+    ) -> None:
+        self._timeout = _seconds(timeout)
+        self._interval = min(self._timeout / 4, 1.0)  # so that one late report is no timeout
+        self._routes = routes_to(endpoint, key, server_key)
+        self._searching = self._routes[0].guessed
+        listed = None if self._searching else [str(route.endpoint) for route in self._routes]
+        # A copy reads the key file for itself, so that no pickle holds a secret.
+        secret = os.path.abspath(os.path.expanduser(key)) if self._has_keys() and key else None
+        theirs = {str(r.endpoint): r.curve[2].decode() for r in self._routes if r.curve}
+        self._arguments = listed, self._timeout, secret, theirs or None
+        self._numbers = itertools.count(1)
+        self._idle: list[Channel] = []
+        self._closed = False
+        self._heard = 0.0  # when any call last made progress
+        forks.watch(self)
+
+    def _has_keys(self) -> bool:
+        return any(route.curve for route in self._routes)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._arguments
+
+    def __setstate__(self, arguments: tuple[Any, ...]) -> None:
+        endpoint, timeout, key, server_key = arguments
+        type(self).__init__(self, endpoint, timeout=timeout, key=key, server_key=server_key)
+
+    def _forget_parent(self) -> None:
+        self._idle = []
+
+    def close(self) -> None:
+        self._closed = True
+        self._drop_idle()
+
+    def _drop_idle(self) -> None:
+        while channel := self._take_idle():
+            channel.close()
+
+    def _take_idle(self) -> Channel | None:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return None
+
+    def _steps(self, requests: Iterable[Request]) -> Steps[None]:
+        """Besides what `Steps` says, yields each result in a tuple of one."""
+        unsent = iter(requests)
+        sent: _Sent = deque()
+        failures: dict[Route, FetchbitError] = {}
+        channel = self._take_idle()
+        try:
+            while True:
+                fresh = self._top_up(sent, unsent)
+                if not sent:
+                    return
+                if channel and not all(map(channel.send, fresh)):
+                    channel.close()  # the daemon went while we were idle, and may be back
+                    channel = None
+                if not channel:
+                    channel = yield from self._connect(failures, sent)
+                try:
+                    result = yield from self._answer(channel, sent)
+                except (DaemonUnavailable, SourceUnavailable, Busy) as error:
+                    failures[channel.route] = error
+                    if len(failures) >= len(self._routes):
+                        raise _combined(failures) from None
+                    _abandon(channel, sent)
+                    channel = None
+                    self._drop_idle()
+                else:
+                    sent.popleft()
+                    failures.clear()
+                    yield (result,)
+        except FetchbitError as error:
+            if channel and isinstance(error, DaemonUnavailable):
+                _abandon(channel, sent)
+                channel = None
+            elif channel:
+                _cancel(channel, sent)  # the channel is sound, and its pool is worth keeping
+            raise
+        except BaseException:
+            if channel:
+                _abandon(channel, sent)  # it may have been stopped between two frames
+                channel = None
+            raise
+        finally:
+            if channel and len(self._idle) < MOST_IDLE:
+                self._idle.append(channel)
+                if self._closed:
+                    self._drop_idle()
+
+    def _top_up(self, sent: _Sent, unsent: Iterator[Request]) -> list[bytes]:
+        fresh = []
+        for request in unsent:
+            number = next(self._numbers)
+            fresh.append(frame := wire.encode_request(number, self._interval, request))
+            sent.append((number, frame))
+            if len(sent) >= WINDOW:
+                break
+        return fresh
+
+    def _connect(self, failures: dict[Route, FetchbitError], sent: _Sent) -> Steps[Channel]:
+        """A channel on which `sent` has been sent, by a route that has not failed in this call."""
+        began = time.monotonic()
+        patience = 0.0 if failures else min(self._timeout, max(START_SECONDS, self._timeout / 3))
+        routes = [route for route in self._routes if route not in failures]
+        while True:
+            for place, route in enumerate(routes):
+                self._check_open()
+                left = self._timeout - (time.monotonic() - began)
+                try:
+                    channel = Channel(route)
+                    share = 1 if self._searching else len(routes) - place
+                    yield from channel.open(max(left, 0.0) / share)
+                    if not all(channel.send(frame) for _, frame in sent):
+                        raise NotListening(f"the daemon at {route.endpoint} closed the connection")
+                except zmq.ZMQError as error:
+                    reason = f"cannot connect to {route.endpoint}: {error.strerror}"
+                    failures[route] = DaemonUnavailable(reason)
+                except DaemonUnavailable as error:
+                    channel.close()
+                    failures[route] = error.with_traceback(None)
+                    if self._searching and not isinstance(error, NotListening):
+                        raise _combined(failures) from None
+                else:
+                    failures.pop(route, None)
+                    self._prefer(route, failures)
+                    return channel
+            hopeful = any(isinstance(failures[route], NotListening) for route in routes)
+            if not hopeful or time.monotonic() - began >= patience:
+                raise _combined(failures)
+            routes = [route for route in routes if isinstance(failures[route], NotListening)]
+            yield None
+
+    def _prefer(self, route: Route, failures: dict[Route, FetchbitError]) -> None:
+        # Only listed daemons stand in for each other. The system's may have another source.
+        others = [] if self._searching else [other for other in self._routes if other != route]
+        self._routes = [route, *others]
+        # A daemon that was away a moment ago may serve if this one fails.
+        for other in [other for other in failures if isinstance(failures[other], NotListening)]:
+            del failures[other]
+
+    def _answer(self, channel: Channel, sent: _Sent) -> Steps[Any]:
+        """The result of the oldest request in `sent`."""
+        number, dealer = sent[0][0], channel.socket
+        moved = heard = time.monotonic()
+        while True:
+            frame = yield dealer
+            now = time.monotonic()
+            if frame is not None:
+                data = dealer.recv(DONTWAIT, copy=False) if frame.more else None
+                try:
+                    reply = wire.decode_reply(frame.bytes)
+                    if reply["id"] == number and "result" in reply:
+                        self._heard = now
+                        result = reply["result"]
+                        return result if data is None else wire.decode_bulk(result, data.buffer)
+                    error = self._refusal(reply, sent)
+                except (ValueError, TypeError, KeyError):
+                    where = channel.route.endpoint
+                    raise DaemonUnavailable(f"{where} does not speak this protocol") from None
+                if error:
+                    raise error
+                heard = now
+                if reply.get("progress"):
+                    self._heard = moved = now
+            elif not channel.is_connected():
+                where = channel.route.endpoint
+                raise DaemonUnavailable(f"the daemon at {where} went away before it answered")
+            self._check_open()
+            if now - moved > self._timeout:
+                if now - heard < self._timeout / 2:
+                    raise SourceUnavailable(f"the source gave no bytes for {self._timeout:g} s")
+                where = channel.route.endpoint
+                raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
+
+    @staticmethod
+    def _refusal(reply: dict[str, Any], sent: _Sent) -> FetchbitError | None:
+        """An error for any request in flight: `Busy` does not wait its turn."""
+        if "error" in reply and any(reply["id"] == number for number, _ in sent):
+            return wire.decode_error(reply["error"])
+        return None
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise DaemonUnavailable("this client is closed")
+
+
+def _seconds(timeout: Any) -> float:
+    if not (isinstance(timeout, Real) and float(timeout) > 0):
+        raise InvalidRequest("timeout must be a positive number of seconds")
+    return float(timeout)
+
+
+def _cancel(channel: Channel, sent: _Sent) -> None:
+    for number, _ in reversed(sent):  # the last first, or it would start when the first stops
+        channel.send(wire.pack({"v": wire.VERSION, "op": "cancel", "request": number}))
+
+
+def _abandon(channel: Channel, sent: _Sent) -> None:
+    # Closing is not enough, as a forked child may keep the connection open.
+    if not channel.socket.closed:
+        _cancel(channel, sent)
+        channel.close(flush=True)
+
+
+def _combined(failures: dict[Route, FetchbitError]) -> FetchbitError:
+    """One error for all routes. What a daemon said tells more than that another is away."""
+    errors = list(failures.values())
+    said = [type(error) for error in errors if not isinstance(error, DaemonUnavailable)]
+    reasons = [
+        str(error)
+        if len(errors) == 1 or isinstance(error, DaemonUnavailable)
+        else f"{route.endpoint}: {error}"
+        for route, error in failures.items()
+    ]
+    text = "; ".join(dict.fromkeys(reasons))
+    if all(isinstance(error, NotListening) for error in errors):
+        text += ". Is fetchbitd running?"
+    return (said[0] if said else DaemonUnavailable)(text)

@@ -1,0 +1,145 @@
+"""The wire format that docs/protocol.md specifies: values to frames and back. No I/O."""
+
+import sys
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import msgpack
+
+from fetchbit.errors import (
+    Busy,
+    DaemonUnavailable,
+    FetchbitError,
+    InvalidRequest,
+    SourceUnavailable,
+)
+
+VERSION = 1
+# Bytes. ZeroMQ cuts the connection at a longer frame, with no error, so the client checks first.
+MAX_FRAME = 128 << 20
+
+INTEGER, FRACTION = 1, 2  # msgpack extension types
+VECTORS = {3: "<i8", 4: "<u8", 5: "<f8"}
+
+_VECTOR_TYPES = {dtype: code for code, dtype in VECTORS.items()}
+_ERRORS = {kind.code: kind for kind in (InvalidRequest, SourceUnavailable, Busy, DaemonUnavailable)}
+_OBJECTS_A_STEP = 256  # packed between pauses: under a millisecond of fractions
+
+
+def pack(message: object) -> bytes:
+    return msgpack.packb(message, default=_to_extension)
+
+
+def encode_request(number: int, progress: float, request: Mapping[str, Any]) -> bytes:
+    try:
+        frame = pack({"v": VERSION, "id": number, "progress": progress, **request})
+    except (TypeError, ValueError) as error:
+        raise InvalidRequest(f"the request cannot be sent: {error}") from None
+    if len(frame) > MAX_FRAME:
+        raise InvalidRequest(
+            f"the request has {len(frame):,} bytes, and no daemon takes more than "
+            f"{MAX_FRAME:,} (request_bytes)"
+        )
+    return frame
+
+
+def encode_result(number: object, result: Any, pause: Callable[[], None]) -> list[Any]:
+    """The frames of a reply. `pause` is called now and then while a long one is packed."""
+    if type(result) is bytes:
+        dtype, shape, data = "bytes", (len(result),), result
+    elif not getattr(result, "ndim", 0):
+        return [pack({"v": VERSION, "id": number, "result": result})]
+    elif result.dtype.kind == "O":
+        dtype, shape, data = "object", result.shape, _pack_objects(result.ravel(), pause)
+    else:
+        dtype, shape = result.dtype.name, result.shape
+        data = result.astype(result.dtype.newbyteorder("<"), copy=False).ravel().view("u1").data
+    return [pack({"v": VERSION, "id": number, "result": {"dtype": dtype, "shape": shape}}), data]
+
+
+def encode_error(number: object, error: FetchbitError) -> list[Any]:
+    # A message may quote an argument, which need not be valid Unicode.
+    message = str(error).encode(errors="backslashreplace").decode()
+    return [pack({"v": VERSION, "id": number, "error": {"code": error.code, "message": message}})]
+
+
+def encode_progress(number: object, moving: bool) -> list[Any]:
+    return [pack({"v": VERSION, "id": number, "progress": moving})]
+
+
+def decode_reply(frame: bytes) -> dict[str, Any]:
+    """The first frame of a reply. Raises `ValueError` if it is not one."""
+    reply = msgpack.unpackb(frame, ext_hook=from_extension)
+    if type(reply) is not dict or reply.get("v") != VERSION:
+        raise ValueError("not a reply")
+    return reply
+
+
+def decode_error(error: Mapping[str, str]) -> FetchbitError:
+    return _ERRORS.get(error["code"], FetchbitError)(error["message"])
+
+
+def decode_bulk(description: Mapping[str, Any], data: memoryview) -> Any:
+    """The result that a second frame holds. A typed array shares the frame's memory."""
+    dtype, shape = description["dtype"], description["shape"]
+    if dtype == "bytes":
+        return bytes(data)
+    import numpy as np
+
+    if dtype == "object":
+        values = msgpack.unpackb(data, ext_hook=from_extension)
+        return np.fromiter(values, object, len(values)).reshape(shape)
+    return np.frombuffer(data, np.dtype(dtype).newbyteorder("<")).reshape(shape)
+
+
+def from_extension(code: int, data: bytes) -> Any:
+    if code == INTEGER:
+        return int.from_bytes(data, "little", signed=True)
+    if code == FRACTION:
+        return Fraction(*fraction_parts(data))
+    if code not in VECTORS:
+        raise ValueError(f"unknown extension type {code}")
+    if len(data) % 8:
+        raise ValueError("a vector's length must be a multiple of 8 bytes")
+    import numpy as np
+
+    vector = np.frombuffer(data, VECTORS[code])
+    return vector if sys.byteorder == "little" else vector.astype(VECTORS[code][1:])
+
+
+def fraction_parts(data: bytes) -> tuple[int, int]:
+    split = 4 + int.from_bytes(data[:4], "little")
+    denominator = int.from_bytes(data[split:], "little", signed=True)
+    if denominator <= 0:
+        raise ValueError("a fraction's denominator must be positive")
+    return int.from_bytes(data[4:split], "little", signed=True), denominator
+
+
+def _to_extension(value: Any) -> Any:
+    if hasattr(value, "dtype"):
+        if value.ndim == 1:
+            little = value.dtype.newbyteorder("<")
+            if code := _VECTOR_TYPES.get(little.str):
+                return msgpack.ExtType(code, value.astype(little, copy=False).tobytes())
+        return value.tolist()
+    if hasattr(value, "__index__"):
+        whole = int(value)
+        return whole if -(2**63) <= whole < 2**64 else msgpack.ExtType(INTEGER, _signed(whole))
+    if hasattr(value, "denominator"):
+        top, bottom = _signed(int(value.numerator)), _signed(int(value.denominator))
+        return msgpack.ExtType(FRACTION, len(top).to_bytes(4, "little") + top + bottom)
+    raise TypeError(f"a {type(value).__name__} has no form on the wire")
+
+
+def _signed(value: int) -> bytes:
+    return value.to_bytes(value.bit_length() // 8 + 1, "little", signed=True)
+
+
+def _pack_objects(values: Any, pause: Callable[[], None]) -> Any:
+    packer = msgpack.Packer(default=_to_extension)
+    data = bytearray(packer.pack_array_header(len(values)))
+    for start in range(0, len(values), _OBJECTS_A_STEP):
+        pause()
+        data += b"".join(map(packer.pack, values[start : start + _OBJECTS_A_STEP]))
+    return data

@@ -1,0 +1,103 @@
+"""The `fetchbitd` command. Without a subcommand it runs the daemon."""
+
+import functools
+import importlib
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+# Each is a module here with a command of its own name, imported only when it is wanted.
+_COMMANDS = ("check", "devices", "emulate", "keygen", "units")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f".{cmd_name}", __name__), cmd_name
+        )
+        return command
+
+
+class _BadSettings(click.ClickException):
+    exit_code = 2
+
+
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    subcommand_metavar="[COMMAND [ARGS]...]",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.option(
+    "--source",
+    "sources",
+    metavar="SPEC",
+    multiple=True,
+    help="A source of bits, as KIND[:TARGET][,key=value]...; may be repeated.  [default: urandom]",
+)
+@click.option(
+    "--listen",
+    metavar="ENDPOINT",
+    multiple=True,
+    help="ipc://PATH or tcp://HOST:PORT; may be repeated.  "
+    "[default: $FETCHBIT_ENDPOINT, else a socket in this user's runtime folder]",
+)
+@click.option(
+    "--config",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Read settings from this TOML file, and again on SIGHUP. Flags override it.",
+)
+@click.option("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics here.")
+@click.option(
+    "--record",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write the source bytes to this new file as they are used, for replay:FILE.",
+)
+@click.option("--key", metavar="FILE", help="The daemon's .key_secret file: TCP then uses CURVE.")
+@click.option(
+    "--allow",
+    metavar="KEY",
+    multiple=True,
+    help="A client's public key, its .key file, or a folder of them; may be repeated.",
+)
+@click.option(
+    "--log-level", metavar="LEVEL", help="debug, info, warning or error.  [default: info]"
+)
+@click.option("--dry-run", is_flag=True, help="Check the settings, and exit.")
+@click.version_option(package_name="fetchbit", prog_name="fetchbitd")
+@click.pass_context
+def main(ctx: click.Context, /, **options: Any) -> None:
+    """Serve exact random variates from a hardware generator, or from os.urandom."""
+    if ctx.invoked_subcommand is None:
+        _serve(**options)
+    elif any(options.values()):
+        raise click.UsageError(f"the daemon's options do not apply to {ctx.invoked_subcommand}")
+
+
+def _serve(config: Path | None, record: Path | None, dry_run: bool, **flags: Any) -> None:
+    # Until the loop takes these over. The imports below take a while.
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    from fetchbitd.service import listeners, server
+    from fetchbitd.service.config import CannotStart, ConfigError, load
+
+    try:
+        if dry_run:
+            listeners.check(load(config, **flags))
+        else:
+            server.serve(functools.partial(load, config, **flags), record)
+    except ConfigError as error:
+        raise _BadSettings(str(error)) from None
+    except CannotStart as error:
+        raise click.ClickException(str(error)) from None

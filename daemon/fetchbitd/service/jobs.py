@@ -1,0 +1,70 @@
+"""One request, from its arrival to its reply, and the fields that are the service's to check."""
+
+from typing import Any
+
+from fetchbit import wire
+from fetchbit.errors import FetchbitError, InvalidRequest
+from fetchbitd.service import decoder
+from fetchbitd.service.router import TRACKED, Envelope
+
+OVERHEAD = 1024  # bytes: about what a short request takes in memory, decoded
+MAX_ID = 64  # characters or bytes
+FASTEST_PROGRESS = 0.02  # seconds
+DECODED_SIZE = 4  # a guess at the memory that work on a long request takes, over its length
+
+_NO_REQUEST: dict[str, Any] = {}
+
+
+class Job:
+    number: object = None
+    progress: float | None = None  # seconds between reports, if the client wants them
+    request = _NO_REQUEST
+    frame: memoryview | None = None  # a long request that is yet to be decoded
+    reply: list[Any] | None = None
+    outcome = "ok"
+    taken = 0  # source bytes
+
+    def __init__(self, envelope: Envelope, length: int, now: float) -> None:
+        self.envelope = envelope
+        self.size = length + OVERHEAD
+        self.arrived = now
+
+    def accept(self, request: dict[str, Any]) -> None:
+        self.frame = None
+        self.read_head(request)
+        if type(version := request.get("v")) is not int or version != wire.VERSION:
+            raise InvalidRequest(f"v must be {wire.VERSION}, the protocol version of this daemon")
+        self.request = request
+
+    def read_head(self, fields: dict[str, Any]) -> None:
+        number = fields.get("id")
+        if type(number) is int:
+            fits = -(2**63) <= number < 2**64
+        else:
+            fits = number is None or (isinstance(number, str | bytes) and len(number) <= MAX_ID)
+        if not fits:
+            raise InvalidRequest(f"id must be a 64-bit integer, or a string of at most {MAX_ID}")
+        self.number = number
+        if (seconds := fields.pop("progress", None)) is not None:
+            if type(seconds) not in (float, int) or not 0 < seconds < 1e9:
+                raise InvalidRequest("progress must be a positive number of seconds")
+            if len(self.envelope) == 1:  # a REQ socket would take a report for the reply
+                self.progress = max(seconds, FASTEST_PROGRESS)
+
+    def refuse(self, error: FetchbitError) -> None:
+        self.outcome = error.code
+        self.reply = wire.encode_error(self.number, error)
+
+    def estimate(self) -> int:
+        """A guess at the bytes that the work will hold, or 0 if they are few."""
+        guess = 8
+        if type(size := self.request.get("size")) is int:
+            guess *= size
+        if type(params := self.request.get("params")) is dict:
+            if type(width := params.get("dim") or params.get("x")) is int:
+                guess *= width
+            elif type(length := params.get("length")) is int:
+                guess = 2 * length
+        if self.size > OVERHEAD + decoder.SHORT:
+            guess += DECODED_SIZE * self.size
+        return guess if guess >= TRACKED else 0

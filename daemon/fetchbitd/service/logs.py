@@ -1,0 +1,78 @@
+"""Log lines for a terminal or the journal: one line each, rate-limited, with no bit or variate."""
+
+import logging
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from fetchbit_drivers.errors import printable
+
+log = logging.getLogger("fetchbitd")
+
+BURST, PERIOD = 10, 30.0  # lines of one kind, in that many seconds
+
+_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}  # syslog's; the rest are 3
+
+
+def start() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Lines(_is_journal()))
+    handler.addFilter(RateLimit())
+    logging.getLogger().addHandler(handler)
+    logging.raiseExceptions = False  # a closed or full log must not stop the service
+    logging.captureWarnings(True)
+
+
+def set_level(name: str) -> None:
+    logging.getLogger().setLevel(name.upper())
+
+
+def where(error: BaseException) -> str:
+    """The kind and place of a fault, without its message, which may hold a drawn value."""
+    frames = traceback.extract_tb(error.__traceback__)[-4:]
+    places = (f"{Path(frame.filename).name}:{frame.lineno}" for frame in reversed(frames))
+    return f"{type(error).__name__} at {' < '.join(places)}"
+
+
+class RateLimit(logging.Filter):
+    """Counts by format string, so that a flood of one kind hides no other."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._windows: dict[tuple[object, int], tuple[float, int]] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        now, kind = time.monotonic(), (record.msg, record.levelno)
+        began, count = self._windows.get(kind, (now, 0))
+        if now - began > PERIOD:
+            record.dropped = max(0, count - BURST)
+            began, count = now, 0
+        self._windows[kind] = began, count + 1
+        return count < BURST
+
+
+class _Lines(logging.Formatter):
+    def __init__(self, journal: bool) -> None:
+        super().__init__()
+        self._journal = journal
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = record.getMessage()
+        if record.exc_info and record.exc_info[1]:
+            line += f": {where(record.exc_info[1])}"
+        line = printable(line)
+        if dropped := getattr(record, "dropped", 0):
+            line += f" ({dropped:,} lines like this were left out)"
+        if self._journal:  # which adds the time
+            return f"<{_PRIORITIES.get(record.levelno, 3)}>{line}"
+        return f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} {record.levelname.lower()}: {line}"
+
+
+def _is_journal() -> bool:
+    try:
+        found = os.fstat(sys.stderr.fileno())
+    except (OSError, AttributeError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}"

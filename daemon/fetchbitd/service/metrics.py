@@ -1,0 +1,91 @@
+"""Prometheus metrics. Every label but a source's name comes from a fixed set."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from fetchbit.transport.endpoints import Endpoint
+from fetchbitd.service.config import CannotStart
+from fetchbitd.service.jobs import Job
+from fetchbitd.service.logs import log
+
+_OPS = ("draw", "cost", "laws", "status", "cancel")
+_STATES = ("starting", "ok", "failed", "absent")
+_SECONDS = (0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
+
+# Keys of `status`, with their help.
+_COUNTERS = (
+    ("bits_used", "Bits that the pools have taken from the sources"),
+    ("bits_recycled", "Bits that were given back to the pools"),
+)
+_GAUGES = (
+    ("serving", "Whether any source can serve"),
+    ("connections", "Client connections that have a pool"),
+    ("stock_bytes", "Source bytes read and not yet used"),
+    ("queued_bytes", "Requests that wait, and replies held back"),
+    ("cache_bytes", "Memory of the cached tables"),
+)
+
+
+class Metrics(Collector):
+    def __init__(self, address: Endpoint, cleanup: contextlib.ExitStack) -> None:
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
+        self._latency = Histogram(
+            "fetchbit_request_seconds",
+            "From a request's arrival to its reply",
+            ("op", "outcome"),
+            buckets=_SECONDS,
+            registry=self._registry,
+        )
+        host = "0.0.0.0" if address.host == "*" else address.host
+        try:
+            server, _ = start_http_server(address.port, host, self._registry)
+        except (OSError, UnicodeError) as error:
+            reason = getattr(error, "strerror", error)
+            raise CannotStart(f"cannot serve metrics on {address.address}: {reason}") from None
+        cleanup.callback(server.server_close)
+        cleanup.callback(server.shutdown)
+        log.info("metrics at http://%s/metrics", address._replace(port=server.server_port).address)
+
+    def watch(self, status: Callable[[], dict[str, Any]]) -> None:
+        """`status` will be called from the HTTP server's threads."""
+        self._status = status
+        self._registry.register(self)
+
+    def observe(self, job: Job, seconds: float) -> None:
+        op = job.request.get("op")
+        known = type(op) is str and op in _OPS
+        self._latency.labels(op if known else "unknown", job.outcome).observe(seconds)
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        for name, meaning in _COUNTERS:
+            yield CounterMetricFamily(f"fetchbit_{name}", meaning, status[name])
+        for name, meaning in _GAUGES:
+            yield GaugeMetricFamily(f"fetchbit_{name}", meaning, status[name])
+        variates = CounterMetricFamily("fetchbit_variates", "Variates drawn", labels=["law"])
+        for law, count in status["variates_by_law"].items():
+            variates.add_metric([law], count)
+        yield variates
+        yield from _of_sources(status["sources"])
+
+
+def _of_sources(sources: list[dict[str, Any]]) -> Iterator[Metric]:
+    label = ["source"]
+    bits = CounterMetricFamily("fetchbit_source_bits", "Bits in, once conditioned", labels=label)
+    failures = CounterMetricFamily("fetchbit_source_failures", "Times it failed", labels=label)
+    rate = GaugeMetricFamily("fetchbit_source_bits_per_second", "Rate while read", labels=label)
+    states = GaugeMetricFamily("fetchbit_source_state", "1 for its state", labels=[*label, "state"])
+    for source in sources:
+        name = [source["name"]]
+        bits.add_metric(name, 8 * source["bytes"])
+        failures.add_metric(name, source["failures"])
+        rate.add_metric(name, source["rate"] or 0)
+        for state in _STATES:
+            states.add_metric([*name, state], source["state"] == state)
+    yield from (bits, failures, rate, states)

@@ -1,0 +1,80 @@
+"""Who may take source bytes when there are few.
+
+Above a reserve, the stock is anyone's. A client may reach into the reserve by as much as it lags
+behind the greediest: a bulk request into the upper half, and a small one to the bottom. The
+greediest gets more only once the reserve is whole again, so the others catch up first, and a die
+roll finds bits without waiting for the board.
+
+This decides when bytes are given, and looks at no byte's value.
+"""
+
+import time
+from collections.abc import Collection
+
+from fetchbit_drivers import Supply
+
+RESERVE = 8192  # bytes: each half is more than a slow board delivers at a time
+RESERVE_SECONDS = 0.5  # of the sources' output at most, so that a very slow board can fill it
+SILENT_SECONDS = 1.0  # after which the reserve is given out, since no more may come
+MEMORY_SECONDS = 1.0  # of the sources' output: the most that a client can be owed
+SMALL = 64  # bytes that a request may take before it counts as bulk
+BURST_SECONDS = 1.0  # of a user's bit rate that may be taken at once
+
+
+class Rations:
+    def __init__(self, supply: Supply) -> None:
+        self.supply = supply
+        self.arrived = time.monotonic()  # when a source last gave bytes
+        self.memory = RESERVE
+        self._reserve = 0
+        self._received = 0
+
+    def update(self, now: float) -> None:
+        """Call when the supply has signalled."""
+        sources = self.supply.status()
+        if (received := sum(source["bytes"] for source in sources)) != self._received:
+            self._received, self.arrived = received, now
+        rate = sum(source["rate"] or 0 for source in sources) / 8
+        self._reserve = min(RESERVE, int(rate * RESERVE_SECONDS))
+        self.memory = max(RESERVE, int(rate * MEMORY_SECONDS))
+
+    def allowance(self, lag: int, taken: int) -> int:
+        """The bytes on offer to a client that lags by `lag`, whose request has had `taken`."""
+        stock = self.supply.available()
+        reserve = self._reserve
+        if stock <= reserve and time.monotonic() - self.arrived > SILENT_SECONDS:
+            return stock
+        bulk = stock - reserve + min(lag, reserve // 2)
+        return max(bulk, min(SMALL - taken, stock - reserve + lag))
+
+
+class Quota:
+    """One user's bit rate, as a bucket of bytes."""
+
+    def __init__(self) -> None:
+        self._level = float("inf")
+        self.filled = time.monotonic()
+
+    def allowance(self, bits_per_second: float) -> int:
+        now, rate = time.monotonic(), bits_per_second / 8
+        self._level = min(self._level + (now - self.filled) * rate, rate * BURST_SECONDS)
+        self.filled = now
+        return int(self._level)
+
+    def spend(self, count: int) -> None:
+        self._level -= count
+
+
+class Quotas:
+    """A bucket outlives its user's connections, or reconnecting would refill it."""
+
+    def __init__(self) -> None:
+        self._buckets: dict[str, Quota] = {}
+
+    def of(self, user: str) -> Quota:
+        return self._buckets.setdefault(user, Quota())
+
+    def forget_full(self, present: Collection[object], now: float) -> None:
+        for user, bucket in list(self._buckets.items()):
+            if user not in present and now - bucket.filled > BURST_SECONDS:
+                del self._buckets[user]

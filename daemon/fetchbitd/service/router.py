@@ -1,0 +1,131 @@
+"""The ROUTER socket, which never blocks, and the news of who has disconnected from it."""
+
+import socket
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import zmq
+
+from fetchbit import wire
+from fetchbitd.service.config import Config
+from fetchbitd.service.listeners import endpoint_of
+from fetchbitd.service.peers import Doorkeeper
+
+MAX_ENVELOPE = 4  # frames between the routing id and the request: REQ's two, and two proxies'
+MAX_LABEL = 255  # bytes in each of them, as in a routing id
+TRACKED = 1 << 16  # bytes from which a frame is sent without a copy, and counted until it is read
+UNREAD_REPLIES = 64  # that ZeroMQ keeps for one client: 4 MiB of those too short to be counted
+UNREAD_REQUESTS = 16  # that it takes from one client while the loop is busy
+
+# The enumeration's operators are slow.
+_DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_SOURCE = int(zmq.SRCFD)
+
+Envelope = list[bytes]
+
+
+class Gone(Exception):
+    """The client has disconnected."""
+
+
+class Router:
+    def __init__(self, listeners: list[socket.socket], config: Config) -> None:
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self.doorkeeper = Doorkeeper(self._context, config.allow)
+        self.curve = config.key is not None
+        self._socket = router = self._context.socket(zmq.ROUTER)
+        router.router_mandatory = 1  # or replies to a slow reader would vanish
+        router.maxmsgsize = wire.MAX_FRAME
+        router.sndhwm, router.rcvhwm = UNREAD_REPLIES, UNREAD_REQUESTS
+        router.handshake_ivl = 10_000  # milliseconds for which a stranger holds a descriptor
+        # A host that vanishes is noticed within a minute.
+        router.tcp_keepalive, router.tcp_keepalive_idle = 1, 30
+        router.tcp_keepalive_intvl, router.tcp_keepalive_cnt = 10, 3
+        router.monitor("inproc://connections", zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._monitor = self._context.socket(zmq.PAIR)
+        self._monitor.rcvhwm = 0  # no limit, since ZeroMQ's own thread would block at one
+        self._monitor.connect("inproc://connections")
+        self._open: set[int] = set()
+        # A listener keeps the options that were set when it was bound, so ipc goes before CURVE.
+        for listener in sorted(listeners, key=lambda one: one.family != socket.AF_UNIX):
+            if config.key and listener.family != socket.AF_UNIX:
+                router.curve_server, router.curve_secretkey = 1, config.key[1]
+                router.zap_domain = b"fetchbit"
+            listener.setblocking(False)
+            router.use_fd = listener.dup().detach()  # which ZeroMQ closes
+            router.bind(str(endpoint_of(listener)))
+
+    def descriptors(self) -> tuple[int, int, int]:
+        """For requests, disconnections and handshakes. Each signals only a change."""
+        return self._socket.fileno(), self._monitor.fileno(), self.doorkeeper.socket.fileno()
+
+    def receive(self) -> tuple[Envelope, zmq.Frame, bool] | None:
+        """The next message's envelope and last frame, and whether it had the right frames."""
+        router = self._socket
+        try:
+            envelope = [router.recv(_DONTWAIT)]
+        except zmq.Again:
+            return None
+        frame = router.recv(_DONTWAIT, copy=False)
+        if not frame.more:
+            return envelope, frame, True
+        extra = 0
+        while frame.more:
+            delimited = len(envelope) > 1 and not envelope[-1]
+            if delimited or len(envelope) > MAX_ENVELOPE or len(frame) > MAX_LABEL:
+                extra += 1
+            else:
+                envelope.append(frame.bytes)
+            frame = router.recv(_DONTWAIT, copy=False)
+        if len(envelope) == 1 or envelope[-1]:
+            return envelope[:1], frame, False
+        return envelope, frame, not extra
+
+    def send(self, envelope: Envelope, frames: list[Any]) -> zmq.MessageTracker | bool:
+        """False if the client has too much unread. A tracker if the reply is a long one."""
+        router = self._socket
+        try:
+            for label in envelope:
+                router.send(label, _MORE)
+        except zmq.Again:
+            return False
+        except zmq.ZMQError as error:
+            if error.errno == zmq.EHOSTUNREACH:
+                raise Gone from None
+            raise
+        if len(frames) > 1:
+            router.send(frames[0], _MORE)
+        if len(frames[-1]) < TRACKED:
+            router.send(frames[-1], _DONTWAIT)
+            return True
+        tracker: zmq.MessageTracker = router.send(frames[-1], _DONTWAIT, copy=False, track=True)
+        return tracker
+
+    @staticmethod
+    def descriptor_of(frame: zmq.Frame) -> int:
+        """Tells whether a connection has ended, and no more: the numbers are used again."""
+        return int(frame.get(_SOURCE))
+
+    def is_open(self, descriptor: int) -> bool:
+        return descriptor in self._open
+
+    def ended(self) -> Iterator[int]:
+        """The descriptors whose connections have ended since the last call.
+
+        ZeroMQ reports an end before it frees the number. So a client that is noted after this
+        call is never mistaken for an earlier holder of its descriptor.
+        """
+        while self._monitor.poll(0):
+            event = self._monitor.recv_multipart()[0]
+            descriptor = int.from_bytes(event[2:6], sys.byteorder)
+            if descriptor in self._open:
+                self._open.remove(descriptor)
+                yield descriptor
+            if int.from_bytes(event[:2], sys.byteorder) == zmq.EVENT_ACCEPTED:
+                self._open.add(descriptor)
+
+    def close(self) -> None:
+        self._socket.disable_monitor()
+        self._context.destroy(linger=100)  # milliseconds for the last replies to leave

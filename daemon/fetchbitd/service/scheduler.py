@@ -1,0 +1,286 @@
+"""Admits requests, gives each connection its turns, and delivers the replies."""
+
+from collections import deque
+from collections.abc import Callable
+from time import monotonic, perf_counter
+from typing import Any
+
+import zmq
+
+from fetchbit import wire
+from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest
+from fetchbitd.engine import Engine
+from fetchbitd.local import respond
+from fetchbitd.service import decoder, peers
+from fetchbitd.service.budget import Budget, Unread
+from fetchbitd.service.config import ServiceLimits
+from fetchbitd.service.jobs import Job
+from fetchbitd.service.logs import log
+from fetchbitd.service.rationing import RESERVE, Quotas, Rations
+from fetchbitd.service.router import Envelope, Gone, Router
+from fetchbitd.service.shares import Share
+from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Worker, Workshop
+
+MAX_WAITING = 1024  # requests of one connection, and as many replies that it has no room for
+UNREAD_BYTES = 8 << 20  # of one connection, past which its next request waits
+RECEIVE_AT_ONCE = 64  # messages between two slices of work: about a millisecond
+
+UNHEARD = -1  # a connection's state, besides a worker's: the client must read before it gets more
+
+
+class Connection:
+    def __init__(self, name: bytes, peer: peers.Peer, descriptor: int, worker: Worker) -> None:
+        self.name, self.peer, self.descriptor, self.worker = name, peer, descriptor, worker
+        self.outbox: deque[tuple[Envelope, list[Any]]] = deque()
+        self.unread = Unread()
+        self.active = self.reported = monotonic()
+        self.starved = False  # whether its last turn ended for want of bits
+
+
+class Scheduler:
+    def __init__(
+        self, router: Router, engine: Engine, rations: Rations, limits: ServiceLimits
+    ) -> None:
+        self.connections: dict[bytes, Connection] = {}
+        self.waiting: dict[Connection, int] = {}  # those that have work and cannot run, and why
+        self.shares: Share[Connection] = Share()
+        self.budget = Budget(limits.queue_bytes)
+        self.describe: Callable[[], dict[str, Any]] = dict  # the service's part of `status`
+        self.observe: Callable[[Job, float], None] | None = None
+        self._router = router
+        self._shop = Workshop(engine, rations, self.budget.make_room)
+        self._quotas = Quotas()
+        self.set_limits(limits)
+
+    def set_limits(self, limits: ServiceLimits) -> None:
+        self._limits = limits
+        self.budget.limit = limits.queue_bytes
+        self._shop.bits_per_second = limits.user_bits_per_second
+
+    def receive(self) -> bool:
+        """Take in some requests. Returns whether there may be more."""
+        for _ in range(RECEIVE_AT_ONCE):
+            if not (message := self._router.receive()):
+                return False
+            envelope, frame, well_framed = message
+            connection = self.connections.get(envelope[0])
+            if connection is None or connection.descriptor != self._router.descriptor_of(frame):
+                connection = self._connect(envelope[0], frame)
+            if connection:
+                self._admit(connection, envelope, frame, well_framed)
+            if len(self.connections) == 1 and self.shares.runnable:
+                break  # nobody can have a better claim, so answer before looking again
+        return True
+
+    def _connect(self, name: bytes, frame: zmq.Frame) -> Connection | None:
+        self.drop_ended()
+        if name in self.connections:  # a newcomer has chosen the routing id of one that left
+            self._drop(self.connections[name])
+        descriptor = self._router.descriptor_of(frame)
+        if not self._router.is_open(descriptor):
+            return None
+        peer = peers.identify(frame, descriptor, self._router.curve)
+        share = self.shares.child(peer.user, RESERVE).child(peer.process, RESERVE).child(name, 0)
+        worker = Worker(self._shop, share, self._quotas.of(peer.user))
+        share.owner = self.connections[name] = Connection(name, peer, descriptor, worker)
+        return share.owner
+
+    def _admit(
+        self, connection: Connection, envelope: Envelope, frame: zmq.Frame, well_framed: bool
+    ) -> None:
+        connection.active = now = monotonic()
+        job, jobs = Job(envelope, len(frame), now), connection.worker.jobs
+        try:
+            self._read(job, frame, well_framed)
+            if connection.peer.key and connection.peer.key not in self._router.doorkeeper.allow:
+                raise DaemonUnavailable("the daemon no longer allows this client's key")
+            op = job.request.get("op")
+            if type(op) is str and op in ("status", "cancel"):
+                self._answer_at_once(connection, job)
+                return
+            if len(jobs) >= MAX_WAITING:
+                raise Busy(f"this connection has {MAX_WAITING:,} requests waiting; try again")
+            if jobs or job.frame is not None:  # a lone short request is always let in
+                self.budget.require(job.size)
+        except FetchbitError as error:
+            job.refuse(error)
+            self._reply(connection, job)
+            return
+        self.budget.queued += job.size
+        jobs.append(job)
+        if len(jobs) == 1:
+            connection.reported = now
+            self._begin_next(connection)
+
+    def _read(self, job: Job, frame: zmq.Frame, well_framed: bool) -> None:
+        if well_framed and len(frame) <= decoder.SHORT:
+            try:
+                request = decoder.decode_short(frame.bytes)
+            except InvalidRequest:
+                job.read_head(decoder.head(frame.buffer))
+                raise
+            job.accept(request)
+            return
+        job.read_head(decoder.head(frame.buffer))
+        if not well_framed:
+            raise InvalidRequest("a request must be one frame")
+        if len(frame) > self._limits.request_bytes:
+            raise InvalidRequest(
+                f"the request has {len(frame):,} bytes, more than the limit of "
+                f"{self._limits.request_bytes:,} (request_bytes)"
+            )
+        job.frame = frame.buffer
+
+    def _answer_at_once(self, connection: Connection, job: Job) -> None:
+        result: object
+        if job.request["op"] == "cancel":
+            result = self._cancel(connection, job.request)
+            if job.number is None and len(job.envelope) == 1:
+                return
+        else:
+            shop, session = self._shop, connection.worker.session
+            result = respond(shop.engine, session, shop.rations.supply, job.request)
+            result |= self.describe()
+        job.reply = wire.encode_result(job.number, result, lambda: None)
+        self._reply(connection, job)
+
+    def _cancel(self, connection: Connection, request: dict[str, Any]) -> bool:
+        number = request.get("request")
+        if type(number) not in (int, str, bytes) or request.keys() - {"v", "id", "op", "request"}:
+            raise InvalidRequest("a cancel has just the field `request`: the id to cancel")
+        worker = connection.worker
+        job = next((job for job in worker.jobs if job.number == number), None)
+        if job is None:
+            return False
+        if job is worker.jobs[0]:
+            worker.interrupt()
+            self._retire(worker.jobs.popleft())
+            self._begin_next(connection)
+        else:
+            worker.jobs.remove(job)
+            self._retire(job)
+        return True
+
+    def work(self) -> None:
+        """Run one slice. Some share must be runnable."""
+        connection = self.shares.pick()
+        worker = connection.worker
+        began = perf_counter()
+        outcome = worker.run(began)
+        if outcome == ANSWERED:
+            job = worker.jobs.popleft()
+            self._reply(connection, job)
+            self._retire(job)
+            self._begin_next(connection)
+        elif outcome != PAUSED:
+            self._hold(connection, outcome)
+        connection.starved = outcome == STARVED
+        worker.share.charge_time(perf_counter() - began)
+
+    def _begin_next(self, connection: Connection) -> None:
+        if connection.outbox or (
+            connection.unread.replies
+            and connection.worker.jobs
+            and connection.unread.size() > UNREAD_BYTES
+        ):
+            self._hold(connection, UNHEARD)
+            return
+        self.waiting.pop(connection, None)
+        if connection.worker.jobs:
+            connection.worker.share.wake()
+        else:
+            connection.worker.share.sleep()
+
+    def _hold(self, connection: Connection, reason: int) -> None:
+        connection.worker.share.sleep()
+        self.waiting[connection] = reason
+
+    def _retire(self, job: Job) -> None:
+        self.budget.queued -= job.size
+        if self.budget.working.pop(job, None) is not None:
+            self.release(CROWDED)
+
+    def release(self, reason: int) -> None:
+        """Let those that wait for `reason` try again."""
+        for connection in [one for one, why in self.waiting.items() if why == reason]:
+            del self.waiting[connection]
+            connection.worker.share.wake()
+
+    def _reply(self, connection: Connection, job: Job) -> None:
+        assert job.reply is not None
+        if connection.outbox or not self._send(connection, job.envelope, job.reply):
+            if len(connection.outbox) < 2 * MAX_WAITING:  # else it sends on and never reads
+                connection.outbox.append((job.envelope, job.reply))
+                self.budget.queued += sum(map(len, job.reply))
+            self._hold(connection, UNHEARD)
+        connection.active = now = monotonic()
+        if job.outcome == Busy.code:
+            log.warning("overloaded: refused a request of %s", connection.peer.user)
+        if self.observe:
+            self.observe(job, now - job.arrived)
+
+    def _send(self, connection: Connection, envelope: Envelope, frames: list[Any]) -> bool:
+        try:
+            sent = self._router.send(envelope, frames)
+        except Gone:
+            connection.descriptor = -1  # to be dropped at the next tick
+            return True
+        if not isinstance(sent, bool):
+            for unread in (connection.unread, self.budget.unread):
+                unread.size()
+                unread.replies.append((sent, len(frames[-1])))
+        return sent is not False
+
+    def _flush(self, connection: Connection) -> None:
+        while connection.outbox and self._send(connection, *connection.outbox[0]):
+            self.budget.queued -= sum(map(len, connection.outbox.popleft()[1]))
+        self._begin_next(connection)
+
+    def retry_unheard(self) -> None:
+        for connection in [one for one, why in self.waiting.items() if why == UNHEARD]:
+            self._flush(connection)
+
+    def tick(self, now: float) -> None:
+        """Report progress, drop what is gone or idle, and have those that wait look again."""
+        for connection in list(self.connections.values()):
+            if connection.worker.jobs:
+                self._report(connection, now)
+            elif now - connection.active > self._limits.idle_seconds and not connection.outbox:
+                connection.descriptor = -1
+            if connection.descriptor < 0:
+                self._drop(connection)
+        for reason in set(self.waiting.values()) - {UNHEARD}:
+            self.release(reason)
+        self._quotas.forget_full(self.shares.children, now)
+
+    def _report(self, connection: Connection, now: float) -> None:
+        job = connection.worker.jobs[0]
+        state = self.waiting.get(connection)
+        if job.progress is None or state == UNHEARD or now - connection.reported < job.progress:
+            return
+        # Waiting for a turn is progress, as long as the source gives bits to somebody.
+        moving = not connection.starved or self._shop.rations.arrived > connection.reported
+        connection.reported = now
+        self._send(connection, job.envelope, wire.encode_progress(job.number, moving))
+
+    def drop_ended(self) -> None:
+        if ended := set(self._router.ended()):
+            for connection in [one for one in self.connections.values() if one.descriptor in ended]:
+                self._drop(connection)
+
+    def refuse_waiting(self, error: FetchbitError, whose: Callable[[peers.Peer], bool]) -> None:
+        for connection in [one for one in self.connections.values() if whose(one.peer)]:
+            for job in connection.worker.jobs:
+                self._send(connection, job.envelope, wire.encode_error(job.number, error))
+            self._drop(connection)
+
+    def _drop(self, connection: Connection) -> None:
+        del self.connections[connection.name]
+        self.waiting.pop(connection, None)
+        worker = connection.worker
+        worker.close()
+        worker.share.leave()
+        del worker.share.owner
+        while worker.jobs:
+            self._retire(worker.jobs.pop())
+        self.budget.queued -= sum(len(frame) for _, reply in connection.outbox for frame in reply)

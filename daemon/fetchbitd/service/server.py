@@ -1,0 +1,228 @@
+"""The daemon's life: start, the poll loop, reload and stop."""
+
+import contextlib
+import dataclasses
+import gc
+import os
+import resource
+import select
+import signal
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from fetchbit.errors import DaemonUnavailable
+from fetchbit_drivers import SourceSpec, SpecError, Supply
+from fetchbit_drivers.errors import printable
+from fetchbitd.engine import Engine
+from fetchbitd.service import listeners, logs
+from fetchbitd.service.config import CannotStart, Config, ConfigError
+from fetchbitd.service.logs import log
+from fetchbitd.service.rationing import Rations
+from fetchbitd.service.router import Router
+from fetchbitd.service.scheduler import UNHEARD, Scheduler
+from fetchbitd.service.systemd import Notifier
+from fetchbitd.service.worker import STARVED
+
+BUSY_TICK = 0.02  # seconds between rounds of upkeep while any request is in hand
+IDLE_TICK = 1.0
+RETRY = 0.002  # seconds between attempts to send to a full client, as ZeroMQ does not say when
+SWITCH_INTERVAL = 0.0005  # seconds for which a reader thread can keep the loop from running
+MOST_DESCRIPTORS = 1 << 20
+
+_FIXED = ("listen", "socket_mode", "socket_group", "metrics", "key")
+
+
+def serve(load: Callable[[], Config], record: Path | None) -> None:
+    """Run until SIGTERM or SIGINT. May raise `ConfigError` or `CannotStart` before it serves."""
+    config = load()
+    logs.start()
+    logs.set_level(config.log_level)
+    _prepare_process()
+    with contextlib.ExitStack() as cleanup:
+        Server(config, load, record, cleanup).run()
+
+
+class Server:
+    def __init__(
+        self,
+        config: Config,
+        load: Callable[[], Config],
+        record: Path | None,
+        cleanup: contextlib.ExitStack,
+    ) -> None:
+        self._config, self._load = config, load
+        self._signals = _catch_signals()
+        self._notifier = Notifier()  # before a source's program could inherit its variables
+        self._started = self._pinged = monotonic()
+        self._version = version("fetchbit")
+        self._stopping = False
+        self._summary = ""
+        # The sockets come first: a second daemon must not touch the first one's board.
+        sockets = listeners.open_all(config, cleanup)
+        self._endpoints = [str(listeners.endpoint_of(listener)) for listener in sockets]
+        self._engine = Engine(config.engine)
+        metrics = None
+        if config.metrics:
+            from fetchbitd.service.metrics import Metrics  # slow to import
+
+            metrics = Metrics(config.metrics, cleanup)
+        try:
+            self._supply = Supply(_sources(config), record=record)
+        except SpecError as error:
+            raise ConfigError(str(error)) from None
+        except OSError as error:
+            raise CannotStart(str(error)) from None
+        cleanup.callback(self._supply.close)
+        self._rations = Rations(self._supply)
+        self._router = Router(sockets, config)
+        cleanup.callback(self._router.close)
+        self._scheduler = Scheduler(self._router, self._engine, self._rations, config.limits)
+        self._scheduler.describe = self._describe
+        if metrics:
+            metrics.watch(self._status)
+            self._scheduler.observe = metrics.observe
+
+    def run(self) -> None:
+        if self._engine.kernel != "c":
+            log.warning("the C kernel is not installed: the Python one serves, far more slowly")
+        for endpoint in self._endpoints:
+            log.info("listening on %s", endpoint)
+        gc.freeze()  # or each full collection would walk every module, for milliseconds
+        log.info("fetchbitd %s is ready", self._version)
+        self._notifier.ready(self._summarise())
+        self._loop()
+        self._notifier.stopping()
+        log.info("stopping")
+        self._scheduler.refuse_waiting(DaemonUnavailable("the daemon is stopping"), lambda _: True)
+
+    def _loop(self) -> None:
+        scheduler = self._scheduler
+        requests, disconnections, handshakes = self._router.descriptors()
+        handlers: dict[int, Callable[[], None]] = {
+            disconnections: scheduler.drop_ended,
+            handshakes: self._router.doorkeeper.answer,
+            self._supply.fileno(): self._on_supply,
+            self._signals: self._on_signals,
+        }
+        with select.epoll() as poller:
+            for descriptor in (requests, *handlers):
+                poller.register(descriptor, select.EPOLLIN)
+            for handler in handlers.values():  # ZeroMQ signals only after a read has found nothing
+                handler()
+            runnable, waiting = scheduler.shares.runnable, scheduler.waiting
+            upkeep = 0.0
+            while not self._stopping:
+                more = scheduler.receive()
+                if runnable:
+                    scheduler.work()
+                    more = True  # a send may use up the signal of a request, so look again
+                if (now := monotonic()) > upkeep + BUSY_TICK:
+                    upkeep, more = now, True
+                    self._upkeep(now)
+                timeout = 0.0 if more else self._idle_seconds()
+                for descriptor, _ in poller.poll(timeout, 8):
+                    if descriptor != requests:
+                        handlers[descriptor]()
+                if waiting:
+                    scheduler.retry_unheard()
+
+    def _idle_seconds(self) -> float:
+        if waiting := self._scheduler.waiting:
+            return RETRY if UNHEARD in waiting.values() else BUSY_TICK
+        return min(IDLE_TICK, self._notifier.watchdog_seconds or IDLE_TICK)
+
+    def _upkeep(self, now: float) -> None:
+        self._scheduler.tick(now)
+        period = self._notifier.watchdog_seconds
+        if period and now - self._pinged >= period / 2:
+            self._pinged = now
+            self._notifier.alive()
+
+    def _on_supply(self) -> None:
+        self._supply.clear_wakeup()
+        self._rations.update(monotonic())
+        self._scheduler.release(STARVED)
+        if (summary := self._summarise()) != self._summary:
+            self._summary = summary
+            self._notifier.status(summary)
+
+    def _on_signals(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            caught = os.read(self._signals, 64)
+            if signal.SIGTERM in caught or signal.SIGINT in caught:
+                self._stopping = True
+            elif signal.SIGHUP in caught:
+                self._notifier.reloading()
+                self._reload()
+                self._notifier.ready(self._summarise())
+
+    def _reload(self) -> None:
+        old = self._config
+        try:
+            new = self._load()
+            if old.sources and not new.sources:
+                raise ConfigError('it names no source; to use urandom, write kind = "urandom"')
+            self._supply.reconfigure(_sources(new))
+        except (ConfigError, SpecError) as error:
+            log.error("not reloaded, so the old configuration stays in force: %s", error)
+            return
+        fixed = {name: getattr(old, name) for name in _FIXED}
+        if changed := [name for name in _FIXED if getattr(new, name) != fixed[name]]:
+            log.warning("a change of %s takes effect only at a restart", ", ".join(changed))
+        self._config = dataclasses.replace(new, **fixed)
+        self._engine.limits = new.engine
+        self._scheduler.set_limits(new.limits)
+        self._router.doorkeeper.allow = new.allow
+        self._scheduler.refuse_waiting(
+            DaemonUnavailable("the daemon no longer allows this client's key"),
+            lambda peer: peer.key is not None and peer.key not in new.allow,
+        )
+        logs.set_level(new.log_level)
+        log.info("reloaded the configuration")
+
+    def _summarise(self) -> str:
+        sources = self._supply.status()
+        if serving := [source["name"] for source in sources if source["serving"]]:
+            return printable(f"Serving from {', '.join(serving)}")
+        states = ", ".join(f"{source['name']} is {source['state']}" for source in sources)
+        return printable(f"No source can serve: {states}")
+
+    def _describe(self) -> dict[str, Any]:
+        config = self._config
+        return {
+            "version": self._version,
+            "uptime": monotonic() - self._started,
+            "serving": any(source["serving"] for source in self._supply.status()),
+            "connections": len(self._scheduler.connections),
+            "stock_bytes": self._supply.available(),
+            "queued_bytes": self._scheduler.budget.queued,
+            "limits": dataclasses.asdict(config.engine) | dataclasses.asdict(config.limits),
+        }
+
+    def _status(self) -> dict[str, Any]:
+        return {**self._engine.counters(), "sources": self._supply.status(), **self._describe()}
+
+
+def _sources(config: Config) -> tuple[SourceSpec, ...]:
+    return config.sources or (SourceSpec("urandom"),)
+
+
+def _prepare_process() -> None:
+    # ZeroMQ aborts when an ipc connection finds no descriptor.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, MOST_DESCRIPTORS)), hard))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a dump would hold the pools
+    sys.setswitchinterval(SWITCH_INTERVAL)
+
+
+def _catch_signals() -> int:
+    """A descriptor from which the numbers of the signals can be read."""
+    reading, writing = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+    signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: None)
+    return reading

@@ -1,0 +1,143 @@
+"""One connection's requests, in order, on one pool.
+
+They run in a greenlet, which is suspended when its slice of time ends or its bits run out. So a
+half-drawn variate is resumed and never restarted, which would favour the cheap outcomes.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+from greenlet import getcurrent, greenlet
+
+from fetchbit import wire
+from fetchbit.errors import FetchbitError, InvalidRequest, SourceUnavailable
+from fetchbit_drivers import NoSource
+from fetchbitd.engine import Engine
+from fetchbitd.exact.work import pacer
+from fetchbitd.local import respond
+from fetchbitd.service import decoder, logs
+from fetchbitd.service.jobs import Job
+from fetchbitd.service.rationing import RESERVE, Quota, Rations
+from fetchbitd.service.shares import Share
+
+SLICE = 0.001  # seconds: a switch costs about a fiftieth of it
+
+# Why a worker has stopped.
+ANSWERED, PAUSED, STARVED, THROTTLED, CROWDED = range(5)
+
+
+class _Cancelled(BaseException):
+    """Thrown into the engine, which resets the pool."""
+
+
+@dataclass
+class Workshop:
+    """What all workers have in common."""
+
+    engine: Engine
+    rations: Rations
+    make_room: Callable[[Job], bool]
+    bits_per_second: float | None = None
+
+
+class Worker:
+    """Also the session's feed, with `peek` and `consume`."""
+
+    def __init__(self, shop: Workshop, share: Share[Any], quota: Quota) -> None:
+        self.jobs: deque[Job] = deque()
+        self.share = share
+        self.session = shop.engine.session(self)
+        self._shop, self._quota = shop, quota
+        self._supply = shop.rations.supply
+        self._loop = getcurrent()
+        self._greenlet = greenlet(self._work)
+        self._until = 0.0
+        self._begun = False
+
+    def run(self, now: float) -> int:
+        """Work on the first job for one slice. Once it is ANSWERED, it has its `reply`."""
+        self._until = now + SLICE
+        outcome: int = self._greenlet.switch()
+        return outcome
+
+    def interrupt(self) -> None:
+        """Unwind the first job, if it has begun."""
+        if self._begun:
+            self._until = float("inf")
+            self._greenlet.throw(_Cancelled)
+
+    def close(self) -> None:
+        self.interrupt()
+        self._greenlet.throw()
+        del self.session, self._greenlet  # each refers back to us
+
+    def peek(self) -> memoryview:
+        shop = self._shop
+        while True:
+            try:
+                ready = self._supply.peek()
+            except NoSource as error:
+                raise SourceUnavailable(str(error)) from None
+            allowed = len(ready) - RESERVE
+            if ready and allowed < RESERVE:
+                allowed = shop.rations.allowance(self.share.lag(), self.jobs[0].taken)
+            if allowed <= 0:
+                self._loop.switch(STARVED)
+            elif shop.bits_per_second is None:
+                return ready[:allowed]
+            elif (quota := self._quota.allowance(shop.bits_per_second)) > 0:
+                return ready[: min(allowed, quota)]
+            else:
+                self._loop.switch(THROTTLED)
+
+    def consume(self, count: int) -> None:
+        try:
+            self._supply.consume(count)
+        except NoSource as error:
+            raise SourceUnavailable(str(error)) from None
+        self.jobs[0].taken += count
+        self.share.charge_bytes(count, self._shop.rations.memory)
+        if self._shop.bits_per_second is not None:
+            self._quota.spend(count)
+
+    def _pace(self) -> None:
+        if perf_counter() > self._until:
+            self._loop.switch(PAUSED)
+
+    def _work(self) -> None:
+        pacer.set(self._pace)
+        while True:
+            self._answer(self.jobs[0])
+            self._loop.switch(ANSWERED)
+
+    def _answer(self, job: Job) -> None:
+        self._begun = True
+        try:
+            result = self._result(job)  # first, as a long request may end with its id
+            job.reply = wire.encode_result(job.number, result, self._pace)
+        except _Cancelled:
+            pass
+        except FetchbitError as error:
+            job.refuse(error)
+        except MemoryError:
+            job.refuse(InvalidRequest("the request needs more memory than the daemon has"))
+        except Exception as error:
+            logs.log.error("a request failed inside the daemon", exc_info=True)
+            job.refuse(FetchbitError(f"a fault in fetchbitd: {logs.where(error)}"))
+        self._begun = False
+
+    def _result(self, job: Job) -> Any:
+        shop = self._shop
+        if job.frame is not None:
+            self._wait_for_room(job)
+            job.accept(decoder.decode_long(job.frame, shop.engine.limits.weights, self._pace))
+        if job.estimate():
+            self._wait_for_room(job)
+        return respond(shop.engine, self.session, self._supply, job.request)
+
+    def _wait_for_room(self, job: Job) -> None:
+        while not self._shop.make_room(job):
+            self._loop.switch(CROWDED)
