@@ -1,0 +1,19 @@
+from contextlib import ExitStack
+
+import pytest
+
+from support.daemons import Daemon
+
+
+@pytest.fixture(scope="session")
+def endpoint():
+    """Of one daemon on `urandom`, which the tests share."""
+    with Daemon() as daemon:
+        yield daemon.endpoint
+
+
+@pytest.fixture
+def start_daemon():
+    """Starts a fresh daemon on a source, and gives its endpoint."""
+    with ExitStack() as stack:
+        yield lambda source: stack.enter_context(Daemon("--source", source)).endpoint

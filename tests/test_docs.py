@@ -1,0 +1,135 @@
+"""Runs the examples of the README and of every page under docs/.
+
+A page's blocks run in order, in an empty folder, beside a daemon on `urandom`. The words after
+the opening fence say what is done with a block:
+
+    python           is run
+    pycon            is a doctest, in the same namespace
+    console          each `$` line must exit 0 and print what is shown; `...` matches anything
+    console varies   the same, but its output is not compared
+    python skip      is only compiled
+    sh               is not run, but the flags that it gives our commands must exist
+    toml             must parse
+    LANG file=NAME   is saved as NAME for later blocks
+"""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import fetchbit.cli
+import fetchbitd.cli
+from support.daemons import Daemon
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# That page's examples need boards, so tests/drivers runs them, on emulators.
+RUNNABLE = [page for page in PAGES if page.name != "boards.md"]
+BLOCK = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
+LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+COMMANDS = {"fetchbit": fetchbit.cli.main, "fetchbitd": fetchbitd.cli.main}
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page):
+    """Each block's words, its text, and its line number."""
+    text = page.read_text()
+    for match in BLOCK.finditer(text):
+        body = re.sub(f"^{match[1]}", "", match[3], flags=re.MULTILINE)
+        yield match[2].split() or ["text"], body, text.count("\n", 0, match.start()) + 1
+
+
+def run_doctest(body, namespace, page, line):
+    test = doctest.DocTestParser().get_doctest(body, {}, page.name, str(page), line)
+    test.globs = namespace
+    assert test.examples
+    assert not doctest.DocTestRunner(optionflags=LOOSELY).run(test, clear_globs=False).failed
+
+
+def run_console(body, compares):
+    for command, shown in re.findall(
+        r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE
+    ):
+        done = subprocess.run(
+            ["bash", "-o", "pipefail", "-c", f"exec 2>&1 </dev/null; {command}"],
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        said = f"$ {command}\n{done.stdout}"
+        assert done.returncode == 0, said
+        assert not compares or doctest.OutputChecker().check_output(shown, done.stdout, LOOSELY), (
+            said
+        )
+
+
+@pytest.fixture
+def readers_machine(tmp_path, monkeypatch):
+    with Daemon() as daemon:
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+        for name in "FETCHBIT_ENDPOINT", "XDG_RUNTIME_DIR":
+            monkeypatch.setenv(name, daemon.env[name])
+        yield
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_examples_run(page, readers_machine):
+    namespace = {"__name__": "__main__"}
+    for (language, *words), body, line in blocks(page):
+        if language == "toml":
+            tomllib.loads(body)
+        if names := [word[5:] for word in words if word.startswith("file=")]:
+            Path(names[0]).write_text(body)
+        elif language == "python":
+            code = compile("\n" * line + body, page, "exec")
+            if "skip" not in words:
+                exec(code, namespace)
+        elif language == "pycon":
+            run_doctest(body, namespace, page, line)
+        elif language == "console":
+            run_console(body, compares="varies" not in words)
+
+
+def flags_of(command):
+    return {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
+
+
+@each_page
+def test_flags_exist(page):
+    shell = "".join(body for words, body, _ in blocks(page) if words[0] in ("sh", "console"))
+    calls = re.findall(r"(?:^|\$ |\| |sudo |/)(fetchbitd?) ([^|;&#>\n]*)", shell, re.MULTILINE)
+    for name, arguments in calls:
+        group = COMMANDS[name]
+        words, known = arguments.split(), flags_of(group)
+        for word in words:
+            if command := group.get_command(None, word):
+                known |= flags_of(command)
+        assert {word.partition("=")[0] for word in words if word[:2] == "--"} <= known, arguments
+
+
+@each_page
+def test_links_resolve(page):
+    for target, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", prose(linked), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text())
+
+
+def test_every_flag_of_the_fetchbit_command_is_documented():
+    manual = (ROOT / "docs/command-line.md").read_text()
+    for command in fetchbit.cli.main, *fetchbit.cli.main.commands.values():
+        assert command.name in manual
+        assert all(flag in manual for flag in flags_of(command) if flag[0] == "-"), command.name
