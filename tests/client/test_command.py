@@ -58,7 +58,7 @@ def test_the_command_draws_what_python_would(start_daemon, tmp_path):
 
 def test_formats():
     assert run("draw integers low=5 high=6") == b"5\n"
-    assert run("draw integers low=5 high=6 -n 25000") == b"5\n" * 25_000
+    assert run("draw integers low=5 high=6 -n 25e3") == b"5\n" * 25_000
     assert json.loads(run("draw bernoulli p=1 -n 25000 --format json")) == [1] * 25_000
     assert json.loads(run("draw bernoulli p=1 -n 0 --format json")) == []
     assert run("draw multinomial n=4 pvals=0,1 -n 2") == b"0 4\n0 4\n"
@@ -118,6 +118,13 @@ def test_a_full_disk_exits_1():
     with open("/dev/full", "wb") as full:
         done = subprocess.run([PROGRAM, "bytes", "9"], stdout=full, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (1, b"fetchbit: No space left on device\n")
+
+
+@pytest.mark.parametrize(("line", "cause"), [("status >&-", "closed"), ("pick - <&-", "empty")])
+def test_closed_streams_get_one_line(line, cause):
+    done = subprocess.run(["sh", "-c", f'"$0" {line}', PROGRAM], stderr=subprocess.PIPE, text=True)
+    assert done.stderr.count("\n") == 1
+    assert cause in done.stderr
 
 
 def test_pick():

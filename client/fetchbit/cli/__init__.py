@@ -21,6 +21,9 @@ class _Commands(click.Group):
     """Turns every expected failure into one line and an exit status."""
 
     def invoke(self, context: click.Context) -> Any:
+        if sys.stdout is None:
+            raise click.ClickException("standard output is closed")
+        sys.stdin = sys.stdin or open(os.devnull)  # noqa: SIM115 (closed reads as empty)
         try:
             super().invoke(context)
             sys.stdout.flush()

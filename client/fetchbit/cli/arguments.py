@@ -22,6 +22,15 @@ _SWITCHES = frozenset({"endpoint", "exact", "recycle", "replace"})
 _DEEPEST = 4  # brackets in a list: a list of ranges needs two
 
 
+def count_of(text: str) -> int:
+    """A number of things, such as 1000, 1_000 or 1e3."""
+    match = re.fullmatch(r"(\d[\d_]{0,25})(?:[eE](\d\d?))?", text)
+    count: int = int(match[1].replace("_", "")) * 10 ** int(match[2] or 0) if match else -1
+    if not 0 <= count < 2**63:
+        raise ValueError(f"{text!r} is not a whole number from 0 to 2^63 - 1")
+    return count
+
+
 def law_arguments(command: _Command) -> _Command:
     command = click.argument(
         "settings", nargs=-1, metavar="[NAME=VALUE]...", shell_complete=_complete_setting

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from fetchbit.cli.arguments import law_arguments, parse_settings
+from fetchbit.cli.arguments import count_of, law_arguments, parse_settings
 from fetchbit.cli.fetching import pieces, whole
 from fetchbit.cli.formats import WRITERS, write, write_bytes
 from fetchbit.cli.progress import progress
@@ -15,7 +15,6 @@ from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers.calls import Draw, Request
 
-COUNT = click.IntRange(0, 2**63 - 1)
 _PLOTTED = 10_000  # enough for a smooth shape
 # The pieces of `bytes` double between these: a reader that leaves early wastes little, and the
 # largest takes about a second on a slow board.
@@ -25,7 +24,7 @@ _FIRST_BYTES, _MOST_BYTES = 64, 2**16
 @click.command()
 @law_arguments
 @click.option(
-    "-n", "count", type=COUNT, metavar="N", help=f"How many: 1, or {_PLOTTED:,} for a plot."
+    "-n", "count", type=count_of, metavar="N", help=f"How many: 1, or {_PLOTTED:,} for a plot."
 )
 @click.option(
     "--format", "form", type=click.Choice([*WRITERS, "npy"]), help="How to write them: text."
@@ -90,7 +89,7 @@ def _refuse_terminal(advice: str) -> None:
 
 
 @click.command("bytes")
-@click.argument("count", metavar="[N]", type=COUNT, required=False)
+@click.argument("count", metavar="[N]", type=count_of, required=False)
 @click.option("--hex", "as_hex", is_flag=True, help="Write hexadecimal, on one line.")
 @click.pass_obj
 def bytes_(connect: Callable[[], Client], count: int | None, as_hex: bool) -> None:

@@ -1,5 +1,6 @@
 """`fetchbit pick` and `fetchbit shuffle`."""
 
+import gc
 import math
 import sys
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any, BinaryIO
 
 import click
 
-from fetchbit.cli.draw import COUNT
+from fetchbit.cli.arguments import count_of
 from fetchbit.cli.fetching import pieces
 from fetchbit.cli.formats import WRITERS, write, write_bytes
 from fetchbit.cli.progress import progress
@@ -28,7 +29,7 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 def _read(file: BinaryIO) -> bytes:
     data = file.read(_LARGEST_FILE + 1)
     if len(data) > _LARGEST_FILE:
-        raise InvalidRequest(f"{file.name} is larger than {_LARGEST_FILE >> 20} MiB")
+        raise InvalidRequest(f"the file is larger than {_LARGEST_FILE >> 20} MiB")
     return data
 
 
@@ -54,7 +55,7 @@ def _decimal(name: str) -> str:
 
 @click.command()
 @click.argument("file", type=click.File("rb"))
-@click.option("-n", "count", type=COUNT, default=1, metavar="N", help="How many: 1.")
+@click.option("-n", "count", type=count_of, default="1", metavar="N", help="How many: 1.")
 @click.option("--no-replace", is_flag=True, help="Pick no row twice.")
 @click.option("--show", is_flag=True, help="Print each label and its probability, and pick none.")
 @click.option("--labels", metavar="COLUMN", help="The labels' column, by name or number from 1.")
@@ -86,11 +87,14 @@ def pick(
     def note(message: str) -> None:
         click.echo(f"fetchbit: {file.name}: {message}", err=True)
 
+    gc.disable()  # it would scan the rows over and over, and they hold no cycles
     try:
         labels, fractions = read_weights(_read(file), Hints(**hints), note)
         weights = _whole_numbers(fractions)
     except UnreadableText as error:
         raise InvalidRequest(f"{file.name}: {error}") from None
+    finally:
+        gc.enable()
     if show:
         total = sum(weights)
         shares = {weight: str(Fraction(weight, total)) for weight in set(weights)}
@@ -119,9 +123,10 @@ def _whole_numbers(weights: list[Fraction]) -> list[int]:
 @click.argument("file", type=click.File("rb"), default="-")
 @click.pass_obj
 def shuffle(connect: Callable[[], Client], file: BinaryIO) -> None:
-    """Write the lines of FILE, or of standard input, in random order.
+    """Write lines in random order.
 
-    Every order is equally likely, and no byte of a line changes. Blank lines stay where they are.
+    They come from FILE, or from standard input. Every order is equally likely, and no byte of a
+    line changes. Blank lines stay where they are.
 
     \b
     Examples:

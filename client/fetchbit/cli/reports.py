@@ -1,5 +1,6 @@
 """`fetchbit cost`, `fetchbit laws` and `fetchbit status`."""
 
+import datetime
 import difflib
 import json
 import re
@@ -119,28 +120,21 @@ def status(connect: Callable[[], Client], as_json: bool, watch: bool) -> None:
       fetchbit status --json
     """
     with connect() as rng:
-        now, before = rng.status(), None
-        if not watch:
-            write(json.dumps(now) + "\n" if as_json else _status_text(now, None))
-            return
+        now = before = rng.status()
         while True:
-            if as_json:
-                write(json.dumps(now) + "\n")
-            else:
-                _redraw(_status_text(now, before))
-            before, now = _next_status(rng, now, as_json)
+            text = json.dumps(now) + "\n" if as_json else _status_text(now, before)
+            (_redraw if watch and not as_json else write)(text)
+            if not watch:
+                return
+            before, now = now, _next_status(rng, as_json)
 
 
-def _next_status(
-    rng: Client, last: dict[str, Any], as_json: bool
-) -> tuple[tuple[dict[str, Any], float], dict[str, Any]]:
-    """The last status with its age, and a new one. A watch outlasts a restart of the daemon."""
-    start = time.monotonic()
+def _next_status(rng: Client, as_json: bool) -> Any:
+    """A watch outlasts a restart of the daemon."""
     while True:
         time.sleep(_WATCH_SECONDS)
         try:
-            now = rng.status()
-            return (last, time.monotonic() - start), now
+            return rng.status()
         except DaemonUnavailable as error:
             if sys.stdout.isatty() and not as_json:
                 _redraw(f"{error}\n")
@@ -152,13 +146,19 @@ def _redraw(text: str) -> None:
     write(f"\x1b[H\x1b[J{text}" if sys.stdout.isatty() else f"{text}\n")
 
 
-def _status_text(now: dict[str, Any], before: tuple[dict[str, Any], float] | None) -> str:
-    can_serve = any(source["state"] == "ok" for source in now["sources"])
-    totals = [("serving", "yes" if can_serve else "NO"), ("kernel", now["kernel"])]
+def _status_text(now: dict[str, Any], before: dict[str, Any]) -> str:
+    seconds = now["uptime"] - before["uptime"]
+    totals = [
+        ("serving", "yes" if now["serving"] else "NO"),
+        ("version", now["version"]),
+        ("kernel", now["kernel"]),
+        ("running for", str(datetime.timedelta(seconds=round(now["uptime"])))),
+        ("connections", f"{now['connections']:,}"),
+    ]
     for key in ("variates", "bits_used", "bits_recycled"):
         text = f"{now[key]:,.0f}"
-        if before and now[key] >= before[0][key]:
-            text += f" ({(now[key] - before[0][key]) / before[1]:,.0f} a second)"
+        if seconds > 0 and now[key] >= before[key]:
+            text += f" ({(now[key] - before[key]) / seconds:,.0f} a second)"
         totals.append((key.replace("_", " "), text))
     sources = [("SOURCE", "STATE", "BYTES", "BIT/S", "")] + [
         (s["name"], s["state"], f"{s['bytes']:,}", f"{s['rate'] or 0:,.0f}", s["reason"] or "")

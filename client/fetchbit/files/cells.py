@@ -16,7 +16,7 @@ _SAMPLE = 200  # rows: enough to outvote any title
 _DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _RULE = re.compile(r"[-=+:]{3,}|```\w*|")  # an empty cell, or one of Markdown's lines
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_INVISIBLE = re.compile(r"^[\s\u200b\u200e\u200f\u2060]+|[\s\u200b\u200e\u200f\u2060]+$")
+_BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060"
 
 
 class Row(NamedTuple):
@@ -59,7 +59,7 @@ def _score(text: str, delimiter: str) -> int:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     for row in _by_spaces(text) if delimiter == " " else _by_csv(text, delimiter):
-        cells = [_INVISIBLE.sub("", cell) for cell in row.cells]
+        cells = [cell.strip(_BLANKS) for cell in row.cells]
         while cells and not cells[-1]:
             cells.pop()
         if not all(map(_RULE.fullmatch, cells)):

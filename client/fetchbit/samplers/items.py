@@ -115,14 +115,12 @@ def _from_array(items: NDArray[Any], axis: int, drawn: Any) -> Any:
     )
 
 
-def _item_array(items: Any) -> NDArray[Any]:
+def _item_array(items: Any) -> Any:
     """The array NumPy would make, unless that changes an item, as 1 in [1, "a"] becomes "1"."""
     import numpy as np
 
-    array: NDArray[Any]
     if hasattr(items, "__array__"):
-        array = np.asanyarray(items)
-        return array
+        return np.asanyarray(items)
     items = list(items)
     try:
         array = np.array(items)
