@@ -6,11 +6,14 @@ must be whole at every checkpoint, since another request may use it there.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 from fetchbit.errors import InvalidRequest
+
+Item = TypeVar("Item")
 
 pacer: ContextVar[Callable[[], None]] = ContextVar("pacer", default=lambda: None)
 
@@ -18,6 +21,14 @@ pacer: ContextVar[Callable[[], None]] = ContextVar("pacer", default=lambda: None
 def checkpoint() -> None:
     """Call at least about once a millisecond in any long loop."""
     pacer.get()()
+
+
+def paced(items: Iterable[Item]) -> Iterator[Item]:
+    """`items`, with checkpoints, for a loop whose steps take microseconds."""
+    for count, item in enumerate(items, 1):
+        if not count % 32:
+            checkpoint()
+        yield item
 
 
 @contextmanager

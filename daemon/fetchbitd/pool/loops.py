@@ -76,7 +76,7 @@ def uniforms(pool: Pool, low: int, n: int, count: int) -> Array:
             out[place] = low + digit
         return stop
 
-    if dtype == object or n >> WORD:
+    if dtype.hasobject or n >> WORD:
         for done in range(0, count, batch):
             checkpoint()
             step(done)

@@ -12,7 +12,7 @@ from fetchbitd.pool.store import Pool, stuck_source
 Array = NDArray[Any]
 Escape = Callable[[Pool, int], int | None]
 
-MAX_RESTARTS = 1024  # every table accepts at least a quarter of its draws: (3/4)^1024 < 2^-400
+MAX_RESTARTS = 4096  # every table accepts at least 1 draw in 65: (64/65)^4096 < 2^-91
 MAX_GUIDE_BITS = 22  # a guide of 16 MiB; larger ones only miss the cache
 
 

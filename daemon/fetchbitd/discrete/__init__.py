@@ -1,0 +1,1 @@
+"""Sampling methods for integers. They know no law by name."""

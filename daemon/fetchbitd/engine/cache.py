@@ -1,0 +1,69 @@
+"""Plans and tables kept within a bound in bytes, and the keys that requests find them by."""
+
+import hashlib
+from collections import OrderedDict
+from collections.abc import Hashable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.work import paced
+
+MAX_NESTING = 4  # the deepest parameter is a range in an envelope or in a list of ranges
+LONGEST_KEPT = 32  # a longer list is kept in a key only as its SHA-256
+
+_SCALARS = frozenset({int, float, str, bool, type(None), Fraction})
+
+
+class Cache:
+    """The least recently used entries go first. No variate depends on what is here."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self.nbytes = 0
+
+    def get(self, key: Hashable) -> Any:
+        entry = self._entries.get(key)
+        if entry is None:
+            return None
+        self._entries.move_to_end(key)
+        return entry[0]
+
+    def put(self, key: Hashable, value: Any, nbytes: int, limit: int) -> None:
+        if nbytes <= limit and key not in self._entries:
+            self._entries[key] = value, nbytes
+            self.nbytes += nbytes
+        while self.nbytes > limit:
+            self.nbytes -= self._entries.popitem(last=False)[1][1]
+
+
+def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashable:
+    """A key that only an equal value of the same type has. It also bounds the value's size."""
+    kind = type(value)
+    if kind in _SCALARS:
+        # A hash, since long text or a long number would sit in the cache uncounted.
+        return (kind, value) if value.__sizeof__() < 256 and kind is not Fraction else _hash(value)
+    if kind not in (list, tuple, dict, np.ndarray):
+        raise InvalidRequest(f"{name[:40]} cannot be of type {kind.__name__}")
+    if nesting == MAX_NESTING:
+        raise InvalidRequest(f"{name[:40]} is nested too deeply")
+    if (value.size if kind is np.ndarray else len(value)) > most_entries:
+        raise InvalidRequest(f"{name[:40]} passes the limit of {most_entries} entries (weights)")
+    if kind is np.ndarray and value.dtype != object:
+        return value.dtype.str, value.shape, hashlib.sha256(np.ascontiguousarray(value)).digest()
+    entries = value.items() if kind is dict else value
+    keys = (freeze(name, entry, most_entries, nesting + 1) for entry in paced(entries))
+    if len(value) <= LONGEST_KEPT and not nesting:
+        return kind is dict, *keys
+    digest = hashlib.sha256()
+    for key in keys:
+        digest.update(repr(key).encode())
+    return kind is dict, digest.digest()
+
+
+def _hash(value: int | str | Fraction) -> bytes:
+    if isinstance(value, str):
+        return hashlib.sha256(b"text " + value.encode(errors="surrogatepass")).digest()
+    return hashlib.sha256(f"{value.numerator:x}/{value.denominator:x}".encode()).digest()

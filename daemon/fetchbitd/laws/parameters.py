@@ -1,0 +1,202 @@
+"""Reading a law's parameters: each is checked against its range, and a refusal names both."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from fetchbit.errors import InvalidRequest
+from fetchbitd.discrete.weights import ArrayWeights, ListedWeights, Weights
+from fetchbitd.exact.expression import MAX_NUMBER_BITS, Expression, parse
+from fetchbitd.exact.real import Real, to_real
+from fetchbitd.exact.work import checkpoint
+from fetchbitd.pool.table import Array
+
+REQUIRED: Any = object()
+
+SHAPE_BITS = 1100  # a shape lies within 2^±1100, which takes in every double
+MOST_LISTED = 256  # machine numbers as weights are worked on as an array past this many
+
+
+class OutOfRange(Exception):
+    """The value is well formed, and its parameter's range says all there is to say."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    range: str
+    read: Callable[[Any], Any]
+    default: Any = REQUIRED
+
+    def value_in(self, params: Mapping[str, Any]) -> Any:
+        given = params.get(self.name, self.default)
+        if given is REQUIRED:
+            raise InvalidRequest(f"{self.name} is missing: it must be {self.range}")
+        if given is None and self.default is None:
+            return None
+        try:
+            return self.read(given)
+        except OutOfRange:
+            raise InvalidRequest(f"{self.name} must be {self.range}") from None
+        except InvalidRequest as error:
+            raise InvalidRequest(f"{self.name} must be {self.range}: {error}") from None
+
+    def describe(self) -> dict[str, Any]:
+        default = {} if self.default is REQUIRED else {"default": self.default}
+        return {"name": self.name, "range": self.range, **default}
+
+
+def compare(number: Real, other: Real | int) -> int:
+    """The sign of the difference. Equality of irrationals cannot be decided, and is refused."""
+    sign = (number - other).sign()
+    if sign is None:
+        named = other if isinstance(other, int) else f"{float(other):g}"
+        raise InvalidRequest(f"a value cannot be told from {named}; if it is equal, write it so")
+    return sign
+
+
+def real(
+    name: str,
+    default: Any = REQUIRED,
+    *,
+    least: int | None = None,
+    above: int | None = None,
+    most: int | None = None,
+    is_shape: bool = False,
+) -> Parameter:
+    def read(given: Any) -> Real:
+        number = to_real(given)
+        if (
+            (least is not None and compare(number, least) < 0)
+            or (above is not None and compare(number, above) <= 0)
+            or (most is not None and compare(number, most) > 0)
+        ):
+            raise OutOfRange
+        if is_shape and number.sign() and abs(number.log2()) > SHAPE_BITS:
+            raise InvalidRequest(f"its size passes the limit of 2^±{SHAPE_BITS}")
+        return number
+
+    if most is not None:
+        ends = f" in {'[' if above is None else '('}{above if least is None else least}, {most}]"
+    else:
+        ends = f" >= {least}" if least is not None else "" if above is None else f" > {above}"
+    return Parameter(name, f"a finite number{ends}", read, default)
+
+
+def shape(name: str, default: Any = REQUIRED, **ends: int) -> Parameter:
+    """A number that changes a law's form, so that its size bears on the precision needed."""
+    return real(name, default, is_shape=True, **(ends or {"above": 0}))
+
+
+def integer(
+    name: str, default: Any = REQUIRED, *, least: int | None = None, bits: int = MAX_NUMBER_BITS
+) -> Parameter:
+    def read(given: Any) -> int:
+        value = given if type(given) is int else to_real(given).rational
+        if value is None or value.denominator != 1 or (least is not None and value < least):
+            raise OutOfRange
+        if value.numerator.bit_length() > bits:
+            raise InvalidRequest(f"its size passes the limit of {bits} bits")
+        return int(value)
+
+    return Parameter(name, "an integer" + ("" if least is None else f" >= {least}"), read, default)
+
+
+def flag(name: str, default: bool) -> Parameter:
+    def read(given: Any) -> bool:
+        if not isinstance(given, int) or given not in (0, 1):
+            raise OutOfRange
+        return bool(given)
+
+    return Parameter(name, "true or false", read, default)
+
+
+def text(name: str, meaning: str, default: Any = REQUIRED) -> Parameter:
+    def read(given: Any) -> str:
+        if not isinstance(given, str):
+            raise OutOfRange
+        return given
+
+    return Parameter(name, meaning, read, default)
+
+
+def expression_of(given: Any, *variables: str) -> Expression:
+    if isinstance(given, str):
+        return parse(given, variables)
+    return Expression("number", value=to_real(given).rational)
+
+
+def expression(name: str, variable: str) -> Parameter:
+    return Parameter(name, f"an expression in {variable}", lambda v: expression_of(v, variable))
+
+
+def infinite_sign(given: Any) -> int:
+    """1 or -1 if the value is an infinity, written as a float or as text; else 0."""
+    if isinstance(given, str):
+        word = given.strip().lower().removesuffix("inity")
+        return {"inf": 1, "+inf": 1, "-inf": -1}.get(word, 0)
+    return int(math.copysign(1, given)) if isinstance(given, float) and math.isinf(given) else 0
+
+
+def ends_of(given: Any) -> tuple[Real | None, Real | None]:
+    """A range's two ends, with None for an infinite one."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise OutOfRange
+    signs = [infinite_sign(end) for end in given]
+    low, high = (None if sign else to_real(end) for sign, end in zip(signs, given, strict=True))
+    if signs[0] > 0 or signs[1] < 0 or (low and high and compare(low, high) >= 0):
+        raise InvalidRequest("the range is empty")
+    return low, high
+
+
+def weights(name: str, default: Any = REQUIRED) -> Parameter:
+    def read(given: Any) -> Weights:
+        if isinstance(given, np.ndarray) and given.ndim == 1:
+            if len(given) > MOST_LISTED and given.dtype.kind in "iuf":
+                return _array_weights(name, given)
+            given = given.tolist()
+        if not isinstance(given, list | tuple):
+            raise OutOfRange
+        if not given:
+            raise InvalidRequest("there are no weights")
+        if len(given) > MOST_LISTED and (array := _as_array(given)) is not None:
+            return _array_weights(name, array)
+        values = [weight(f"{name}[{place}]", entry) for place, entry in enumerate(given)]
+        if not any(values):
+            raise InvalidRequest("all the weights are zero")
+        return ListedWeights(values)
+
+    return Parameter(name, "a list of finite weights >= 0, not all zero", read, default)
+
+
+def weight(entry: str, given: Any) -> mpq | Real:
+    checkpoint()
+    try:
+        number = given if isinstance(given, Real) else to_real(given)
+        if compare(number, 0) < 0:
+            raise InvalidRequest("it is negative")
+    except InvalidRequest as error:
+        raise InvalidRequest(f"{entry}: {error}") from None
+    return number if number.rational is None else number.rational
+
+
+def _as_array(given: list[Any] | tuple[Any, ...]) -> Array | None:
+    kinds = set(map(type, given))
+    if kinds == {float} or (kinds == {int} and min(given) >= 0 and max(given) < 2**63):
+        return np.array(given)
+    return None
+
+
+def _array_weights(name: str, array: Array) -> Weights:
+    bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
+    if len(bad):
+        weight(f"{name}[{bad[0]}]", array.item(bad[0]))
+    if not array.any():
+        raise InvalidRequest("all the weights are zero")
+    return ArrayWeights(array.copy())  # the caller may write to its own later

@@ -1,0 +1,72 @@
+"""What every sampling method offers the engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fetchbitd.exact.work import checkpoint
+from fetchbitd.pool.loops import table_draws
+from fetchbitd.pool.store import Pool
+from fetchbitd.pool.table import Array, Table, narrowest
+
+
+class Sampler(ABC):
+    """Independent variates of one law. It holds no randomness, so all pools may share it."""
+
+    nbytes = 1024  # roughly what it keeps alive, for the cache's bound
+
+    @abstractmethod
+    def one(self, pool: Pool) -> Any: ...
+
+    def many(self, pool: Pool, count: int) -> Array:
+        values = []
+        for _ in range(count):
+            checkpoint()
+            values.append(self.one(pool))
+        return pack(values)
+
+    def parts(self, pool: Pool, count: int) -> tuple[Array, dict[int, int]]:
+        """Like `many`, but a few huge values may stand apart, by position, from a narrow array."""
+        return self.many(pool, count), {}
+
+
+class Constant(Sampler):
+    """Always `value`, for no bits."""
+
+    def __init__(self, value: int) -> None:
+        self._value = value
+
+    def one(self, pool: Pool) -> int:
+        return self._value
+
+    def many(self, pool: Pool, count: int) -> Array:
+        return np.full(count, self._value, narrowest(self._value, self._value))
+
+
+class TableSampler(Sampler):
+    table: Table
+
+    def one(self, pool: Pool) -> int:
+        return self.table.draw(pool)
+
+    def parts(self, pool: Pool, count: int) -> tuple[Array, dict[int, int]]:
+        return table_draws(pool, self.table, count)
+
+    def many(self, pool: Pool, count: int) -> Array:
+        values, outliers = self.parts(pool, count)
+        if outliers:
+            large = pack(list(outliers.values()))
+            values = values.astype(np.result_type(values, large))
+            values[list(outliers)] = large
+        return values
+
+
+def pack(values: Sequence[Any]) -> Array:
+    """An array of the narrowest integer type that holds `values`, or else of objects."""
+    if not values or type(values[0]) is int:
+        return np.array(values, narrowest(min(values, default=0), max(values, default=0)))
+    if isinstance(values[0], np.ndarray):
+        return np.stack(values)
+    return np.fromiter(values, object, len(values))
