@@ -3,17 +3,19 @@
 NumPy calls a bit generator through C functions that have no way to fail, and zeros would make its
 rejection loops spin. So after a failure they return filler until the method ends, and the lock
 that NumPy holds around every method raises the error on release, which discards the result.
+Some of SciPy's compiled code takes no lock. There the error is raised as Python next runs.
 """
 
 import ctypes
 import itertools
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.random.bit_generator import SeedlessSeedSequence
 
 from fetchbit import forks
 from fetchbit.samplers import Blocking
@@ -25,6 +27,9 @@ _Next32 = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_void_p)
 _NextDouble = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_raise_soon = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_ulong, ctypes.py_object)(
+    ("PyThreadState_SetAsyncExc", ctypes.pythonapi)
 )
 
 
@@ -60,14 +65,16 @@ class _Words:
         next(batches)
         return partial(next, itertools.chain.from_iterable(batches))
 
-    def _batches(self, width: int, decode: Callable[[bytes], Any]) -> Iterator[list[Any]]:
+    def _batches(self, width: int, decode: Callable[[bytes], Any]) -> Iterator[Iterable[Any]]:
         buffer: list[Any] = []
         self._buffers.append(buffer)
+        batch: Iterable[Any] = buffer
         fetched = 0
         while True:
             try:
                 while True:
-                    yield buffer
+                    yield batch
+                    batch = buffer
                     # If the lock has since emptied the buffer, its iterator has simply ended.
                     length = width * how_far_ahead(fetched)
                     if self._failure:
@@ -78,8 +85,12 @@ class _Words:
             except GeneratorExit:
                 return
             except BaseException as error:
-                self._failure = self._failure or error
                 buffer.clear()
+                if self._lock._is_owned():  # type: ignore[attr-defined]
+                    batch, self._failure = buffer, self._failure or error
+                else:
+                    # If the caller wants more, the alarm goes off in here, and is set again.
+                    batch = itertools.chain(_alarm(error), decode(os.urandom(width)).tolist())
 
     def _discard(self) -> None:
         self._failure = None
@@ -105,6 +116,26 @@ class _Words:
     __exit__ = release
 
 
+def _alarm(error: BaseException) -> Iterator[Any]:
+    """An empty iterator that, once read, has this thread's next Python code raise `error`."""
+    kind = type(error)
+    if not hasattr(kind, "is_alarm"):  # only a class can be raised so, and it needs the message
+        members = {
+            "is_alarm": True,
+            "__init__": lambda self, *_: BaseException.__init__(self, *error.args),
+            "__module__": kind.__module__,
+        }
+        kind = type(kind.__name__, (kind,), members)
+    return filter(callable, map(_raise_soon, [threading.get_ident()], [kind]))
+
+
+class _Source(SeedlessSeedSequence):
+    """Stands where a seed would, since SciPy makes new generators from that."""
+
+    def __init__(self, rng: Blocking) -> None:
+        self.rng = rng
+
+
 def _doubles(data: bytes) -> Any:
     return (np.frombuffer(data, "<u8") >> 11) * 2.0**-53
 
@@ -118,8 +149,8 @@ class BitGenerator(np.random.BitGenerator):
     """
 
     def __init__(self, rng: Blocking | None = None) -> None:
-        super().__init__(0)
-        self._rng = blocking(rng)
+        self._rng = rng.rng if isinstance(rng, _Source) else blocking(rng)
+        super().__init__(_Source(self._rng))  # type: ignore[arg-type]
         self._words = words = _Words(self._rng)
         next64 = _Next64(words.callback(8, partial(np.frombuffer, dtype="<u8")))
         next32 = _Next32(words.callback(4, partial(np.frombuffer, dtype="<u4")))
@@ -153,3 +184,6 @@ class BitGenerator(np.random.BitGenerator):
     def __reduce__(self) -> Any:
         """A copy starts with no words, so that none is used twice."""
         return type(self), (self._rng,)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return type(self)(self._rng)  # the source itself is shared

@@ -5,7 +5,7 @@ import operator
 import random
 from collections.abc import Iterable, MutableSequence, Sequence
 from fractions import Fraction
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
@@ -102,6 +102,9 @@ class Random(random.Random):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._rng,)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return type(self)(self._rng)  # the source itself is shared
 
 
 def blocking(rng: Blocking | None) -> Blocking:

@@ -7,6 +7,7 @@ import random
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.stats.sampling import DiscreteAliasUrn
 
 from fetchbit import BitGenerator, Random, SourceUnavailable
 from fetchbitd import Local
@@ -106,6 +107,8 @@ def test_the_adapters_have_no_seed_and_no_state():
     with pytest.raises(NotImplementedError):
         Random(Local(SOURCE)).getstate()
     with pytest.raises(NotImplementedError):
+        np.random.default_rng(BitGenerator(Local(SOURCE)).seed_seq)
+    with pytest.raises(NotImplementedError):
         _ = BitGenerator(Local(SOURCE)).state
 
 
@@ -167,11 +170,37 @@ def test_every_generator_method_raises_when_the_source_has_failed(name):
         lambda g: g.integers(np.arange(2, 10_000)),
         lambda g: g.bit_generator.random_raw(10_000),
         lambda g: stats.norm.rvs(size=10_000, random_state=g),
+        lambda g: stats.qmc.Sobol(100, rng=g),
+        lambda g: stats.nchypergeom_fisher.rvs(50, 20, 10, 2, size=1000, random_state=g),
+        lambda g: stats.random_table.rvs([3, 4], [5, 2], size=1000, random_state=g),
+        lambda g: DiscreteAliasUrn([1, 2], random_state=g).rvs(1000),
     ],
 )
 def test_a_source_that_fails_midway_gives_no_value(call):
-    with pytest.raises(SourceUnavailable):
-        call(np.random.Generator(BitGenerator(Local(SOURCE[:1000]))))
+    generator = np.random.Generator(BitGenerator(Local(SOURCE[:1000])))
+    for _ in range(2):
+        with pytest.raises(SourceUnavailable, match="ran out"):
+            call(generator)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [lambda g: g.random(9), lambda g: DiscreteAliasUrn([1] * 99, random_state=g).rvs(9)],
+)
+def test_no_filler_outlives_a_failure(call):
+    class FailsOnce(Local):
+        has_failed = False
+
+        def bytes(self, length):
+            if not self.has_failed:
+                self.has_failed = True
+                raise SourceUnavailable("unplugged")
+            return super().bytes(length)
+
+    flaky, sound = (np.random.Generator(BitGenerator(kind(SOURCE))) for kind in (FailsOnce, Local))
+    with pytest.raises(SourceUnavailable, match="unplugged"):
+        call(flaky)
+    assert call(flaky).tolist() == call(sound).tolist()
 
 
 def test_copies_of_a_generator_share_no_words():

@@ -153,10 +153,18 @@ def test_a_stream_fetches_little_ahead(rng):
 
 
 def test_streams_of_other_shapes(rng):
-    assert next(rng.stream("choice", a=["x"])) == "x"
+    assert next(rng.stream("choice", a=[("x", 1)])) == ("x", 1)
     assert sorted(next(rng.stream("permutation", x=["a", "b"]))) == ["a", "b"]
     assert next(rng.stream("integers", high=6, size=(2, 3))).shape == (2, 3)
     assert len(next(rng.stream("bytes", length=5))) == 5
+
+
+def test_weights_are_read_when_they_are_passed(rng):
+    weights = np.zeros(100)
+    weights[3] = 1
+    picks = rng.stream("choice", p=weights)
+    weights[:] = weights[::-1]
+    assert next(picks) == 3
 
 
 def test_a_stream_raises_and_does_not_end():

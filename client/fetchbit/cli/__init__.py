@@ -63,10 +63,21 @@ class _Commands(click.Group):
     help="How long to wait without progress.",
 )
 @click.option("--key", type=click.Path(), help="This client's secret key, for TCP.")
-@click.option("--server-key", type=click.Path(), help="The daemon's public key, for TCP.")
+@click.option(
+    "--server-key",
+    type=click.Path(),
+    multiple=True,
+    help="The daemon's public key, for TCP; one for each --connect.",
+)
 @click.version_option(package_name="fetchbit", prog_name="fetchbit")
 @click.pass_context
-def main(context: click.Context, /, connect: tuple[str, ...], **settings: Any) -> None:
+def main(
+    context: click.Context,
+    /,
+    connect: tuple[str, ...],
+    server_key: tuple[str, ...],
+    **settings: Any,
+) -> None:
     """Exact random variates from a running fetchbitd.
 
     \b
@@ -77,7 +88,8 @@ def main(context: click.Context, /, connect: tuple[str, ...], **settings: Any) -
       fetchbit status --watch
     """
     sys.set_int_max_str_digits(0)  # the daemon bounds the size of its integers
-    context.obj = partial(Client, list(connect) or None, **settings)
+    theirs = server_key[0] if len(server_key) == 1 else list(server_key) or None
+    context.obj = partial(Client, list(connect) or None, server_key=theirs, **settings)
 
 
 @main.command()

@@ -46,7 +46,7 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
     if hasattr(value, "__array__"):
         value = as_array(name, value)
         if value.ndim == 1 and value.dtype != object and len(value) >= _SHORTEST_TYPED:
-            return value
+            return value.copy()  # a stream, or the engine of a Local, may keep it
         value = value.tolist()
     _refuse_long_range(name, value)
     kinds = set(map(type, value))

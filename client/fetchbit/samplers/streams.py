@@ -26,6 +26,9 @@ class _Buffered:
         self._arguments = law, dict(params)
         self._draw = Draw(law, params.pop("size", None), params)
         self._in_batches = self._draw.shape is None and self._draw.is_independent
+        self._convert = None
+        if self._in_batches:  # one by one, so that each item is the caller's own object
+            self._convert, self._draw.convert = self._draw.convert, None
         self._ready: deque[Any] = deque()
         self._fetched = 0
         forks.watch(self)
@@ -39,7 +42,8 @@ class _Buffered:
     def _keep(self, drawn: Any) -> None:
         if self._in_batches:
             self._fetched += len(drawn)
-            self._ready.extend(drawn.tolist() if drawn.ndim == 1 else drawn)
+            variates = drawn.tolist() if drawn.ndim == 1 else drawn
+            self._ready.extend(list(map(self._convert, variates)) if self._convert else variates)
         else:
             self._ready.append(drawn)
 
