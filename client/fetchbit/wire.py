@@ -25,10 +25,21 @@ VECTORS = {3: "<i8", 4: "<u8", 5: "<f8"}
 _VECTOR_TYPES = {dtype: code for code, dtype in VECTORS.items()}
 _ERRORS = {kind.code: kind for kind in (InvalidRequest, SourceUnavailable, Busy, DaemonUnavailable)}
 _OBJECTS_A_STEP = 256  # packed between pauses: under a millisecond of fractions
+_KEPT_BUFFER = 1 << 18  # bytes: a packer never gives back what it has grown to
+
+# Making a packer takes longer than packing a small message. Each serves one thread at a time.
+_packers: list[msgpack.Packer] = []
 
 
 def pack(message: object) -> bytes:
-    return msgpack.packb(message, default=_to_extension)
+    try:
+        packer = _packers.pop()
+    except IndexError:
+        packer = msgpack.Packer(default=_to_extension)
+    frame = packer.pack(message)
+    if len(frame) < _KEPT_BUFFER:
+        _packers.append(packer)
+    return frame
 
 
 def encode_request(number: int, progress: float, request: Mapping[str, Any]) -> bytes:

@@ -1,6 +1,7 @@
 """Real daemons for tests, each in a temporary folder that is also its runtime folder."""
 
 import contextlib
+import itertools
 import os
 import re
 import signal
@@ -9,6 +10,9 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+import msgpack
+import zmq
 
 import fetchbit
 
@@ -27,6 +31,18 @@ def isolated_environment(folder, **more):
         "FETCHBIT_ENDPOINT": f"ipc://{folder}/fetchbit.sock",
     }
     return {name: str(value) for name, value in (kept | ours | more).items() if value is not None}
+
+
+def run(folder, *arguments, **env):
+    """A fetchbitd that is expected to end by itself."""
+    return subprocess.run(
+        [FETCHBITD, *map(str, arguments)],
+        env=isolated_environment(folder, **env),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
 
 
 class Daemon:
@@ -119,3 +135,61 @@ class Daemon:
                 self.stop()  # rather than kill, so that it ends its sources' programs
             self.kill()
         self._temporary.cleanup()
+
+
+class FedDaemon(Daemon):
+    """Its only source is the bytes that the test gives to `feed`, untested and as they come."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        os.mkfifo(self.folder / "fifo")
+        self._fifo = open(self.folder / "fifo", "r+b", buffering=0)  # noqa: SIM115
+        self.arguments += ["--source", f"replay:{self.folder}/fifo"]
+
+    def feed(self, data):
+        self._fifo.write(data)
+
+    def close(self):
+        self._fifo.close()
+        super().close()
+
+
+class Raw:
+    """A client in another language, as it were: ZeroMQ and msgpack, and nothing of fetchbit's."""
+
+    def __init__(self, endpoint, kind=zmq.DEALER, **options):
+        self.socket = zmq.Context.instance().socket(kind)
+        for name, value in {"linger": 0, "rcvtimeo": 1000 * PATIENCE, **options}.items():
+            setattr(self.socket, name, value)
+        self.socket.connect(endpoint)
+        self._numbers = itertools.count(1)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.socket.close()
+
+    def send(self, **fields):
+        request = {"v": 1, "id": next(self._numbers), **fields}
+        self.socket.send(msgpack.packb(request))
+        return request["id"]
+
+    def draw(self, law, size=None, progress=None, **params):
+        extra = {"progress": progress} if progress else {}
+        return self.send(**extra, op="draw", law=law, size=size, params=params)
+
+    def receive(self):
+        """The first frame, decoded, with any second as "data"."""
+        first, *data = self.socket.recv_multipart()
+        return msgpack.unpackb(first) | ({"data": data[0]} if data else {})
+
+    def ask(self, **fields):
+        number = self.send(**fields)
+        reply = self.receive()
+        assert reply["id"] == number
+        return reply
+
+    def status(self):
+        """Also proves that the daemon has taken in all that was sent before."""
+        return self.ask(op="status")["result"]

@@ -6,7 +6,8 @@ from typing import Any
 
 import zmq
 
-from fetchbit.transport.channel import TICK
+from fetchbit import wire
+from fetchbit.transport.channel import TICK, Steps
 from fetchbit.transport.exchange import Exchange, Request
 
 
@@ -14,26 +15,49 @@ class Connection(Exchange):
     """Threads may share it, and it may be forked or pickled."""
 
     def ask(self, request: Request) -> Any:
-        (result,) = self.ask_many((request,))
+        """The usual case, a prompt result on an open channel, skips the generators for speed."""
+        number = next(self._numbers)
+        message = wire.encode_request(number, self._interval, request)
+        channel, frame = self._take_idle(), None
+        if channel and not channel.send(message):
+            channel.close()
+            channel = None
+        if channel:
+            try:
+                frame = channel.socket.recv(copy=False)
+                if not frame.more:
+                    reply = wire.decode_reply(frame.bytes)
+                    if reply.get("id") == number and "result" in reply:
+                        self._keep(channel)
+                        return reply["result"]
+            except (zmq.Again, ValueError):
+                pass
+            except BaseException:
+                channel.abandon([number])
+                raise
+        (result,) = _run(self._steps((), channel, {number: message}, frame))
         return result
 
     def ask_many(self, requests: Iterable[Request]) -> Iterator[Any]:
         """The results in order. The daemon draws the next while the caller takes this one."""
-        steps = self._steps(requests)
-        frame = None
-        try:
-            while True:
-                step, frame = steps.send(frame), None
-                if type(step) is tuple:
-                    yield step[0]
-                elif step is None:
-                    time.sleep(TICK)
-                else:
-                    try:
-                        frame = step.recv(copy=False)
-                    except zmq.Again:
-                        continue
-        except StopIteration:
-            return
-        finally:
-            steps.close()
+        return _run(self._steps(requests))
+
+
+def _run(steps: Steps[None]) -> Iterator[Any]:
+    frame = None
+    try:
+        while True:
+            step, frame = steps.send(frame), None
+            if type(step) is tuple:
+                yield step[0]
+            elif step is None:
+                time.sleep(TICK)
+            else:
+                try:
+                    frame = step.recv(copy=False)
+                except zmq.Again:
+                    continue
+    except StopIteration:
+        return
+    finally:
+        steps.close()

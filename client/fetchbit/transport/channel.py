@@ -6,12 +6,13 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Reversible
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import zmq
 
+from fetchbit import wire
 from fetchbit.errors import DaemonUnavailable
 from fetchbit.transport import endpoints
 from fetchbit.transport.routes import Route
@@ -104,16 +105,25 @@ class Channel:
         """False if the connection is gone, and then nothing was sent."""
         try:
             self.socket.send(frame, DONTWAIT)
-        except zmq.Again:
+        except zmq.ZMQError:
             return False
         return True
+
+    def cancel(self, numbers: Reversible[int]) -> None:
+        for number in reversed(numbers):  # the last first, or it would start when the first stops
+            self.send(wire.pack({"v": wire.VERSION, "op": "cancel", "request": number}))
+
+    def abandon(self, numbers: Reversible[int]) -> None:
+        """Cancel as well as close, since a forked child may keep the connection open."""
+        if not self.socket.closed:
+            self.cancel(numbers)
+            self.socket.close(_LINGER_MS)
 
     def is_connected(self) -> bool:
         return bool(self.socket.poll(0, zmq.POLLOUT | zmq.POLLIN))
 
-    def close(self, flush: bool = False) -> None:
-        # In a forked child, pyzmq leaves the parent's socket alone.
-        self.socket.close(_LINGER_MS if flush else None)
+    def close(self) -> None:
+        self.socket.close()  # in a forked child, pyzmq leaves the parent's socket alone
 
 
 def _context() -> "zmq.Context[Socket]":

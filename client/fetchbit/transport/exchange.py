@@ -3,7 +3,6 @@
 import itertools
 import os
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
@@ -27,7 +26,7 @@ START_SECONDS = 3.0
 MOST_IDLE = 32  # connections kept after a burst of calls at once
 
 Request = Mapping[str, Any]
-_Sent = deque[tuple[int, bytes]]
+_Sent = dict[int, bytes]  # the requests in flight by id, oldest first
 
 
 class Exchange:
@@ -78,61 +77,66 @@ class Exchange:
         except IndexError:
             return None
 
-    def _steps(self, requests: Iterable[Request]) -> Steps[None]:
-        """Besides what `Steps` says, yields each result in a tuple of one."""
+    def _keep(self, channel: Channel) -> None:
+        if len(self._idle) < MOST_IDLE:
+            self._idle.append(channel)
+        if self._closed:
+            self._drop_idle()
+
+    def _steps(
+        self,
+        requests: Iterable[Request],
+        channel: Channel | None = None,
+        sent: _Sent | None = None,
+        frame: zmq.Frame | None = None,
+    ) -> Steps[None]:
+        """Besides what `Steps` says, yields each result in a tuple of one.
+
+        A caller that has begun by itself passes its channel, what it sent and the frame it got.
+        """
         unsent = iter(requests)
-        sent: _Sent = deque()
         failures: dict[Route, FetchbitError] = {}
-        channel = self._take_idle()
+        if sent is None:
+            channel, sent = self._take_idle(), {}
         try:
-            while True:
-                fresh = self._top_up(sent, unsent)
-                if not sent:
-                    return
+            while (fresh := self._top_up(sent, unsent)) or sent:
                 if channel and not all(map(channel.send, fresh)):
                     channel.close()  # the daemon went while we were idle, and may be back
                     channel = None
                 if not channel:
                     channel = yield from self._connect(failures, sent)
                 try:
-                    result = yield from self._answer(channel, sent)
+                    result = yield from self._answer(channel, sent, frame)
                 except (DaemonUnavailable, SourceUnavailable, Busy) as error:
                     failures[channel.route] = error
-                    if len(failures) >= len(self._routes):
+                    if all(route in failures for route in self._routes):
                         raise _combined(failures) from None
-                    _abandon(channel, sent)
+                    channel.abandon(sent)
                     channel = None
                     self._drop_idle()
                 else:
-                    sent.popleft()
+                    del sent[next(iter(sent))]
                     failures.clear()
                     yield (result,)
-        except FetchbitError as error:
-            if channel and isinstance(error, DaemonUnavailable):
-                _abandon(channel, sent)
-                channel = None
+                frame = None
+        except BaseException as error:
+            # After a refusal the pool is worth keeping. Anything else may strike between frames.
+            if channel and isinstance(error, InvalidRequest | SourceUnavailable | Busy):
+                channel.cancel(sent)
             elif channel:
-                _cancel(channel, sent)  # the channel is sound, and its pool is worth keeping
-            raise
-        except BaseException:
-            if channel:
-                _abandon(channel, sent)  # it may have been stopped between two frames
+                channel.abandon(sent)
                 channel = None
             raise
         finally:
-            if channel and len(self._idle) < MOST_IDLE:
-                self._idle.append(channel)
-                if self._closed:
-                    self._drop_idle()
+            if channel:
+                self._keep(channel)
 
     def _top_up(self, sent: _Sent, unsent: Iterator[Request]) -> list[bytes]:
         fresh = []
-        for request in unsent:
+        for request in itertools.islice(unsent, WINDOW - len(sent)):
             number = next(self._numbers)
-            fresh.append(frame := wire.encode_request(number, self._interval, request))
-            sent.append((number, frame))
-            if len(sent) >= WINDOW:
-                break
+            sent[number] = wire.encode_request(number, self._interval, request)
+            fresh.append(sent[number])
         return fresh
 
     def _connect(self, failures: dict[Route, FetchbitError], sent: _Sent) -> Steps[Channel]:
@@ -148,7 +152,7 @@ class Exchange:
                     channel = Channel(route)
                     share = 1 if self._searching else len(routes) - place
                     yield from channel.open(max(left, 0.0) / share)
-                    if not all(channel.send(frame) for _, frame in sent):
+                    if not all(map(channel.send, sent.values())):
                         raise NotListening(f"the daemon at {route.endpoint} closed the connection")
                 except zmq.ZMQError as error:
                     reason = f"cannot connect to {route.endpoint}: {error.strerror}"
@@ -176,12 +180,13 @@ class Exchange:
         for other in [other for other in failures if isinstance(failures[other], NotListening)]:
             del failures[other]
 
-    def _answer(self, channel: Channel, sent: _Sent) -> Steps[Any]:
+    def _answer(self, channel: Channel, sent: _Sent, frame: zmq.Frame | None) -> Steps[Any]:
         """The result of the oldest request in `sent`."""
-        number, dealer = sent[0][0], channel.socket
+        number, dealer = next(iter(sent)), channel.socket
         moved = heard = time.monotonic()
         while True:
-            frame = yield dealer
+            if frame is None:
+                frame = yield dealer
             now = time.monotonic()
             if frame is not None:
                 data = dealer.recv(DONTWAIT, copy=False) if frame.more else None
@@ -191,13 +196,15 @@ class Exchange:
                         self._heard = now
                         result = reply["result"]
                         return result if data is None else wire.decode_bulk(result, data.buffer)
-                    error = self._refusal(reply, sent)
+                    # For any request in flight, since `Busy` does not wait its turn.
+                    refused = "error" in reply and reply["id"] in sent
+                    error = wire.decode_error(reply["error"]) if refused else None
                 except (ValueError, TypeError, KeyError):
                     where = channel.route.endpoint
                     raise DaemonUnavailable(f"{where} does not speak this protocol") from None
                 if error:
                     raise error
-                heard = now
+                frame, heard = None, now
                 if reply.get("progress"):
                     self._heard = moved = now
             elif not channel.is_connected():
@@ -210,13 +217,6 @@ class Exchange:
                 where = channel.route.endpoint
                 raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
 
-    @staticmethod
-    def _refusal(reply: dict[str, Any], sent: _Sent) -> FetchbitError | None:
-        """An error for any request in flight: `Busy` does not wait its turn."""
-        if "error" in reply and any(reply["id"] == number for number, _ in sent):
-            return wire.decode_error(reply["error"])
-        return None
-
     def _check_open(self) -> None:
         if self._closed:
             raise DaemonUnavailable("this client is closed")
@@ -226,18 +226,6 @@ def _seconds(timeout: Any) -> float:
     if not (isinstance(timeout, Real) and float(timeout) > 0):
         raise InvalidRequest("timeout must be a positive number of seconds")
     return float(timeout)
-
-
-def _cancel(channel: Channel, sent: _Sent) -> None:
-    for number, _ in reversed(sent):  # the last first, or it would start when the first stops
-        channel.send(wire.pack({"v": wire.VERSION, "op": "cancel", "request": number}))
-
-
-def _abandon(channel: Channel, sent: _Sent) -> None:
-    # Closing is not enough, as a forked child may keep the connection open.
-    if not channel.socket.closed:
-        _cancel(channel, sent)
-        channel.close(flush=True)
 
 
 def _combined(failures: dict[Route, FetchbitError]) -> FetchbitError:

@@ -61,7 +61,7 @@ class Job:
         if type(size := self.request.get("size")) is int:
             guess *= size
         if type(params := self.request.get("params")) is dict:
-            if type(width := params.get("dim") or params.get("x")) is int:
+            if type(width := params.get("dim", params.get("x"))) is int:
                 guess *= width
             elif type(length := params.get("length")) is int:
                 guess = 2 * length

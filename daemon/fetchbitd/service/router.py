@@ -35,7 +35,7 @@ class Router:
         self._context.setsockopt(zmq.LINGER, 0)
         self.doorkeeper = Doorkeeper(self._context, config.allow)
         self.curve = config.key is not None
-        self._socket = router = self._context.socket(zmq.ROUTER)
+        self.socket = router = self._context.socket(zmq.ROUTER)
         router.router_mandatory = 1  # or replies to a slow reader would vanish
         router.maxmsgsize = wire.MAX_FRAME
         router.sndhwm, router.rcvhwm = UNREAD_REPLIES, UNREAD_REQUESTS
@@ -57,13 +57,13 @@ class Router:
             router.use_fd = listener.dup().detach()  # which ZeroMQ closes
             router.bind(str(endpoint_of(listener)))
 
-    def descriptors(self) -> tuple[int, int, int]:
-        """For requests, disconnections and handshakes. Each signals only a change."""
-        return self._socket.fileno(), self._monitor.fileno(), self.doorkeeper.socket.fileno()
+    def descriptors(self) -> tuple[int, int]:
+        """For disconnections and for handshakes. Each signals only a change."""
+        return self._monitor.fileno(), self.doorkeeper.socket.fileno()
 
     def receive(self) -> tuple[Envelope, zmq.Frame, bool] | None:
         """The next message's envelope and last frame, and whether it had the right frames."""
-        router = self._socket
+        router = self.socket
         try:
             envelope = [router.recv(_DONTWAIT)]
         except zmq.Again:
@@ -85,7 +85,7 @@ class Router:
 
     def send(self, envelope: Envelope, frames: list[Any]) -> zmq.MessageTracker | bool:
         """False if the client has too much unread. A tracker if the reply is a long one."""
-        router = self._socket
+        router = self.socket
         try:
             for label in envelope:
                 router.send(label, _MORE)
@@ -127,5 +127,5 @@ class Router:
                 self._open.add(descriptor)
 
     def close(self) -> None:
-        self._socket.disable_monitor()
+        self.socket.disable_monitor()
         self._context.destroy(linger=100)  # milliseconds for the last replies to leave

@@ -50,6 +50,7 @@ class Scheduler:
         self._router = router
         self._shop = Workshop(engine, rations, self.budget.make_room)
         self._quotas = Quotas()
+        self._last_sender = b""
         self.set_limits(limits)
 
     def set_limits(self, limits: ServiceLimits) -> None:
@@ -57,20 +58,21 @@ class Scheduler:
         self.budget.limit = limits.queue_bytes
         self._shop.bits_per_second = limits.user_bits_per_second
 
-    def receive(self) -> bool:
-        """Take in some requests. Returns whether there may be more."""
+    def receive(self) -> None:
+        """Take in some of the requests that have come."""
+        busy = bool(self.shares.runnable)
         for _ in range(RECEIVE_AT_ONCE):
             if not (message := self._router.receive()):
-                return False
+                return
             envelope, frame, well_framed = message
             connection = self.connections.get(envelope[0])
             if connection is None or connection.descriptor != self._router.descriptor_of(frame):
                 connection = self._connect(envelope[0], frame)
             if connection:
                 self._admit(connection, envelope, frame, well_framed)
-            if len(self.connections) == 1 and self.shares.runnable:
-                break  # nobody can have a better claim, so answer before looking again
-        return True
+            if envelope[0] == self._last_sender and not busy:
+                return  # others seem quiet, so answer this one before looking for more
+            self._last_sender = envelope[0]
 
     def _connect(self, name: bytes, frame: zmq.Frame) -> Connection | None:
         self.drop_ended()

@@ -14,6 +14,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+import zmq
+
 from fetchbit.errors import DaemonUnavailable
 from fetchbit_drivers import SourceSpec, SpecError, Supply
 from fetchbit_drivers.errors import printable
@@ -33,6 +35,7 @@ RETRY = 0.002  # seconds between attempts to send to a full client, as ZeroMQ do
 SWITCH_INTERVAL = 0.0005  # seconds for which a reader thread can keep the loop from running
 MOST_DESCRIPTORS = 1 << 20
 
+_POLLIN = int(zmq.POLLIN)
 _FIXED = ("listen", "socket_mode", "socket_group", "metrics", "key")
 
 
@@ -100,40 +103,42 @@ class Server:
         self._scheduler.refuse_waiting(DaemonUnavailable("the daemon is stopping"), lambda _: True)
 
     def _loop(self) -> None:
-        scheduler = self._scheduler
-        requests, disconnections, handshakes = self._router.descriptors()
+        scheduler, router = self._scheduler, self._router
+        disconnections, handshakes = router.descriptors()
         handlers: dict[int, Callable[[], None]] = {
             disconnections: scheduler.drop_ended,
-            handshakes: self._router.doorkeeper.answer,
+            handshakes: router.doorkeeper.answer,
             self._supply.fileno(): self._on_supply,
             self._signals: self._on_signals,
         }
-        with select.epoll() as poller:
-            for descriptor in (requests, *handlers):
-                poller.register(descriptor, select.EPOLLIN)
-            for handler in handlers.values():  # ZeroMQ signals only after a read has found nothing
-                handler()
+        # The rare events share one descriptor, so that the wait for a request stays cheap.
+        with select.epoll() as rare:
+            for descriptor, handler in handlers.items():
+                rare.register(descriptor, select.EPOLLIN)
+                handler()  # ZeroMQ signals only after a read has found nothing
+            # In this order, a client's leaving is known before a newcomer uses its routing id.
+            watched: list[Any] = [(rare.fileno(), _POLLIN), (router.socket, _POLLIN)]
             runnable, waiting = scheduler.shares.runnable, scheduler.waiting
+            idle = round(1000 * min(IDLE_TICK, self._notifier.watchdog_seconds or IDLE_TICK))
             upkeep = 0.0
             while not self._stopping:
-                more = scheduler.receive()
+                timeout = 0 if runnable else self._waiting_milliseconds() if waiting else idle
+                for ready, _ in zmq.zmq_poll(watched, timeout):
+                    if ready is router.socket:
+                        scheduler.receive()
+                    else:
+                        for descriptor, _ in rare.poll(0):
+                            handlers[descriptor]()
                 if runnable:
                     scheduler.work()
-                    more = True  # a send may use up the signal of a request, so look again
-                if (now := monotonic()) > upkeep + BUSY_TICK:
-                    upkeep, more = now, True
-                    self._upkeep(now)
-                timeout = 0.0 if more else self._idle_seconds()
-                for descriptor, _ in poller.poll(timeout, 8):
-                    if descriptor != requests:
-                        handlers[descriptor]()
                 if waiting:
                     scheduler.retry_unheard()
+                if (now := monotonic()) >= upkeep:
+                    upkeep = now + BUSY_TICK
+                    self._upkeep(now)
 
-    def _idle_seconds(self) -> float:
-        if waiting := self._scheduler.waiting:
-            return RETRY if UNHEARD in waiting.values() else BUSY_TICK
-        return min(IDLE_TICK, self._notifier.watchdog_seconds or IDLE_TICK)
+    def _waiting_milliseconds(self) -> int:
+        return round(1000 * (RETRY if UNHEARD in self._scheduler.waiting.values() else BUSY_TICK))
 
     def _upkeep(self, now: float) -> None:
         self._scheduler.tick(now)

@@ -1,0 +1,72 @@
+"""Metrics and logs."""
+
+import http.client
+import logging
+import re
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from fetchbit import InvalidRequest
+from fetchbitd.service import logs
+from support.daemons import Daemon
+
+
+def scrape(daemon):
+    connection = http.client.HTTPConnection(re.search(r"http://(.*)/metrics", daemon.log)[1])
+    connection.request("GET", "/metrics")
+    families = text_string_to_metric_families(connection.getresponse().read().decode())
+    connection.close()
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+
+def test_metrics_count_what_happened_and_hold_no_clients_text(folder):
+    odd = f'file:{folder}/a"b\\c}} 1'
+    sources = ["--source", "urandom", "--source", odd]
+    with Daemon("--metrics", "127.0.0.1:0", *sources) as daemon, daemon.client() as rng:
+        rng.integers(1, 7, 1000)
+        with pytest.raises(InvalidRequest):
+            rng.draw("made_up_law")
+        daemon.wait_for_log("absent")
+        status, metrics = rng.status(), scrape(daemon)
+    assert metrics["fetchbit_bits_used_total",] == status["bits_used"] > 2584
+    assert metrics["fetchbit_variates_total", "integers"] == 1000
+    assert metrics["fetchbit_source_bits_total", "urandom"] >= status["bits_used"]
+    assert metrics["fetchbit_source_state", odd, "absent"] == 1
+    assert metrics["fetchbit_request_seconds_count", "draw", "ok"] == 1
+    assert metrics["fetchbit_request_seconds_count", "draw", "invalid_request"] == 1
+    assert "made_up_law" not in str(metrics)
+
+
+def test_the_journal_gets_priorities_and_no_line_for_a_request(folder):
+    journal = ["sh", "-c", 'JOURNAL_STREAM=$(stat -c %d:%i log) exec "$@"', "sh"]
+    sources = ["--source", "urandom", "--source", f"file:{folder}/a\n<0>forged"]
+    with Daemon("--log-level", "debug", *sources, wrapper=journal) as daemon:
+        daemon.wait_for_log("absent")
+        daemon.wait_for_log("urandom: ok")
+        before = daemon.log
+        with daemon.client() as rng:
+            rng.bytes(100)
+            with pytest.raises(InvalidRequest):
+                rng.integers("a secret")
+        assert daemon.log == before
+    assert {line[:3] for line in before.splitlines()} == {"<6>", "<4>"}
+
+
+def test_a_flood_of_one_line_is_cut_and_counted(monkeypatch):
+    limit = logs.RateLimit()
+
+    def line(text):
+        return logging.makeLogRecord({"msg": text, "levelno": logging.WARNING})
+
+    assert sum(limit.filter(line("flood %s")) for _ in range(100)) == logs.BURST
+    assert limit.filter(line("another"))
+    monkeypatch.setattr(logs, "PERIOD", -1)
+    assert limit.filter(later := line("flood %s"))
+    assert later.dropped == 100 - logs.BURST
+
+
+def test_a_fault_is_logged_by_its_place_and_not_its_values():
+    with pytest.raises(KeyError) as caught:
+        {}[123456789]
+    assert re.fullmatch(r"KeyError at test_monitoring\.py:\d+", logs.where(caught.value))

@@ -1,0 +1,104 @@
+"""The units and the daemon's side of systemd, as far as that goes with no running systemd."""
+
+import re
+import shutil
+import socket
+import subprocess
+
+import pytest
+
+from support.daemons import FETCHBITD, PATIENCE, Daemon, run
+from support.sources import until
+
+
+def needs(*tools):
+    missing = [tool for tool in tools if not shutil.which(tool)]
+    return pytest.mark.skipif(bool(missing), reason=f"needs {', '.join(missing)}")
+
+
+def analyze(*arguments):
+    ended = subprocess.run(["systemd-analyze", *arguments], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout + ended.stderr
+
+
+@pytest.fixture
+def units(folder):
+    assert run(folder, "units", "units").returncode == 0
+    return folder / "units"
+
+
+def test_units_name_this_copy_and_overwrite_nothing(units):
+    assert f"ExecStart={FETCHBITD} --config" in (units / "fetchbit.service").read_text()
+    assert (units / "70-fetchbit.rules").exists()
+    assert "will not write over" in run(units, "units", ".").stderr
+
+
+@needs("systemd-analyze")
+@pytest.mark.parametrize("network", [False, True])
+def test_the_units_verify_and_are_confined(units, network):
+    service = units / "fetchbit.service"
+    if network:
+        drop_in = (units / "fetchbit-network.conf").read_text()
+        assert "AF_NETLINK" in drop_in
+        service.write_text(service.read_text() + drop_in)
+    assert analyze("verify", service, units / "fetchbit.socket") == ""
+    report = analyze("security", "--offline=true", service)
+    assert float(re.search(r"Overall exposure level.*: ([\d.]+)", report)[1]) <= 2.0
+
+
+def calls_in(group):
+    names = re.findall(r"(?m)^ +([@\w-]+)$", analyze("syscall-filter", group))
+    return set().union(*(calls_in(name) if name[0] == "@" else {name} for name in names))
+
+
+@needs("systemd-analyze", "strace")
+def test_a_whole_run_stays_inside_the_sandbox(units, folder):
+    allowed = set()
+    for rule in re.findall("SystemCallFilter=(.*)", (units / "fetchbit.service").read_text()):
+        allowed = allowed - calls_in(rule[1:]) if rule[0] == "~" else allowed | calls_in(rule)
+    tracing = ["strace", "-D", "-f", "-o", folder / "trace"]
+    with Daemon(config="", wrapper=tracing) as daemon, daemon.client() as rng:
+        rng.choice(100, 10**6, p=range(100))
+        assert daemon.reload()
+        assert daemon.stop() == 0
+    trace = until(lambda: "exit_group" in (text := (folder / "trace").read_text()) and text)
+    assert set(re.findall(r"(?m)^\d+ +(\w+)\(", trace)) - allowed == set()
+    assert set(re.findall(r" socket\((\w+)", trace)) == {"AF_UNIX"}
+    assert "PROT_WRITE|PROT_EXEC" not in trace
+
+
+@needs("systemd-socket-activate")
+def test_socket_activation(folder):
+    path = folder / "activated"
+    daemon = Daemon(wrapper=["systemd-socket-activate", "--listen", path])
+    daemon.wrapper += [f"--setenv={name}" for name in ("FETCHBIT_ENDPOINT", "XDG_RUNTIME_DIR")]
+    daemon.endpoint = f"ipc://{path}"
+    try:
+        daemon.start(wait=False).wait_for_log("Listening on")
+        with daemon.client() as rng:
+            assert rng.integers(1, 7) in range(1, 7)
+        assert re.findall("info: listening on (.*)", daemon.log) == [daemon.endpoint]
+        assert daemon.stop() == 0
+        assert path.exists()
+    finally:
+        daemon.close()
+
+
+def test_notices_and_the_watchdog(folder):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(folder / "notify"))
+        manager.settimeout(PATIENCE)
+
+        def next_with(word):
+            return until(lambda: word in (notice := manager.recv(4096).decode()) and notice)
+
+        variables = {"NOTIFY_SOCKET": folder / "notify", "WATCHDOG_USEC": 600_000}
+        with Daemon(config="", env=variables) as daemon:
+            assert next_with("READY").startswith("READY=1\nSTATUS=")
+            assert [next_with("WATCHDOG") for _ in range(2)] == ["WATCHDOG=1"] * 2
+            assert not daemon.reload("broken")
+            assert re.fullmatch(r"RELOADING=1\nMONOTONIC_USEC=\d+", next_with("RELOADING"))
+            assert next_with("READY") == "READY=1\nSTATUS=Serving from urandom"
+            daemon.stop()
+            assert next_with("STOPPING") == "STOPPING=1"
