@@ -38,3 +38,10 @@ def capture(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def shorter_waits(monkeypatch):
+    """Two waits that are sized for real boards and for an idle machine."""
+    monkeypatch.setattr("fetchbit_drivers.boards.truerngpro.SWITCH_SECONDS", 0.3)
+    monkeypatch.setattr("fetchbit_drivers.reader.IDLE_SECONDS", 0.3)

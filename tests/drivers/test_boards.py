@@ -15,12 +15,6 @@ from fetchbit_drivers.errors import SourceError
 from support.sources import LoggedNoise, Wire, emulated, noise, reaches, supplied, take, until
 
 
-@pytest.fixture(autouse=True)
-def quick_switch(monkeypatch):
-    """The emulator changes its mode at once."""
-    monkeypatch.setattr("fetchbit_drivers.boards.truerngpro.SWITCH_SECONDS", 0.3)
-
-
 @pytest.mark.parametrize(
     ("name", "options", "state"),
     [
