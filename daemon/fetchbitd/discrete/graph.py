@@ -39,6 +39,8 @@ class Tail(NamedTuple):
 class Graph(ABC):
     atomic = False  # whether the height is constant on each cell
     least_shift = -(2**14)  # of a box worth making: a density still unbounded there is refused
+    spare_splits = 2**15  # past those asked for, to find the mass: two for each bit of a variate
+    cap_ratio = 2  # the most area that caps and tails may have, as a multiple of the floors'
 
     @abstractmethod
     def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
@@ -55,12 +57,12 @@ class Graph(ABC):
         """(H, r) such that no height over `tail.box(i)` passes H·r^i."""
         raise NotImplementedError
 
-    def unbounded(self, index: int, shift: int) -> InvalidRequest:
-        """The refusal for a smallest box that has no finite enclosure."""
+    def refusal(self, unbounded: Box | None = None) -> InvalidRequest:
+        """For a graph with no finite bound on a smallest box, or with no mass to be found."""
         return InvalidRequest("these parameters pass the limits of range and precision")
 
 
-def cover(first: int, last: int) -> list[Box | Tail]:
+def cover(first: int, last: int) -> list[Box]:
     """One or two boxes that hold the cells first..last, and at most four times as many."""
     shift = (last - first).bit_length()
     return [(index, shift) for index in range(first >> shift, (last >> shift) + 1)]

@@ -80,8 +80,7 @@ class ListedWeights(Weights):
 
     def __init__(self, values: Sequence[mpq | Real]) -> None:
         self._values = values
-        sizes = (8192 if isinstance(v, Real) else 128 + bit_size(v) // 4 for v in paced(values))
-        self.nbytes = sum(sizes)
+        self.nbytes = sum(map(weight_bytes, paced(values)))
 
     def __len__(self) -> int:
         return len(self._values)
@@ -139,6 +138,10 @@ class ArrayWeights(Weights):
         return Fit(mpq(factor) / power_of_two(exponent), floors, ceilings)
 
 
+def weight_bytes(value: mpq | Real) -> int:
+    return value.nbytes if isinstance(value, Real) else 128 + bit_size(value) // 4
+
+
 def _bounds(value: mpq | Real) -> tuple[mpq, mpq]:
     if not isinstance(value, Real):
         return value, value
@@ -163,24 +166,24 @@ def _whole_numbers(values: Sequence[mpq | Real]) -> list[int] | None:
 
 
 class Weighted(TableSampler):
-    """`first` + i with probability exactly weights[i] / total, for the entropy and about 3e-6 bits.
+    """i with probability exactly weights[i] / total, for the entropy and about 3e-6 bits.
 
     A draw is a point uniform under the ceilings. Under a floor it is accepted by the table; above,
     it escapes and is accepted if it is under the true weight. So i is accepted in proportion to its
     weight, and everything else starts again.
     """
 
-    def __init__(self, weights: Weights, depth: int, first: int = 0) -> None:
-        self._weights, self._first = weights, first
+    def __init__(self, weights: Weights, depth: int) -> None:
+        self._weights = weights
         self._fit = fit = weights.fit(depth)
         self._cap_ends = np.cumsum(fit.ceilings - fit.floors)
-        self.table = Table(depth, fit.floors, np.arange(first, first + len(weights)), self._escape)
+        self.table = Table(depth, fit.floors, np.arange(len(weights)), self._escape)
         self.nbytes = 2048 + self.table.nbytes + weights.nbytes + 3 * fit.floors.nbytes
 
     def _escape(self, pool: Pool, offset: int) -> int | None:
         index = int(self._cap_ends.searchsorted(offset, "right"))
         if index < len(self._weights) and self._weights.accepts(pool, self._fit, index):
-            return self._first + index
+            return index
         return None
 
 

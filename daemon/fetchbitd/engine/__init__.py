@@ -7,7 +7,7 @@ from typing import Any
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.engine.broadcast import gather, group_rows
-from fetchbitd.engine.cache import Cache, freeze
+from fetchbitd.engine.cache import Cache, digest, footprint, freeze
 from fetchbitd.exact.work import checkpoint, time_limit
 from fetchbitd.laws import CATALOGUE, find_law
 from fetchbitd.laws.law import Plan, Setup
@@ -117,7 +117,8 @@ class Engine:
         if plan is None:
             with time_limit(self.limits.setup_seconds):
                 plan = find_law(law).plan_for(params)
-            plan.key = plan.key or key
+            plan.key = digest(plan.key or key)
+            plan.nbytes += sum(map(footprint, params.values()))
             self._cache.put(key, plan, plan.nbytes, self.limits.cache_bytes)
         return plan
 
@@ -138,7 +139,7 @@ class Engine:
         if sampler is None:
             with time_limit(self.limits.setup_seconds):
                 sampler = plan.build(setup)
-            self._cache.put(key, sampler, sampler.nbytes, self.limits.cache_bytes)
+            self._cache.put(key, sampler, sampler.nbytes + plan.nbytes, self.limits.cache_bytes)
         return plan.finish(sampler) if plan.finish else sampler
 
     def _draw(self, session: Session, plan: Plan, size: int | None, total: int) -> Any:

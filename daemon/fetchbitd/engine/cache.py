@@ -1,6 +1,7 @@
 """Plans and tables kept within a bound in bytes, and the keys that requests find them by."""
 
 import hashlib
+import re
 from collections import OrderedDict
 from collections.abc import Hashable
 from fractions import Fraction
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.expression import MAX_BYTES
 from fetchbitd.exact.work import paced
 
 MAX_NESTING = 4  # the deepest parameter is a range in an envelope or in a list of ranges
 LONGEST_KEPT = 32  # a longer list is kept in a key only as its SHA-256
 
 _SCALARS = frozenset({int, float, str, bool, type(None), Fraction})
+_LARGE_POWER = re.compile(r"\^|\*\*|gamma|[eE][+-]?\d{4}")
 
 
 class Cache:
@@ -57,10 +60,27 @@ def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashab
     keys = (freeze(name, entry, most_entries, nesting + 1) for entry in paced(entries))
     if len(value) <= LONGEST_KEPT and not nesting:
         return kind is dict, *keys
-    digest = hashlib.sha256()
+    whole = hashlib.sha256()
     for key in keys:
-        digest.update(repr(key).encode())
-    return kind is dict, digest.digest()
+        whole.update(repr(key).encode())
+    return kind is dict, whole.digest()
+
+
+def digest(key: Hashable) -> bytes:
+    """A short key for a long one."""
+    return hashlib.sha256(repr(key).encode()).digest()
+
+
+def footprint(value: Any) -> int:
+    """The most bytes that a parameter may grow to in a plan. Weights count themselves."""
+    if isinstance(value, str):
+        # Only a power makes a large number from short text.
+        return MAX_BYTES if _LARGE_POWER.search(value) else 200 * len(value)
+    if isinstance(value, int | Fraction):
+        return (value.numerator.bit_length() + value.denominator.bit_length()) // 2
+    if isinstance(value, list | tuple | dict) and len(value) <= LONGEST_KEPT:
+        return sum(map(footprint, value.values() if isinstance(value, dict) else value))
+    return 0
 
 
 def _hash(value: int | str | Fraction) -> bytes:

@@ -25,6 +25,7 @@ MAX_LENGTH = 10_000  # characters: room for numerals of thousands of digits
 MAX_DEPTH = 100  # of brackets and of operators: far inside Python's recursion limit
 MAX_OPERATIONS = 500  # keeps one evaluation to a few milliseconds
 MAX_NUMBER_BITS = 2**18  # of a numerator or denominator: one gcd takes milliseconds at this size
+MAX_BYTES = 2**19  # of a parsed expression: a few numbers of the largest size
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name>[A-Za-z_]\w*)"
@@ -71,6 +72,16 @@ class Expression:
     operands: tuple["Expression", ...] = ()
     value: mpq = None
     depth: int = 0
+
+    @property
+    def size(self) -> int:
+        return 1 + sum(operand.size for operand in self.operands)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly what it keeps alive."""
+        own = bit_size(self.value) // 4 if self.kind == "number" else 0
+        return 200 + own + sum(operand.nbytes for operand in self.operands)
 
     def enclose(
         self, prec: Precision, box: Sequence[Interval] = (), strict: bool = False
@@ -266,4 +277,6 @@ def parse(text: str, variables: Sequence[str] = ()) -> Expression:
         raise InvalidRequest(f"the expression is undefined: {error}") from None
     if parser.position < len(parser.tokens):
         raise parser.unexpected()
+    if expression.nbytes > MAX_BYTES:
+        raise InvalidRequest(f"the expression's numbers pass the limit of {MAX_BYTES} bytes in all")
     return expression

@@ -16,6 +16,8 @@ from functools import cache
 import gmpy2
 from gmpy2 import mpfr, mpq
 
+from fetchbitd.exact.work import checkpoint
+
 INFINITY = mpfr("inf")
 MINUS_INFINITY = mpfr("-inf")
 ZERO = mpfr(0)
@@ -23,6 +25,9 @@ ONE = mpfr(1)
 
 # Gamma's least value on the positive axis is above the third number, and lies between the others.
 GAMMA_DIP = (mpq(14616, 10000), mpq(14617, 10000), mpq(8856, 10000))
+
+# Twice the largest variate: enough for its square. A result that is still wide is used as it is.
+MAX_WORKING_BITS = 2**15
 
 
 class Undefined(ArithmeticError):
@@ -54,6 +59,29 @@ _precision = cache(Precision)
 def precision(bits: int) -> Precision:
     """At least `bits`, in steps of 32 so that few contexts and cached constants exist."""
     return _precision(-(-bits // 32) * 32)
+
+
+def tighten(
+    value: Callable[[Precision], Interval],
+    bits: int,
+    guard: int = 0,
+    negligible: mpfr = MINUS_INFINITY,
+) -> Interval:
+    """An enclosure about 2^-bits wide, or one wholly at or below `negligible`.
+
+    This ends even on a tie, as it asks for a width and not for the outcome of a comparison.
+    """
+    prec = precision(max(bits + guard, 32))
+    while True:
+        enclosure = value(prec)
+        if enclosure.hi <= negligible or prec.bits >= MAX_WORKING_BITS:
+            return enclosure
+        width = enclosure.width
+        excess = gmpy2.get_exp(width) + bits if width < INFINITY else prec.bits
+        if excess <= 0 or not width:
+            return enclosure
+        checkpoint()
+        prec = precision(min(prec.bits + min(excess + 8, 3 * prec.bits), MAX_WORKING_BITS))
 
 
 class Interval:
@@ -98,6 +126,11 @@ class Interval:
 
     def hull(self, other: Interval) -> Interval:
         return Interval(min(self.lo, other.lo), max(self.hi, other.hi), self.prec)
+
+    def clip(self, low: Interval | None, high: Interval | None) -> Interval:
+        """Each point moved to the nearest one between two numbers; None is no limit."""
+        raised = self if low is None else self.max(low)
+        return raised if high is None else raised.min(high)
 
     def _lift(self, other: Interval | int) -> Interval:
         return other if isinstance(other, Interval) else self.prec(other)
@@ -241,6 +274,10 @@ class Interval:
 
     def erf(self) -> Interval:
         return self._rising("erf")
+
+    def digamma(self) -> Interval:
+        """For positive numbers."""
+        return self._rising("digamma", ZERO)
 
     def erfc(self) -> Interval:
         return self._between("erfc", self.hi, self.lo)

@@ -11,7 +11,7 @@ import gmpy2
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.expression import MAX_NUMBER_BITS, bit_size, parse, too_large
+from fetchbitd.exact.expression import MAX_NUMBER_BITS, Expression, bit_size, parse, too_large
 from fetchbitd.exact.interval import Interval, Precision, Undefined, precision
 from fetchbitd.exact.work import checkpoint
 
@@ -23,13 +23,14 @@ MAX_GUARD_BITS = 4096
 class Real:
     """`key` identifies the number in caches. `rational` is its value, if known to be a fraction."""
 
-    __slots__ = ("_enclose", "_enclosures", "_guard", "key", "rational")
+    __slots__ = ("_enclose", "_enclosures", "_guard", "key", "nbytes", "rational")
 
     def __init__(
         self, enclose: Callable[[Precision], Interval], key: Hashable, rational: mpq | None = None
     ) -> None:
         self._enclose, self.key, self.rational = enclose, key, rational
         self._enclosures: dict[int, Interval] = {}
+        self.nbytes = 2048  # roughly, with a few enclosures
         self._guard = 0 if rational is not None else None
 
     @staticmethod
@@ -95,6 +96,8 @@ class Real:
             return Real.of(0)
         if right.rational == (1 if operation in (operator.mul, operator.truediv) else 0):
             return self
+        if (operation, self.rational) in ((operator.mul, 1), (operator.add, 0)):
+            return right
         key = (operation.__name__, self.key, right.key)
         return Real(lambda prec: operation(self.at(prec), right.at(prec)), key)
 
@@ -134,14 +137,21 @@ def to_real(value: object) -> Real:
 def _from_text(text: str) -> Real:
     if text.strip().lstrip("+-").lower() in ("inf", "infinity", "nan"):
         raise InvalidRequest(f"{text.strip()[:20]} is not a finite number")
-    expression = parse(text)
-    if expression.kind == "number":
-        return Real.of(expression.value)
-    number = Real(expression.enclose, text)
     try:
-        enclosure = number.at(precision(64))
+        return from_expression(parse(text))
     except Undefined as error:
         raise InvalidRequest(f"the expression is undefined: {error}") from None
+
+
+def from_expression(expression: Expression, *point: mpq) -> Real:
+    """Its value at a point. Raises `Undefined`, or `InvalidRequest` past a limit."""
+    if (fraction := expression.rational(point)) is not None:
+        return Real.of(fraction)
+    number = Real(
+        lambda prec: expression.enclose(prec, [prec(x) for x in point]), (expression, point)
+    )
+    number.nbytes += expression.nbytes
+    enclosure = number.at(precision(64))
     if not enclosure.finite:
         raise InvalidRequest("the expression is undefined or too large: no finite bound holds")
     if any(abs(gmpy2.get_exp(end)) > MAX_NUMBER_BITS for end in (enclosure.lo, enclosure.hi)):

@@ -1,10 +1,21 @@
 """The catalogue: each law's parameters, enclosures and entropy."""
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.laws import basic
+from fetchbitd.laws import (
+    basic,
+    continuous,
+    density,
+    digits,
+    discrete,
+    multinomial,
+    pmf,
+    quantile,
+    zipf,
+)
 from fetchbitd.laws.law import Law, suggest
 
-CATALOGUE = {law.name: law for module in (basic,) for law in module.LAWS}
+_MODULES = (basic, discrete, zipf, multinomial, continuous, digits, pmf, density, quantile)
+CATALOGUE: dict[str, Law] = {law.name: law for module in _MODULES for law in module.LAWS}
 
 
 def find_law(name: str) -> Law:

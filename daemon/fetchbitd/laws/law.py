@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from fetchbit.errors import InvalidRequest
@@ -73,18 +73,11 @@ class Law:
     parameters: tuple[Parameter, ...]
     plan: Callable[..., Plan]
     methods: tuple[str, ...] = ()  # the named ones that some parameters allow
-    options: tuple[Parameter, ...] = field(default=())
+    options: tuple[Parameter, ...] = ()
     scale: str | None = None  # what the default eps is 2^-40 of
 
     def plan_for(self, params: Mapping[str, Any]) -> Plan:
-        known = {p.name: p for p in (*self.parameters, *self.options, *METHOD_OPTIONS)}
-        for name in params:
-            if name not in known:
-                raise InvalidRequest(
-                    f"{self.name} has no parameter {name[:40]!r}{suggest(name, known)}; "
-                    f"it takes {', '.join(known)}"
-                )
-        values = {name: parameter.value_in(params) for name, parameter in known.items()}
+        values = read_values(self.name, (*self.parameters, *self.options, *METHOD_OPTIONS), params)
         return self.plan(Method(values.pop("method"), values.pop("recycle")), **values)
 
     def describe(self) -> dict[str, Any]:
@@ -97,6 +90,19 @@ class Law:
             "methods": ["auto", *self.methods],
             "scale": self.scale,
         }
+
+
+def read_values(
+    law: str, parameters: Iterable[Parameter], params: Mapping[str, Any]
+) -> dict[str, Any]:
+    known = {parameter.name: parameter for parameter in parameters}
+    for name in map(str, params):
+        if name not in known:
+            raise InvalidRequest(
+                f"{law} has no parameter {name[:40]!r}{suggest(name, known)}; "
+                f"it takes {', '.join(known) or 'none'}"
+            )
+    return {name: parameter.value_in(params) for name, parameter in known.items()}
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

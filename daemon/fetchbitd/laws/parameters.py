@@ -1,7 +1,7 @@
 """Reading a law's parameters: each is checked against its range, and a refusal names both."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.discrete.weights import ArrayWeights, ListedWeights, Weights
+from fetchbitd.discrete.weights import ArrayWeights, ListedWeights, Weights, weight_bytes
 from fetchbitd.exact.expression import MAX_NUMBER_BITS, Expression, parse
 from fetchbitd.exact.real import Real, to_real
 from fetchbitd.exact.work import checkpoint
@@ -19,6 +19,7 @@ REQUIRED: Any = object()
 
 SHAPE_BITS = 1100  # a shape lies within 2^±1100, which takes in every double
 MOST_LISTED = 256  # machine numbers as weights are worked on as an array past this many
+MOST_LISTED_BYTES = 2**28  # of weights that are not machine numbers: two million short fractions
 
 
 class OutOfRange(Exception):
@@ -167,12 +168,20 @@ def weights(name: str, default: Any = REQUIRED) -> Parameter:
             raise InvalidRequest("there are no weights")
         if len(given) > MOST_LISTED and (array := _as_array(given)) is not None:
             return _array_weights(name, array)
-        values = [weight(f"{name}[{place}]", entry) for place, entry in enumerate(given)]
-        if not any(values):
-            raise InvalidRequest("all the weights are zero")
-        return ListedWeights(values)
+        return listed(weight(f"{name}[{place}]", entry) for place, entry in enumerate(given))
 
     return Parameter(name, "a list of finite weights >= 0, not all zero", read, default)
+
+
+def listed(values: Iterable[mpq | Real]) -> Weights:
+    kept, nbytes = [], 0
+    for value in values:
+        kept.append(value)
+        if (nbytes := nbytes + weight_bytes(value)) > MOST_LISTED_BYTES:
+            raise InvalidRequest(f"the weights pass the limit of {MOST_LISTED_BYTES} bytes in all")
+    if not any(value.sign() if isinstance(value, Real) else value for value in kept):
+        raise InvalidRequest("the weights are zero throughout")
+    return ListedWeights(kept)
 
 
 def weight(entry: str, given: Any) -> mpq | Real:
@@ -198,5 +207,5 @@ def _array_weights(name: str, array: Array) -> Weights:
     if len(bad):
         weight(f"{name}[{bad[0]}]", array.item(bad[0]))
     if not array.any():
-        raise InvalidRequest("all the weights are zero")
+        raise InvalidRequest("the weights are zero throughout")
     return ArrayWeights(array.copy())  # the caller may write to its own later

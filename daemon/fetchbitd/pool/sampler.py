@@ -45,6 +45,24 @@ class Constant(Sampler):
         return np.full(count, self._value, narrowest(self._value, self._value))
 
 
+class Shifted(Sampler):
+    """Another sampler's integers, plus `offset`."""
+
+    def __init__(self, inner: Sampler, offset: int) -> None:
+        self._inner, self._offset = inner, offset
+
+    def one(self, pool: Pool) -> int:
+        value: int = self._inner.one(pool)
+        return value + self._offset
+
+    def many(self, pool: Pool, count: int) -> Array:
+        values = self._inner.many(pool, count)
+        ends = [self._offset, int(values.min(initial=0)), int(values.max(initial=0))]
+        ends += [end + self._offset for end in ends[1:]]
+        shifted: Array = values.astype(narrowest(min(ends), max(ends))) + self._offset
+        return shifted
+
+
 class TableSampler(Sampler):
     table: Table
 

@@ -1,0 +1,92 @@
+"""The graph of a built-in law over a grid."""
+
+from functools import partial
+
+from gmpy2 import mpfr
+
+from fetchbitd.continuous.grid import Grid, Place, edges
+from fetchbitd.continuous.shape import Pole, Shape
+from fetchbitd.discrete.graph import HEIGHT_BITS, Box, Graph, Memo, Tail
+from fetchbitd.discrete.heights import Heights, LogHeight
+from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
+from fetchbitd.exact.real import Real
+
+
+class CellGraph(Graph):
+    """The density is monotone but for one turn, so a box's heights are those at its edges or there.
+
+    A cell of width w that ends at a pole of power a is drawn over t in (0, 1), with the distance
+    from the pole as w·t^(1/a). That makes its height bounded and keeps its area, which is all that
+    the law of the cells depends on.
+    """
+
+    def __init__(self, shape: Shape, grid: Grid) -> None:
+        self._shape, self._grid = shape, grid
+        self._low_pole, self._high_pole = poles = shape.poles_within(grid.ends)
+        self._turn = None
+        peaks: list[LogHeight] = [
+            (lambda prec: prec(0)) if pole else partial(self._log_height, end)
+            for pole, end in zip(poles, grid.ends, strict=True)
+            if end
+        ]
+        if shape.turning and self._may_hold(shape.turning):
+            self._turn = grid.locate(shape.turning)
+            peaks.append(partial(self._log_height, shape.turning))
+        self._heights = Heights(peaks)
+
+    def _may_hold(self, x: Real) -> bool:
+        low, high = self._grid.ends
+        return not (
+            (low and (x - low).sign() in (-1, 0)) or (high and (high - x).sign() in (-1, 0))
+        )
+
+    def _log_height(self, place: Place | Real, prec: Precision) -> Interval:
+        return self._shape.log_density(self._grid.point(place, prec))
+
+    def _height(self, place: Place | Real, bits: int, memo: Memo) -> Interval:
+        if (height := memo.get((place, bits))) is None:
+            height = memo[place, bits] = self._heights.at(partial(self._log_height, place), bits)
+        return height
+
+    def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
+        if not (trimmed := self._grid.trim(index, shift)):
+            return precision(bits)(0)
+        first, last, is_whole = trimmed
+        start, stop = edges(index, shift)
+        parts = []
+        if self._low_pole and start < 1:
+            start = max(start, 0)
+            parts += [self._at_pole(self._low_pole, t, bits) for t in (start, min(stop, 1))]
+            first = start = 1
+        if self._high_pole and (count := self._grid.count) and stop > count - 1:
+            distances = (max(count - stop, 0), min(count - start, 1))
+            parts += [self._at_pole(self._high_pole, t, bits) for t in distances]
+            last = stop = count - 1
+        if start < stop:
+            parts += [self._height(first, bits, memo), self._height(last, bits, memo)]
+            if self._turn and self._turn[0] < stop and start < self._turn[1]:
+                parts.append(self._height(self._shape.turning, bits, memo))
+        floor = min([part.lo for part in parts]) if is_whole else ZERO
+        return Interval(floor, max([part.hi for part in parts]), parts[0].prec)
+
+    def _at_pole(self, pole: Pole, t: Place, bits: int) -> Interval:
+        def log_height(prec: Precision) -> Interval:
+            power, log_width = pole.power.at(prec), self._grid.step.at(prec).log()
+            log_peak = (power - 1) * log_width - power.log()
+            return log_peak + pole.log_rest(log_width + prec(t).log() / power) if t else log_peak
+
+        return self._heights.at(log_height, bits)
+
+    def roots(self) -> list[Box | Tail]:
+        return self._grid.roots(self._shape.turning or Real.of(0))
+
+    def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
+        place = tail.side << tail.octave
+        # The first ratio that concavity covers also holds where the heights here are out of range.
+        turning = self._shape.turning or Real.of(0)
+        near = turning.apply(lambda x: abs(x).max(x.prec(1)), "at least 1") * tail.side
+        ratios = [
+            self._heights.ratio(partial(self._log_height, x * 2), partial(self._log_height, x))
+            for x in (place, near)
+        ]
+        return self._height(place, HEIGHT_BITS, memo).hi, min(ratios)

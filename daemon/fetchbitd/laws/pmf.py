@@ -1,0 +1,60 @@
+"""A user's own mass function."""
+
+from gmpy2 import mpq
+
+from fetchbit.errors import InvalidRequest
+from fetchbitd.discrete.ddg import MAX_LABELS
+from fetchbitd.discrete.formula import MassFormula, most_slabs
+from fetchbitd.exact.expression import Expression
+from fetchbitd.exact.interval import Undefined
+from fetchbitd.exact.real import Real, from_expression
+from fetchbitd.exact.work import checkpoint
+from fetchbitd.laws.law import Law, Method, Plan
+from fetchbitd.laws.parameters import SHAPE_BITS, expression, integer, listed
+from fetchbitd.laws.trees import TREES, slab_plan, tree_or, weights_plan
+from fetchbitd.pool.sampler import Shifted
+
+MOST_LISTED = 2**12  # values that the default method checks one by one: a tenth of a second
+
+
+def _weight(expr: Expression, k: int) -> mpq | Real:
+    checkpoint()
+    try:
+        weight = from_expression(expr, mpq(k))
+    except (Undefined, InvalidRequest) as error:
+        raise InvalidRequest(f"the mass function is undefined at k = {k}: {error}") from None
+    if weight.sign() == -1:
+        raise InvalidRequest(f"the mass function is negative at k = {k}")
+    if weight.sign() is None:  # such as sin(pi·k): no draw will ever find a point under it
+        return weight.apply(lambda near_zero: near_zero.max(near_zero.prec(0)), "positive")
+    return weight if weight.rational is None else weight.rational
+
+
+def _pmf(method: Method, expr: Expression, low: int, high: int) -> Plan:
+    if high < low:
+        raise InvalidRequest("high must be at least low")
+    if high - low < (MOST_LISTED if method == ("auto", True) else MAX_LABELS):
+        plan = weights_plan(method, listed(_weight(expr, k) for k in range(low, high + 1)))
+        plan.finish = lambda sampler: Shifted(sampler, low)
+    else:
+        graph = MassFormula(expr, low, high)
+        graph.check()
+        plan = tree_or(method, slab_plan(graph, most_slabs(expr)), dict)
+    plan.variate_bytes += max(low.bit_length(), high.bit_length()) // 64 * 8
+    return plan
+
+
+LAWS = (
+    Law(
+        "pmf",
+        "custom",
+        "k in low .. high, in proportion to expr",
+        (
+            expression("expr", "k"),
+            integer("low", bits=SHAPE_BITS),
+            integer("high", bits=SHAPE_BITS),
+        ),
+        _pmf,
+        TREES,
+    ),
+)
