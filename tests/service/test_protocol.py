@@ -162,8 +162,12 @@ def test_a_newcomer_with_a_used_routing_id_gets_nothing_of_its_last_holder(fed):
             first.draw("bytes", length=4)
             first.status()
         until(lambda: watcher.status()["connections"] == 1)
+    fed.feed(b"abcdef")
+
+    def as_newcomer():  # whom ZeroMQ ignores if it has not quite freed the id
         with Raw(fed.endpoint, routing_id=b"mine") as second:
             second.send(op="draw", law="bytes", params={"length": 2}, id=77)
-            fed.feed(b"abcdef")
-            reply = second.receive()
-            assert (reply["id"], reply["data"]) == (77, b"ab")
+            return second.socket.poll(3000) and second.receive()
+
+    reply = until(as_newcomer)
+    assert (reply["id"], reply["data"]) == (77, b"ab")

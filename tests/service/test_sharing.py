@@ -10,14 +10,14 @@ import pytest
 import fetchbitd
 from fetchbitd.service.budget import WORK_BYTES, Budget
 from fetchbitd.service.jobs import Job
-from fetchbitd.service.rationing import RESERVE, SMALL, Rations
+from fetchbitd.service.rationing import SMALL, Rations
 from fetchbitd.service.shares import Share
 from support.daemons import Daemon, Raw
 from support.sources import noise, until
 
 
 def leaf(root, user, process):
-    share = root.child(user, RESERVE).child(process, RESERVE).child(object(), 0)
+    share = root.child(user).child(process).child(object())
     share.owner = user, process, share
     return share
 
@@ -77,13 +77,13 @@ def test_bits_are_shared_evenly_and_a_die_never_waits(request_size, crowd):
     had = collections.Counter()
 
     def take(share, wanted, taken):
-        count = max(0, min(wanted, board.stock, rations.allowance(share.lag(), taken)))
+        count = max(0, min(wanted, board.stock, rations.allowance(share.lag(), taken, had[share])))
         share.charge_bytes(count, rations.memory)
         board.stock -= count
         had[share] += count
         return count
 
-    for delivery in range(600):
+    for _ in range(600):
         board.stock += 2500
         board.received += 2500
         rations.update(time.monotonic())
@@ -91,7 +91,7 @@ def test_bits_are_shared_evenly_and_a_die_never_waits(request_size, crowd):
             size = request_size if share is greedy[-1] else 10**9
             while take(share, size - had[share] % size, had[share] % size):
                 pass
-        assert take(die, 8, 0) == 8 or delivery < 20
+        assert take(die, 8, 0) == 8
     assert had[greedy[-1]] == pytest.approx(sum(had[share] for share in greedy[:-1]), rel=0.05)
     assert min(had[share] for share in greedy) > 0.8 * had[greedy[0]]
 
@@ -139,8 +139,8 @@ def test_a_recording_replays_to_the_same_variates(folder):
         assert (calls(rng), rng.integers(1, 7, 1_200_000).tolist()) == drawn
 
 
-def test_two_greedy_connections_split_the_source_and_leave_a_reserve(fed):
-    with Raw(fed.endpoint) as one, Raw(fed.endpoint) as two, fed.client() as small:
+def test_two_greedy_connections_split_the_source(fed):
+    with Raw(fed.endpoint) as one, Raw(fed.endpoint) as two, fed.client() as watcher:
         for raw in (one, two):
             for _ in range(100):
                 raw.draw("bytes", length=5000)
@@ -149,10 +149,9 @@ def test_two_greedy_connections_split_the_source_and_leave_a_reserve(fed):
         for start in range(0, len(data), 2500):
             fed.feed(data[start : start + 2500])
             time.sleep(0.003)
-        assert small.bytes(8) in data
-        until(lambda: small.status()["stock_bytes"] <= RESERVE)
+        until(lambda: watcher.status()["bits_used"] == 8 * len(data))
         for raw in (one, two):
-            assert 45 <= sum(bool(raw.socket.poll(0) and raw.receive()) for _ in range(100)) <= 55
+            assert {len(raw.receive()["data"]) for _ in range(45)} == {5000}
 
 
 def test_small_requests_are_served_while_a_long_one_runs_and_it_stops_with_its_client(daemon):

@@ -200,9 +200,9 @@ def _metrics(value: object) -> Endpoint:
 
 
 def _log_level(value: object) -> str:
-    if value not in LOG_LEVELS:
+    if (level := str(value).lower()) not in LOG_LEVELS:
         raise ValueError(f"must be one of {', '.join(LOG_LEVELS)}")
-    return str(value)
+    return level
 
 
 def _allow(entries: object, folder: Path = Path()) -> frozenset[bytes]:

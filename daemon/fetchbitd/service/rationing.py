@@ -15,9 +15,12 @@ from fetchbit_drivers import Supply
 
 RESERVE = 8192  # bytes: each half is more than a slow board delivers at a time
 RESERVE_SECONDS = 0.5  # of the sources' output at most, so that a very slow board can fill it
-SILENT_SECONDS = 1.0  # after which the reserve is given out, since no more may come
+# A fast source delivers more at a time, and its reserve must match that for anyone to catch up.
+FAST_SECONDS, LARGEST_RESERVE = 0.02, 2 << 20  # the second is half a reservoir
+SILENT_SECONDS = 0.25  # at least, after which the reserve is given out, since no more may come
 MEMORY_SECONDS = 1.0  # of the sources' output: the most that a client can be owed
 SMALL = 64  # bytes that a request may take before it counts as bulk
+WELCOME = 512  # bytes of small requests that a connection gets before it has had time to lag
 BURST_SECONDS = 1.0  # of a user's bit rate that may be taken at once
 
 
@@ -27,6 +30,7 @@ class Rations:
         self.arrived = time.monotonic()  # when a source last gave bytes
         self.memory = RESERVE
         self._reserve = 0
+        self._patience = 0.0
         self._received = 0
 
     def update(self, now: float) -> None:
@@ -35,17 +39,20 @@ class Rations:
         if (received := sum(source["bytes"] for source in sources)) != self._received:
             self._received, self.arrived = received, now
         rate = sum(source["rate"] or 0 for source in sources) / 8
-        self._reserve = min(RESERVE, int(rate * RESERVE_SECONDS))
+        usual = min(RESERVE, rate * RESERVE_SECONDS)
+        self._reserve = int(max(usual, min(rate * FAST_SECONDS, LARGEST_RESERVE)))
+        self._patience = max(SILENT_SECONDS, 2 * usual / rate) if rate else 0.0
         self.memory = max(RESERVE, int(rate * MEMORY_SECONDS))
 
-    def allowance(self, lag: int, taken: int) -> int:
-        """The bytes on offer to a client that lags by `lag`, whose request has had `taken`."""
+    def allowance(self, lag: int, by_request: int, by_connection: int) -> int:
+        """The bytes on offer to a client that lags by `lag`, given what it has taken."""
         stock = self.supply.available()
         reserve = self._reserve
-        if stock <= reserve and time.monotonic() - self.arrived > SILENT_SECONDS:
+        if stock <= reserve and time.monotonic() - self.arrived > self._patience:
             return stock
         bulk = stock - reserve + min(lag, reserve // 2)
-        return max(bulk, min(SMALL - taken, stock - reserve + lag))
+        small = stock if by_connection < WELCOME else stock - reserve + lag
+        return max(bulk, min(SMALL - by_request, small))
 
 
 class Quota:

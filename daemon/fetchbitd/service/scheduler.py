@@ -16,7 +16,7 @@ from fetchbitd.service.budget import Budget, Unread
 from fetchbitd.service.config import ServiceLimits
 from fetchbitd.service.jobs import Job
 from fetchbitd.service.logs import log
-from fetchbitd.service.rationing import RESERVE, Quotas, Rations
+from fetchbitd.service.rationing import Quotas, Rations
 from fetchbitd.service.router import Envelope, Gone, Router
 from fetchbitd.service.shares import Share
 from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Worker, Workshop
@@ -82,7 +82,7 @@ class Scheduler:
         if not self._router.is_open(descriptor):
             return None
         peer = peers.identify(frame, descriptor, self._router.curve)
-        share = self.shares.child(peer.user, RESERVE).child(peer.process, RESERVE).child(name, 0)
+        share = self.shares.child(peer.user).child(peer.process).child(name)
         worker = Worker(self._shop, share, self._quotas.of(peer.user))
         share.owner = self.connections[name] = Connection(name, peer, descriptor, worker)
         return share.owner

@@ -20,7 +20,7 @@ from fetchbitd.exact.work import pacer
 from fetchbitd.local import respond
 from fetchbitd.service import decoder, logs
 from fetchbitd.service.jobs import Job
-from fetchbitd.service.rationing import RESERVE, Quota, Rations
+from fetchbitd.service.rationing import RESERVE, SMALL, Quota, Rations
 from fetchbitd.service.shares import Share
 
 SLICE = 0.001  # seconds: a switch costs about a fiftieth of it
@@ -55,6 +55,7 @@ class Worker:
         self._loop = getcurrent()
         self._greenlet = greenlet(self._work)
         self._until = 0.0
+        self._taken = 0
         self._begun = False
 
     def run(self, now: float) -> int:
@@ -81,10 +82,12 @@ class Worker:
                 ready = self._supply.peek()
             except NoSource as error:
                 raise SourceUnavailable(str(error)) from None
-            allowed = len(ready) - RESERVE
-            if ready and allowed < RESERVE:
-                allowed = shop.rations.allowance(self.share.lag(), self.jobs[0].taken)
-            if allowed <= 0:
+            taken = self.jobs[0].taken
+            if taken < SMALL and len(ready) > 2 * RESERVE:
+                allowed = SMALL  # out of plenty, and not worth the time that reckoning takes
+            else:
+                allowed = shop.rations.allowance(self.share.lag(), taken, self._taken)
+            if allowed <= 0 or not ready:
                 self._loop.switch(STARVED)
             elif shop.bits_per_second is None:
                 return ready[:allowed]
@@ -99,6 +102,7 @@ class Worker:
         except NoSource as error:
             raise SourceUnavailable(str(error)) from None
         self.jobs[0].taken += count
+        self._taken += count
         self.share.charge_bytes(count, self._shop.rations.memory)
         if self._shop.bits_per_second is not None:
             self._quota.spend(count)

@@ -1,0 +1,252 @@
+"""The daemon under competing clients: latency, fair shares, a crowd, and the cost of a call.
+
+Run `python benchmarks/service.py [PART]...`, with parts from: latency, shares, crowd, scale, call.
+All of them take about four minutes. It exits with 1 if a target is missed.
+"""
+
+import contextlib
+import multiprocessing
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import zmq
+from boards import BOARD_RATE, Figure
+
+import fetchbit
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.daemons import FETCHBITD, Daemon, Raw
+
+SECONDS = 4.0  # for each neighbour: some thousands of rolls
+SHARE_SECONDS = 8.0  # a board delivers 160 times in it
+CROWD, CROWD_PROCESSES, CROWD_SECONDS = 200, 10, 60.0
+PAUSE = 0.001  # seconds between rolls, so that the quick ones do not outnumber those that wait
+
+Work = Callable[[fetchbit.Client], object]
+processes = multiprocessing.get_context("fork")
+
+NEIGHBOURS: dict[str, Work] = {
+    "ten million dice": lambda rng: rng.integers(1, 7, 10**7),
+    "16 MiB of bytes": lambda rng: rng.bytes(16 << 20),
+    "32 bytes at a time": lambda rng: rng.bytes(32),
+    "a permutation of a million": lambda rng: rng.permutation(10**6),
+    "Knuth-Yao dice": lambda rng: rng.integers(1, 7, 10**5, method="knuth-yao"),
+    "a million new weights": lambda rng: rng.choice(10**6, p=np.random.default_rng().random(10**6)),
+    "normals": lambda rng: rng.normal(0, 1, 10**7),
+    "normals by inversion": lambda rng: rng.normal(0, 1, 1000, method="inversion"),
+}
+
+
+@contextlib.contextmanager
+def on_board() -> Iterator[tuple[Daemon, subprocess.Popen[bytes]]]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [FETCHBITD, "emulate", "truerng", f"--link={folder}/port", f"--rate={BOARD_RATE}"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as board:
+            try:
+                board.stdout.readline()
+                with Daemon("--source", f"truerng:{folder}/port") as daemon:
+                    daemon.wait_for_log(": ok")
+                    yield daemon, board
+            finally:
+                board.kill()
+
+
+@contextlib.contextmanager
+def beside(daemon: Daemon, work: Work) -> Iterator[multiprocessing.Value]:
+    """Another process does `work` without pause. Yields the count of its finished calls."""
+    calls = processes.Value("q", 0, lock=False)
+
+    def without_pause() -> None:
+        with daemon.client() as rng:
+            while True:
+                work(rng)
+                calls.value += 1
+
+    process = processes.Process(target=without_pause)
+    process.start()
+    try:
+        yield calls
+        assert process.is_alive(), "the neighbour failed"
+    finally:
+        process.kill()
+        process.join()
+
+
+def milliseconds(call: Callable[[], object], seconds: float) -> list[float]:
+    times, end = [], time.perf_counter() + seconds
+    while (began := time.perf_counter()) < end:
+        call()
+        times.append(1000 * (time.perf_counter() - began))
+        time.sleep(PAUSE)
+    return times
+
+
+def rolls_beside_each(daemon: Daemon, source: str) -> Iterator[Figure]:
+    for name, work in NEIGHBOURS.items():
+        with beside(daemon, work), daemon.client() as rng:
+            time.sleep(0.5)  # for the neighbour to drain a board's stock
+            times = milliseconds(lambda: rng.integers(1, 7), SECONDS)
+        what = f"A die's p99 on {source} beside {name} (longest {max(times):.0f} ms)"
+        yield Figure(what, np.percentile(times, 99), "ms", below=25)
+
+
+def latency() -> Iterator[Figure]:
+    with Daemon() as daemon:
+        yield from rolls_beside_each(daemon, "urandom")
+    with on_board() as (daemon, board):
+        yield from rolls_beside_each(daemon, "a board")
+        with Raw(daemon.endpoint) as waiting, daemon.client() as rng:
+            board.send_signal(signal.SIGSTOP)
+            waiting.draw("bytes", length=1 << 20)
+            times = milliseconds(rng.status, 2.0)
+        yield Figure("The slowest status while the source is stalled", max(times), "ms", below=100)
+
+
+def difference(daemon: Daemon, source: str, lengths: tuple[int, int]) -> Figure:
+    """Each takes `bytes` of its own length, so the bits that it got are known exactly."""
+    with contextlib.ExitStack() as stack:
+        counts = [stack.enter_context(beside(daemon, lambda r, n=n: r.bytes(n))) for n in lengths]
+        time.sleep(1.0)
+        before = [count.value for count in counts]
+        time.sleep(SHARE_SECONDS)
+        got = [(c.value - b) * n for c, b, n in zip(counts, before, lengths, strict=True)]
+    what = f"Gap between two greedy clients on {source}, at {lengths[0]:,} and {lengths[1]:,} bytes"
+    return Figure(what, 100 * (max(got) / min(got) - 1), "%", below=10)
+
+
+def shares() -> Iterator[Figure]:
+    with Daemon() as daemon:
+        for lengths in ((4 << 20, 4 << 20), (2 << 20, 16 << 20)):
+            yield difference(daemon, "urandom", lengths)
+    with on_board() as (daemon, _):
+        for lengths in ((5000, 5000), (32, 8000), (500, 8000)):
+            yield difference(daemon, "a board", lengths)
+
+
+def one_of_the_crowd(endpoint: str, number: int) -> tuple[int, int, bytes]:
+    """Its replies, how many were wrong or missing, and its blocks. Its range is its own."""
+    low, replies, faults, blocks = 1000 * number, 0, 0, bytearray()
+    end = time.monotonic() + CROWD_SECONDS
+    with fetchbit.Client(endpoint) as rng:
+        while time.monotonic() < end:
+            size = 200_000 if replies % 300 == 3 * (number % 100) else 100
+            replies += 3
+            try:
+                blocks += (block := rng.bytes(16))
+                values = rng.integers(low, low + 6, size)
+                faults += len(block) != 16
+                faults += len(values) != size or not low <= values.min() <= values.max() < low + 6
+                faults += not low <= rng.integers(low, low + 6) < low + 6
+            except fetchbit.FetchbitError:
+                faults += 1
+    return replies, faults, bytes(blocks)
+
+
+def part_of_the_crowd(endpoint: str, part: int) -> list[tuple[int, int, bytes]]:
+    numbers = range(part, CROWD, CROWD_PROCESSES)
+    with ThreadPoolExecutor(len(numbers)) as threads:
+        return list(threads.map(lambda number: one_of_the_crowd(endpoint, number), numbers))
+
+
+def megabytes(daemon: Daemon, field: str) -> float:
+    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
+
+
+def crowd() -> Iterator[Figure]:
+    with Daemon() as daemon, ProcessPoolExecutor(CROWD_PROCESSES, processes) as pool:
+        parts = [pool.submit(part_of_the_crowd, daemon.endpoint, k) for k in range(CROWD_PROCESSES)]
+        memory = []
+        for _ in range(int(CROWD_SECONDS)):
+            time.sleep(1)
+            memory.append(megabytes(daemon, "VmRSS"))
+        replies, faults, blocks = zip(
+            *(row for part in parts for row in part.result()), strict=True
+        )
+        peak = megabytes(daemon, "VmHWM")
+    every = np.frombuffer(b"".join(blocks), "V16")
+    early, late = (statistics.median(part) for part in np.array_split(memory, 3)[1:])
+    yield Figure(f"Wrong or missing, of {sum(replies):,} replies", sum(faults), "", below=1)
+    yield Figure(
+        f"Repeats in {len(every):,} blocks", len(every) - len(np.unique(every)), "", below=1
+    )
+    yield Figure(f"The daemon's peak memory with {CROWD} clients", peak, "MB", below=300)
+    yield Figure("Its change from the middle third to the last", abs(late - early), "MB", below=10)
+
+
+def best_seconds(call: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def scale() -> Iterator[Figure]:
+    with Daemon() as daemon, daemon.client() as rng:
+        for name, size, call in (
+            ("dice", 10**7, lambda n: rng.integers(1, 7, n)),
+            ("weighted draws", 10**6, lambda n: rng.choice(100, n, p=range(100))),
+            ("bytes", 10**7, rng.bytes),
+        ):
+            usual, tenfold = (best_seconds(lambda: call(n), 5) for n in (size, 10 * size))  # noqa: B023
+            what = f"Time for {10 * size:,} {name} over that for {size:,}"
+            yield Figure(what, tenfold / usual, "times", below=20)
+
+
+def echo(endpoint: str) -> None:
+    router = zmq.Context().socket(zmq.ROUTER)
+    router.bind(endpoint)
+    while True:
+        sender, frame = router.recv_multipart()
+        router.send_multipart([sender, msgpack.packb(msgpack.unpackb(frame))])
+
+
+def call() -> Iterator[Figure]:
+    request = {"v": 1, "id": 7, "op": "draw", "law": "integers", "params": {"low": 1, "high": 7}}
+    with Daemon() as daemon, daemon.client() as rng, Raw(f"{daemon.endpoint}-echo") as raw:
+        server = processes.Process(target=echo, args=(f"{daemon.endpoint}-echo",), daemon=True)
+        server.start()
+
+        def echoes() -> None:
+            for _ in range(1000):
+                raw.socket.send(msgpack.packb(request))
+                msgpack.unpackb(raw.socket.recv())
+
+        def rolls() -> None:
+            for _ in range(1000):
+                rng.integers(1, 7)
+
+        # By turns, so that a change in the machine's load falls on both.
+        pairs = [(best_seconds(echoes, 1), best_seconds(rolls, 1)) for _ in range(31)]
+        server.kill()
+    bare, ours = (1000 * statistics.median(times) for times in zip(*pairs, strict=True))
+    what = f"One die a call ({ours:.0f} µs), as a share of a bare echo's rate ({bare:.0f} µs)"
+    yield Figure(what, 100 * bare / ours, "%", at_least=50)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (latency, shares, crowd, scale, call)}
+    if not parts.keys() >= set(sys.argv[1:]):
+        sys.exit(__doc__)
+    print("| What | Measured | Target |\n|---|---|---|")
+    met = True
+    for name in sys.argv[1:] or parts:
+        for figure in parts[name]():
+            print(figure, flush=True)
+            met &= figure.met
+    return not met
+
+
+if __name__ == "__main__":
+    sys.exit(main())
