@@ -34,7 +34,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         endpoint = f"ipc://{folder}/socket"
         program = Path(sys.executable).with_name("fetchbitd")
-        daemon = subprocess.Popen([program, "--source", "urandom", "--listen", endpoint])
+        flags = ["--source", "urandom", "--listen", endpoint, "--log-level", "warning"]
+        daemon = subprocess.Popen([program, *flags])
         try:
             with fetchbit.Client(endpoint, timeout=30) as rng:
                 show_costs(rng)

@@ -85,7 +85,7 @@ def laws(connect: Callable[[], Client], law: str | None, as_json: bool) -> None:
         write(f"{_usage(known[law])}\n{known[law]['summary']}\n\n{_table(_details(known[law]))}")
     else:
         for entry in known.values():
-            scale = f" [scale: {entry['scale']}]" if entry["scale"] else ""
+            scale = f" [scale of eps: {entry['scale']}]" if entry["scale"] else ""
             write(f"{_usage(entry)}\n    {entry['summary']}{scale}\n")
 
 
