@@ -170,15 +170,26 @@ def test_a_repeat_fails_from_the_block_length_on(entropy, at, sizes):
         assert (run(pipeline(entropy), data, sizes)[1] is None) == (length < block)
 
 
-@given(st.binary(min_size=40, max_size=300), st.integers(1, 12), st.integers(1, 60))
-def test_the_search_for_twins_misses_none(data, block, window):
-    data = bytes(byte % 2 for byte in data)
-    twins = [
+@given(st.integers(2, 256), st.integers(1, 40), st.integers(1, 200), st.integers(0, 999))
+def test_the_search_for_twins_misses_none(levels, block, window, seed):
+    rng = np.random.default_rng(seed)
+    samples = rng.integers(levels, size=240, dtype="u1")
+    for to in (rng.integers(1, 200), 240 - block):
+        start = max(0, to - window + rng.integers(2))
+        samples[to : to + block] = samples[start : start + block]
+    data = samples.tobytes()
+    twins = {
         at
         for at in range(len(data) - block + 1)
         if data[at : at + block] in data[max(0, at - window) : at + block - 1]
-    ]
-    assert TwinFinder(block, window, 300).suspects(np.frombuffer(data, "u1")).tolist() == twins
+    }
+    assert twins <= set(TwinFinder(block, window, 240).suspects(samples).tolist())
+
+
+@pytest.mark.parametrize(("ones", "block"), [(0.5, 79), (0.16, 316), (0.01, 5450)])
+def test_the_search_for_twins_suspects_little_in_sparse_noise(ones, block):
+    samples = (np.random.default_rng(0).random(80_000) < ones).astype("u1")
+    assert len(TwinFinder(block, 32_768, 80_000).suspects(samples)) < 200
 
 
 def test_a_long_cycle_is_caught_in_the_end():
