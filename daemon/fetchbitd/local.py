@@ -173,7 +173,7 @@ def _open(
         if record is not None:
             raise InvalidRequest("record needs a source spec, not bytes")
         return Supply.from_bytes(bytes(source))
-    specs = source if isinstance(source, list | tuple) else [source]
+    specs: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not specs or not all(isinstance(spec, str) for spec in specs):
         raise InvalidRequest("source must be a spec such as 'file:PATH', a list of specs, or bytes")
     try:
