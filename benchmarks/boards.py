@@ -24,7 +24,7 @@ from fetchbit_drivers.pipeline import Pipeline
 
 FETCHBITD = Path(sysconfig.get_path("scripts")) / "fetchbitd"
 BOARD_RATE = 400_000  # bits a second
-DICE_SECONDS = 20  # bytes arrive 50 ms' worth at a time, which is then 0.25% of the whole
+DICE_SECONDS = 20  # bytes arrive in lumps of up to 0.1 s, which is then 0.5% of the whole
 IDLE_SECONDS = 10  # the kernel counts processor time in steps of 10 ms: 0.1% of this
 PATIENCE = 30  # seconds for a daemon to start, or to fill its reservoir
 REPEATS = 5

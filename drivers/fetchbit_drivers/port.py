@@ -25,8 +25,8 @@ REPLY_SECONDS = 3.0  # for a board to answer, or to fall silent, during set-up
 
 # Waking for each 64-byte USB packet would cost several percent of a core. So `gather` naps while
 # bytes collect, but never for so long that the terminal's 4 KiB fill up and hold the board back.
-NAP_RANGE = (0.0005, 0.032)  # seconds
-FEW_BYTES, MANY_BYTES = 1024, 3072
+NAP_RANGE = (0.0005, 0.06)  # seconds
+AIM_BYTES, MANY_BYTES = 2800, 3800  # a read should bring the first; above the second, more waits
 
 
 def readable(fds: Iterable[int], timeout: float) -> list[int]:
@@ -93,14 +93,15 @@ class Port:
 
     def gather(self, timeout: float) -> bytes:
         """`read` for an endless stream, in fewer and larger pieces."""
-        if not self._behind:
+        if napped := not self._behind:
             self._pause(self._nap)
         data = self.read(timeout)
         self._behind = len(data) > MANY_BYTES
         if self._behind:
             self._nap = max(self._nap / 2, NAP_RANGE[0])
-        elif len(data) < FEW_BYTES:
-            self._nap = min(self._nap * 2, NAP_RANGE[1])
+        elif napped:
+            nap = self._nap * AIM_BYTES / max(len(data), AIM_BYTES / 2)
+            self._nap = min(max(nap, NAP_RANGE[0]), NAP_RANGE[1])
         return data
 
     def expect(self, count: int, what: str) -> bytes:
