@@ -27,7 +27,7 @@ def count_of(text: str) -> int:
     match = re.fullmatch(r"(\d[\d_]{0,25})(?:[eE](\d\d?))?", text)
     count: int = int(match[1].replace("_", "")) * 10 ** int(match[2] or 0) if match else -1
     if not 0 <= count < 2**63:
-        raise ValueError(f"{text!r} is not a whole number from 0 to 2^63 - 1")
+        raise click.BadParameter(f"{text!r} is not a whole number from 0 to 2^63 - 1")
     return count
 
 

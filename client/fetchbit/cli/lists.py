@@ -37,19 +37,21 @@ def _encoding(name: str) -> str:
     try:
         b"    ".decode(name, "replace")
     except (LookupError, ValueError):
-        raise ValueError(f"{name!r} is no encoding; try cp1252, cp932 or mac-roman") from None
+        raise click.BadParameter(
+            f"{name!r} is no encoding; try cp1252, cp932 or mac-roman"
+        ) from None
     return name
 
 
 def _delimiter(name: str) -> str:
     if len(delimiter := _DELIMITERS.get(name, name)) != 1 or delimiter in '"\r\n':
-        raise ValueError("give one character, tab or space")
+        raise click.BadParameter("give one character, tab or space")
     return delimiter
 
 
 def _decimal(name: str) -> str:
     if name not in _MARKS:
-        raise ValueError("give point or comma")
+        raise click.BadParameter("give point or comma")
     return _MARKS[name]
 
 
