@@ -37,9 +37,9 @@ def test_raw_packets_become_ten_bit_samples_and_are_hashed():
     with emulated(model) as port, supplied(f"truerngpro:{port},mode=raw") as supply:
         reaches(supply, "ok")
         served = take(supply, 64)
-    volts = 257 + np.frombuffer(bytes(source.log), "u1").astype("<u2")
-    volts = volts[: len(volts) // 2 * 2].reshape(-1, 2).sum(axis=1) - 257
-    data = volts.astype("<u2").tobytes()
+    raw = np.frombuffer(bytes(source.log), "u1").astype("<u2")
+    volts = 257 + raw[:-1] + raw[1:]
+    data = volts[0::2].tobytes() + volts[1::2].tobytes()  # the mode may change at an odd byte
     assert any(hashlib.sha512(data[at : at + 384]).digest() == served for at in range(len(data)))
 
 
