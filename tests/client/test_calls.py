@@ -130,6 +130,7 @@ def test_every_kind_of_number_keeps_its_value():
         (lambda rng: rng.integers([1, 2], [5, 6, 7]), r"low \(2,\), high \(3,\)"),
         (lambda rng: rng.integers([1, 2], 9, 3), r"to size \(3,\)"),
         (lambda rng: rng.bernoulli(1j), "p must be a real number"),
+        (lambda rng: rng.choice("abc"), "a must be a list or an integer"),
         (lambda rng: rng.choice({1, 2}), "not a set"),
         (lambda rng: rng.choice(2, p=np.ma.array([1, 2], mask=[0, 1])), "masked"),
         (lambda rng: rng.shuffle((1, 2)), "x must be a list"),

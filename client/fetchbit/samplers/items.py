@@ -78,6 +78,8 @@ def _index(draw: Draw, name: str) -> None:
     axis = draw.params.pop("axis", 0)
     if isinstance(items, Set | Mapping):
         raise InvalidRequest(f"{name} must be in an order: pass a list, not a set or a map")
+    if isinstance(items, str) and not any(map(str.isdigit, items)):  # "2^70" is a number
+        raise InvalidRequest(f"{name} must be a list or an integer, not a word")
     if not is_array(items):
         return
     if isinstance(items, range) and axis == 0:

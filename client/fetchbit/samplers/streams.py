@@ -8,7 +8,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.samplers.calls import Batch, Draw
 from fetchbit.samplers.core import Core
 
-_MOST_AHEAD = 4096  # values: the round trip is then a small part of each one's time
+_MOST_AHEAD = 16_384  # values: the round trip is then a small part of each one's time
 
 
 def how_far_ahead(fetched: int, width: int = 1) -> int:
