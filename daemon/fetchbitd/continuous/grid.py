@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import TypeAlias
 
 from gmpy2 import mpq
 
@@ -10,7 +11,7 @@ from fetchbitd.discrete.graph import Box, Tail, cover
 from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.real import Real
 
-Place = int | mpq  # on the line of cells
+Place: TypeAlias = mpq  # on the line of cells; a whole one is a Python int, which is quicker
 
 # An irrational end is located to 2^-1280 of a cell, past the width of the narrowest peak allowed.
 LOCATION_BITS = 1280

@@ -39,19 +39,18 @@ class Placement:
     ) -> None:
         self._offset, self._step, self._exact_bits = offset, step, exact_bits
         bits = SMALLEST_DOUBLE_BITS if exact_bits is None else exact_bits
-        self._low = ends.low and ends.low.bounds(bits)[1]
-        self._high = ends.high and ends.high.bounds(bits)[0]
+        self._low: mpq = ends.low.bounds(bits)[1] if ends.low else -math.inf
+        self._high: mpq = ends.high.bounds(bits)[0] if ends.high else math.inf
         if exact_bits is None:
-            self._low = -math.inf if self._low is None else _double_from(self._low, False)
-            self._high = math.inf if self._high is None else -_double_from(-self._high, is_open)
+            self._low = _double_from(self._low, False)
+            self._high = -_double_from(-self._high, is_open)
             if self._low > self._high:
                 raise InvalidRequest("no double lies inside the support; ask for exact=True")
 
     def one(self, value: int | mpq) -> float | Fraction:
         x = self._fraction(value)
         if self._exact_bits is not None:
-            x = x if self._low is None else max(x, self._low)
-            x = x if self._high is None else min(x, self._high)
+            x = min(max(x, self._low), self._high)
             return Fraction(int(x.numerator), int(x.denominator))
         try:
             return float(min(max(int(x.numerator) / int(x.denominator), self._low), self._high))

@@ -1,5 +1,6 @@
 """Outcomes 0..n-1 in exact proportion to a list of weights."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -97,10 +98,9 @@ class ListedWeights(Weights):
         unit = max(high for _, high in paced(bounds)) / power_of_two(depth + 64)
         total = unit * sum(_ceil(high / unit) for _, high in paced(bounds))
         scale = ((1 << depth) - len(self)) / total  # each ceiling adds less than 1
-        if (whole := _whole_numbers(self._values)) is not None:
-            exact_total = sum(self._values)
-            if (gmpy2.gcd(*whole) << depth) % sum(whole) == 0:
-                scale = (1 << depth) / exact_total  # nothing is left to escape
+        whole = _whole_numbers(self._values)
+        if whole and (math.gcd(*whole) << depth) % sum(whole) == 0:  # nothing need escape
+            scale = (1 << depth) / sum(low for low, _ in bounds)
         floors = [int(low * scale) for low, _ in paced(bounds)]
         ceilings = [_ceil(high * scale) for _, high in paced(bounds)]
         return Fit(scale, np.array(floors, np.int64), np.array(ceilings, np.int64))
@@ -155,14 +155,15 @@ def _ceil(value: mpq) -> int:
 
 def _whole_numbers(values: Sequence[mpq | Real]) -> list[int] | None:
     """Integers in the same proportions, if there are small ones."""
-    common = 1
+    common, fractions = 1, []
     for value in paced(values):
         if isinstance(value, Real):
             return None
         common = gmpy2.lcm(common, value.denominator)
         if max(common.bit_length(), bit_size(value)) > SMALL_BITS:
             return None
-    return [int(value * common) for value in paced(values)]
+        fractions.append(value)
+    return [int(value * common) for value in paced(fractions)]
 
 
 class Weighted(TableSampler):

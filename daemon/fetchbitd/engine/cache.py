@@ -44,7 +44,7 @@ class Cache:
 
 def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashable:
     """A key that only an equal value of the same type has. It also bounds the value's size."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind in _SCALARS:
         # A hash, since long text or a long number would sit in the cache uncounted.
         return (kind, value) if value.__sizeof__() < 256 and kind is not Fraction else _hash(value)
@@ -55,7 +55,7 @@ def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashab
     if (value.size if kind is np.ndarray else len(value)) > most_entries:
         raise InvalidRequest(f"{name[:40]} passes the limit of {most_entries} entries (weights)")
     if kind is np.ndarray and value.dtype != object:
-        return value.dtype.str, value.shape, hashlib.sha256(np.ascontiguousarray(value)).digest()
+        return value.dtype.str, value.shape, hashlib.sha256(value.ravel().data).digest()
     entries = value.items() if kind is dict else value
     keys = (freeze(name, entry, most_entries, nesting + 1) for entry in paced(entries))
     if len(value) <= LONGEST_KEPT and not nesting:

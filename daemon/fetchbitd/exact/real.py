@@ -6,6 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Hashable
 from fractions import Fraction
+from typing import Literal
 
 import gmpy2
 from gmpy2 import mpq
@@ -77,6 +78,10 @@ class Real:
         """Roughly log2 |x|, for limits and estimates."""
         enclosure = abs(self.at(precision(64)))
         return float(enclosure.prec.up.log2(enclosure.hi))
+
+    def __bool__(self) -> Literal[True]:
+        """True even for zero, so that `if end` tells a number from None."""
+        return True
 
     def __float__(self) -> float:
         return float(self.at(precision(64)).lo)

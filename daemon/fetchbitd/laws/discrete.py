@@ -37,7 +37,8 @@ def binomial_plan(method: Method, n: int, p: Real, q: Real | None = None) -> Pla
     q = q or 1 - p
     if p.rational == 0 or q.rational == 0:
         return constant_plan(method, 0 if p.rational == 0 else n)
-    log_odds, chance = _log(p / q), p.rational
+    log_odds = _log(p / q)
+    chance: mpq = p.rational
 
     def log_mass(k: int, prec: Precision) -> Interval:
         return log_odds.at(prec) * k - log_factorial(k, prec) - log_factorial(n - k, prec)
@@ -64,7 +65,8 @@ def _poisson(method: Method, lam: Real) -> Plan:
 def geometric_plan(method: Method, p: Real) -> Plan:
     if p.rational == 1:
         return constant_plan(method, 1)
-    log_q, chance = _log(1 - p), p.rational
+    log_q = _log(1 - p)
+    chance: mpq = p.rational
 
     def exact(k: int) -> mpq:
         return chance * (1 - chance) ** (k - 1)

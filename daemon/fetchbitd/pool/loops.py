@@ -51,7 +51,7 @@ def _run_ahead(pool: Pool, loop: str, done: int, stop: int, arguments: tuple[obj
         pool.feed.consume(taken)
     pool.tally.bits_used += bits
     pool.tally.bits_recycled += recycled
-    return done
+    return int(done)
 
 
 def uniforms(pool: Pool, low: int, n: int, count: int) -> Array:

@@ -1,0 +1,80 @@
+"""The C kernel against its Python twin. Also run as a script, on a kernel built with sanitizers."""
+
+import importlib.util
+import sys
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fetchbit import SourceUnavailable
+from fetchbitd.pool import loops
+from fetchbitd.pool.store import DEPTH, Pool
+from fetchbitd.pool.table import Table
+from support.bits import Pieces, noise
+
+RANGES = st.one_of(
+    st.integers(1, 300),
+    st.builds(lambda bits, step: 2**bits + step, st.integers(1, 66), st.integers(-1, 1)),
+    st.integers(1, 2**64),
+)
+LOWS = st.sampled_from([0, 1, -100, -(2**15), 2**31 - 3, -(2**63), 2**62])
+
+
+@st.composite
+def tables(draw):
+    shares = draw(st.lists(st.integers(0, 1000), min_size=1, max_size=20))
+    room = draw(st.sampled_from([2**DEPTH, 2**DEPTH - 1, 2**DEPTH * 9 // 10]))
+    weights = [max(room * share // (sum(shares) or 1), 0) for share in shares]
+    size = {"min_size": len(shares), "max_size": len(shares)}
+    firsts = draw(st.lists(st.sampled_from([0, -7, 300, -(2**20), -(2**62)]), **size))
+    shifts = draw(st.lists(st.sampled_from([0, 0, 1, 7, 39, 56, 57, 62]), **size))
+    outlier = draw(st.sampled_from([5, 2**70]))
+    return Table(DEPTH, weights, firsts, lambda _, at: outlier if at % 2 else None, shifts)
+
+
+COUNTS = st.integers(0, 120)
+CALLS = st.one_of(
+    st.tuples(st.just(loops.uniforms), LOWS, RANGES, COUNTS),
+    st.tuples(st.just(loops.table_draws), tables(), COUNTS),
+    st.tuples(st.just(loops.shuffled), st.integers(120, 200), COUNTS),
+    st.tuples(st.just(Pool.bits), st.integers(0, 20)),
+    st.tuples(st.just(Pool.extract)),
+    st.tuples(st.just(Pool.bernoulli), st.just(1), RANGES),
+)
+SOURCES = st.lists(
+    st.one_of(
+        st.builds(noise, st.integers(0, 3000), st.integers(0, 99)),
+        st.builds(bytes.__mul__, st.sampled_from([b"\0", b"\xff"]), st.integers(1, 24)),
+    ),
+    min_size=1,
+    max_size=4,
+).map(b"".join)
+
+
+def history(data, piece, calls, compiled):
+    pool = Pool(Pieces(data, piece))
+    pool.compiled, seen = compiled, []
+    for function, *arguments in calls:
+        try:
+            result = function(pool, *arguments)
+        except SourceUnavailable:
+            return [*seen, "ran out"]
+        values, outliers = result if isinstance(result, tuple) else (result, {})
+        state = (pool.z, pool.m, pool.queue, pool.queued, pool.spare, pool.spared, pool.feed.taken)
+        seen.append((np.asarray(values).tolist(), outliers, state, pool.tally.bits_used))
+        seen.append(round(pool.tally.bits_recycled, 3))
+    return seen
+
+
+@settings(max_examples=400, derandomize=True, database=None, deadline=None)
+@given(SOURCES, st.sampled_from([1, 3, 8, 13, 100, 2**20]), st.lists(CALLS, min_size=1, max_size=5))
+def compare_kernels(data, piece, calls):
+    assert history(data, piece, calls, True) == history(data, 2**20, calls, False)
+
+
+if __name__ == "__main__":
+    spec = importlib.util.spec_from_file_location("_kernel", sys.argv[1])
+    loops._kernel, loops.KERNEL = importlib.util.module_from_spec(spec), "c"
+    compare_kernels()
+    print("agreed")
