@@ -31,6 +31,7 @@ class Driver:
     _tested: ClassVar[bool] = True
     _serves_tail: ClassVar[bool] = True  # whether the last bytes before a breakdown are served
     _read_once = False  # reopening would give the same bytes again
+    _open_seconds = 30.0  # after which `open` has hung: several times the longest board's set-up
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         self.target = target

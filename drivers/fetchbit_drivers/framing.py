@@ -12,6 +12,8 @@ from .samples import sample_type
 MAX_LINE = 4096  # bytes: a terminal's own limit
 BOOT_BYTES = 1024  # a banner is looked for this far; the start-up test waits for as many anyway
 JUNK_BYTES = 64  # that a reset may send ahead of the banner
+MARK_BYTES = 13  # a banner's line is known by its end: too long for noise to make by chance
+MAX_MARKS = 32  # lines of a banner that are remembered; each costs a search of every read
 
 # Noise makes such a line at a given place about once in 2^24.
 _TEXT_LINE = re.compile(rb"[\t -~]{6,}\r\n|[\t -~]{12,}\n")
@@ -58,7 +60,7 @@ class Lines:
         self.resynchronise()
 
     def resynchronise(self) -> None:
-        """Bytes were lost here."""
+        """Serve nothing that came so far, nor the rest of its line."""
         self._partial = b""
         self._lines.clear()
         self._in_step = False
@@ -103,34 +105,66 @@ class Lines:
         return f"a line is not {self._format}{limit}: {line[:40].strip().decode('latin-1')!a}"
 
 
+class Banner:
+    """What a board prints when it boots. It outlives a reopening, which may not reset the board."""
+
+    def __init__(self) -> None:
+        self._marks: set[bytes] = set()
+        self.reach = 0  # bytes: how far before a mark a boot's output may begin
+
+    def learn(self, line: bytes, end: int) -> None:
+        """`line` ended `end` bytes into a boot. Each is kept, as some differ from boot to boot."""
+        # Junk that happens to be printable may have joined the line at its front.
+        if len(self._marks) < MAX_MARKS and (mark := line[-MARK_BYTES:]) not in self._marks:
+            self._marks.add(mark)
+            self.reach = max(self.reach, JUNK_BYTES + end)
+
+    def find(self, data: bytes) -> int | None:
+        return min((at for mark in self._marks if (at := data.find(mark)) >= 0), default=None)
+
+
 class Binary:
     """Bytes, from after the boot banner if there is one. Its return means a reboot."""
 
-    def __init__(self) -> None:
+    def __init__(self, banner: Banner) -> None:
+        self._banner = banner
         self._held = b""
+        self._unwanted = 0  # of the held bytes
         self._booting = True
-        self._banner = b""
+        self._boot_text = 0  # bytes
+
+    def resynchronise(self) -> None:
+        """Serve nothing that came so far. It is kept, as it may be the first half of a banner."""
+        self._unwanted = len(self._held)
 
     def feed(self, data: bytes) -> bytes:
         self._held += data
-        line = None
-        while self._booting:
-            if found := _TEXT_LINE.search(self._held, 0, BOOT_BYTES):
-                line = found
-                # Junk that happens to be printable may have joined the line at its front.
-                self._banner = self._banner or line[0][-12:]
-                self._held = self._held[line.end() :]
-            elif len(self._held) < BOOT_BYTES:
-                if line:  # shown only if no noise follows
-                    raise Restarted("lines of text came; if they are samples, give their format=")
-                return b""
-            else:
-                self._booting = False
-                if self._banner and (rest := _SHORT_LINES.match(self._held, 0, BOOT_BYTES)):
-                    self._held = self._held[rest.end() :]
-        if self._banner and (at := self._held.find(self._banner)) >= 0:
-            self._held, self._booting = self._held[at:], True
+        if self._booting and not self._pass_banner():
+            return b""
+        if (at := self._banner.find(self._held)) is not None:
+            self._take(at)
+            self._booting, self._boot_text = True, 0
             raise Restarted("the board sent its boot banner again")
-        end = max(0, len(self._held) - (2 * JUNK_BYTES if self._banner else 0))
-        samples, self._held = self._held[:end], self._held[end:]
-        return samples
+        return self._take(max(0, len(self._held) - self._banner.reach))
+
+    def _pass_banner(self) -> bool:
+        """Drops text, and returns whether enough bytes follow it to tell that the boot is over."""
+        text_before = self._boot_text
+        while line := _TEXT_LINE.search(self._held, 0, BOOT_BYTES):
+            self._boot_text += line.end()
+            self._banner.learn(line[0], self._boot_text)
+            self._take(line.end())
+        if len(self._held) < BOOT_BYTES:
+            if self._boot_text > text_before:  # shown only if no noise follows
+                raise Restarted("lines of text came; if they are samples, give their format=")
+            return False
+        if self._boot_text and (rest := _SHORT_LINES.match(self._held, 0, BOOT_BYTES)):
+            self._take(rest.end())
+        self._booting = False
+        return True
+
+    def _take(self, count: int) -> bytes:
+        """Removes `count` bytes, and returns the wanted ones."""
+        wanted, self._held = self._held[self._unwanted : count], self._held[count:]
+        self._unwanted = max(0, self._unwanted - count)
+        return wanted

@@ -115,11 +115,11 @@ class Port:
                 raise SourceError(f"silent for {REPLY_SECONDS:g} s while waiting for {what}")
         return data
 
-    def discard(self, seconds: float) -> None:
+    def discard(self, seconds: float, shown_to: Callable[[bytes], object] = len) -> None:
         """Drop what comes for a while. A flush would miss what is still inside the adapter."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
-            self.gather(min(left, POLL))
+            shown_to(self.gather(min(left, POLL)))
 
     def drain(self) -> None:
         """Drop what comes until the board is silent."""

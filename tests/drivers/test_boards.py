@@ -11,7 +11,8 @@ from serial import rfc2217
 
 from fetchbit_drivers import discovery, parse_spec
 from fetchbit_drivers.emulators import MODELS, models
-from fetchbit_drivers.errors import SourceError
+from fetchbit_drivers.errors import Restarted, SourceError
+from fetchbit_drivers.port import Port
 from support.sources import LoggedNoise, Wire, emulated, noise, reaches, supplied, take, until
 
 
@@ -101,7 +102,7 @@ def test_dtr_is_raised_where_the_port_has_it(monkeypatch):
 def test_a_port_with_dtr_is_given_time_to_boot(monkeypatch):
     monkeypatch.setattr(serial.Serial, "_update_dtr_state", lambda port: None)
     waits = []
-    monkeypatch.setattr("fetchbit_drivers.port.Port.discard", lambda _, wait: waits.append(wait))
+    monkeypatch.setattr(Port, "discard", lambda _, wait, shown_to: waits.append(wait))
     for options in ("", ",settle=0.5"):
         with Wire() as wire:
             driver = parse_spec(f"serial:{wire.path}{options}").driver()
@@ -132,6 +133,23 @@ def test_a_banner_in_mid_stream_reruns_the_start_up_test():
         reaches(supply, "starting", "testing afresh")
         wire.send(lines(last))
         assert take(supply, 2504) == last[:2504]
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_a_banner_that_came_while_the_board_settled_is_known_at_a_reboot(reopened, monkeypatch):
+    banner, running = models.HomeMade.BANNER, noise(3000, seed=1)
+    boots = [banner + noise(2000), b""]
+    reads = [running, banner, noise(3000, seed=2)]
+    monkeypatch.setattr(Port, "discard", lambda _, wait, shown_to: shown_to(boots.pop(0)))
+    monkeypatch.setattr(Port, "gather", lambda *_: reads.pop(0))
+    with Wire() as wire:
+        driver, served = parse_spec(f"serial:{wire.path},settle=1").driver(), b""
+        with contextlib.closing(driver), pytest.raises(Restarted, match="banner again"):
+            for _ in range(1 + reopened):
+                driver.open()
+            while reads:
+                served += driver.read(0.1)
+    assert served and running.startswith(served)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:serial")

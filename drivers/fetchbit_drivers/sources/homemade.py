@@ -1,10 +1,11 @@
 """`serial`: a board of no known make, which prints or writes its samples to a port."""
 
+import contextlib
 from collections.abc import Mapping
 
 from ..driver import choice, integer, number
-from ..errors import SpecError
-from ..framing import FORMATS, Binary, Lines
+from ..errors import Restarted, SpecError
+from ..framing import FORMATS, Banner, Binary, Lines
 from ..port import PortDriver
 
 BOOT_SECONDS = 2.5  # opening the port resets an Arduino, whose bootloader takes up to 2 s
@@ -23,24 +24,36 @@ class HomeMade(PortDriver):
             raise SpecError("max is only for format=decimal")
         largest = integer(options, "max", 1, 0xFFFF, default=1 if self._format == "bits" else 255)
         self.levels = largest + 1
+        self._banner = Banner()
+        self._open_seconds += self._settle or 0
 
     def open(self) -> None:
         self.port.open(self.target, self._baud)
-        self._framing = Binary() if self._format == "binary" else Lines(self._format, self.levels)
+        binary = self._format == "binary"
+        self._framing = Binary(self._banner) if binary else Lines(self._format, self.levels)
         self._overrun = False
         if self._settle is not None:
-            self.port.discard(self._settle)
+            self._skip(self._settle)
         elif self.port.set_dtr(True):  # without that line, opening resets nothing
-            self.port.discard(BOOT_SECONDS)
+            self._skip(BOOT_SECONDS)
 
     def read(self, timeout: float) -> bytes:
         if self._overrun and isinstance(self._framing, Lines):
             # A UART drops bytes while nobody reads, which can splice two numbers into one.
-            self.port.discard(timeout)
-            self._framing.resynchronise()
+            self._skip(timeout)
         self._overrun = False
         return self._framing.feed(b"") or self._framing.feed(self.port.gather(timeout))
 
     def idle(self) -> None:
         super().idle()
         self._overrun = True
+
+    def _skip(self, seconds: float) -> None:
+        self.port.discard(seconds, shown_to=self._look_for_banner)
+        self._framing.resynchronise()
+
+    def _look_for_banner(self, data: bytes) -> None:
+        """A banner must be seen once, to be known again after a reboot."""
+        if isinstance(self._framing, Binary):
+            with contextlib.suppress(Restarted):
+                self._framing.feed(data)
