@@ -46,6 +46,8 @@ def test_encodings_and_line_ends(encoding, end):
         "café\t12,5 %\nthé vert\t50\xa0%\neau\t37,5%\n",
         "café,1/8\nthé vert,50%\neau,.375\n",
         "café,½\nthé vert,2\neau,1½\n",
+        "café,⅛\nthé vert,½\neau,⅜\n",
+        "name\t\tweight\ncafé\t\t1\nthé vert\t4\neau\t\t\t3\n",
         "café,0 1/2\nthé vert,2\neau,1 1/2\n",
         "café,1.25E-01\nthé vert,5e-1\neau,+3.75e-1\n",
         "café,1.125\nthé vert,4.500\neau,3.375\n",
@@ -84,6 +86,10 @@ def test_ordinary_layouts_need_no_remark(text):
         ("café,1\nthé vert,4\neau,3\nTotal,8\n", "line 4 is taken as the total"),
         ("café,1\nthé vert,4\neau,3\n,8\n", "line 4 is taken as the total"),
         ("café,1\n# lait,2\nthé vert,4\neau,3\n", "line 2 is taken as a comment"),
+        ("label,weight\nTotal,8\ncafé,1\nthé vert,4\neau,3\n", "line 2 is taken as the total"),
+        ("café;1\nthé vert;4\neau;3\nTotaal;8\n", "line 4 is taken as the total"),
+        ("café,1\nthé vert,4\neau,3\n\nSource: the till\n", "line 5, .* a footnote"),
+        ("café: 1\nthé vert = 4\neau - 3\n", "no delimiter"),
         ("café 1\nthé vert 4\neau   3\n", "no delimiter"),
         ("   1 café\n   4 thé vert\n   3 eau\n", "no delimiter"),
         ("café,1\nthé vert,4\neau,3\n".encode("cp850"), "line 1 is not UTF-8.* cp850"),
@@ -94,6 +100,26 @@ def test_what_is_assumed_is_said(text, remark):
     assert read(text, notes) == PRIZES
     assert len(notes) == 1
     assert re.search(remark, notes[0])
+
+
+@pytest.mark.parametrize("title", ["Menu, 2026", "Printed,21/12/2026", "Printed,2026-12-21"])
+def test_a_dated_title_over_a_header_is_no_entry(title):
+    notes = []
+    assert read(f"{title}\n\ndrink,votes\ncafé,1\nthé vert,4\neau,3\n", notes) == PRIZES
+    assert "line 1" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("a,2000\nb,1\nc,2\n", "line 1, 'a 2000', is taken as an entry"),
+        ("a,1\nb,1\na,2\n", "line 3 repeats the label of line 1"),
+    ],
+)
+def test_a_doubtful_entry_is_kept_and_reported(text, remark):
+    notes = []
+    assert len(read(text, notes)) == 3
+    assert remark in notes[0]
 
 
 @pytest.mark.parametrize(
@@ -121,6 +147,13 @@ def test_code_pages(labels, encoding):
         ("a,0,5\nb,0,25\n", "line 1: 2 columns could hold the weights"),
         ("a,1\nb,0,5\nc,2\n", "line 2 has 3 cells where 2 are expected"),
         ("label,weight\na,0,5\nb,0,25\n", "line 2 has 3 cells"),
+        ("Menu, 2026\n\na,1\nb,2\n", "line 1: 2026 may be a weight or a year"),
+        ("a 0,5\nb 0,25\n", "line 1: the comma may divide cells or start decimals"),
+        ("0,5\n0,25\n0,25\n", "line 1: the comma may divide cells"),
+        ("50%,1\n25%,2\n25%,3\n", "line 1: 2 columns could hold the weights"),
+        ("a,1 in 5\nb,4 in 5\n", "line 1: the weight '1 in 5'"),
+        ("a,1\nticket,n/a\nb,3\n", "line 2: the weight 'n/a'"),
+        ("a,1\nb,3\n\nPart 2: c,n/a\n", "line 4: the weight 'n/a'"),
         ("a,3O\nb,1\n", "line 1: the weight '3O' is not a number"),
         ("a,about 3\nb,1\n", "line 1: the weight 'about 3'"),
         ("a,#REF!\nb,1\n", "line 1: the weight '#REF!'"),
@@ -154,6 +187,8 @@ def test_hints_settle_doubt():
     table = "id,who,May,June\n7,a,1,3\n9,b,1,1\n"
     assert read(table, weights="june")[0] == ("a", Fraction(3, 4))
     assert read(table, weights="3", labels="id")[0] == ("7", Fraction(1, 2))
+    assert read("a 0,5\nb 0,25\n", delimiter=" ")[1] == ("b", Fraction(1, 3))
+    assert read("75%,1\n25%,2\n", weights="1")[0] == ("1", Fraction(3, 4))
     assert read("a:1\nb:3\n", delimiter=":")[1] == ("b", Fraction(3, 4))
     assert read("Dvořák,1\n".encode("cp1250"), encoding="cp1250") == [("Dvořák", 1)]
     with pytest.raises(UnreadableText, match="--weights must name a column: 'id'"):
@@ -191,7 +226,22 @@ def test_what_the_csv_module_writes_reads_back(rows, delimiter, has_header):
     assert read(file.getvalue()) == [(label, Fraction(cents, total)) for label, cents in rows]
 
 
-CELLS = ["a", "1", "0,5", "1.500", "5%", "weight", "Total", "#", "-", '"', "$", *",;\t| \n\n"]
+CELLS = [
+    "a",
+    "1",
+    "2026",
+    "b: ",
+    "0,5",
+    "1.500",
+    "5%",
+    "weight",
+    "Total",
+    "#",
+    "-",
+    '"',
+    "$",
+    *",;\t| \n\n",
+]
 
 
 @given(st.binary(max_size=40) | st.lists(st.sampled_from(CELLS), max_size=20).map("".join))

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ _DELIMITERS = "\t;|, "
 _SAMPLE = 200  # rows: enough to outvote any title
 _DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _RULE = re.compile(r"[-=+:]{3,}|```\w*|")  # an empty cell, or one of Markdown's lines
+_BEFORE_DIGITS = re.compile(r"\D([,;\t])\d")
+_BELOW_ONE = re.compile(r"([^,]* )?0,\d+ ?%?")
+_JOINT = re.compile(r"(?<=.)(:|=| -)$")  # as in "apple: 3"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060"
 
@@ -37,13 +41,35 @@ def split(text: str, delimiter: str | None, note: Callable[[str], object]) -> tu
         delimiter = _detect(text)
         if delimiter == " ":
             note("there is no delimiter, so the number at one end of each line is its weight")
-    return list(_rows(text, delimiter)), delimiter
+    rows = list(_rows(text, delimiter))
+    return _without_alignment(rows) if delimiter == "\t" else rows, delimiter
+
+
+def _without_alignment(rows: list[Row]) -> list[Row]:
+    """Two columns that were lined up by typing as many tabs as it took."""
+    widths = {len(row.cells) for row in rows} - {1}
+    if len(widths) < 2 or any(not row.cells[0] or any(row.cells[1:-1]) for row in rows):
+        return rows
+    return [row._replace(cells=[cell for cell in row.cells if cell]) for row in rows]
 
 
 def _detect(text: str) -> str:
     scores = {delimiter: _score(text, delimiter) for delimiter in _DELIMITERS}
     best = max(scores.values())
-    return next((d for d in _DELIMITERS if best and 2 * scores[d] >= best), ",")
+    found = next((d for d in _DELIMITERS if best and 2 * scores[d] >= best), ",")
+    lines = [line.strip() for line in text.split("\n", _SAMPLE)[:_SAMPLE]]
+    most = max(2, sum(map(bool, lines)) // 2 + 1)
+    if found == " ":
+        # In "a,1 in 5" the weight is spoilt, and is not 5.
+        marks = Counter(match[1] for match in map(_BEFORE_DIGITS.search, lines) if match)
+        return next((mark for mark, count in marks.items() if count >= most), found)
+    doubts = [number for number, line in enumerate(lines, 1) if _BELOW_ONE.fullmatch(line)]
+    if found == "," and len(doubts) >= most:
+        raise UnreadableText(
+            f"line {doubts[0]}: the comma may divide cells or start decimals; "
+            "pass --delimiter , or --delimiter space"
+        )
+    return found
 
 
 def _score(text: str, delimiter: str) -> int:
@@ -72,7 +98,12 @@ def _by_spaces(text: str) -> Iterator[Row]:
     ends = [words for line in lines[:_SAMPLE] if (words := line.split())]
     first, last = (sum(bool(readings(words[end])) for words in ends) for end in (0, -1))
     for number, line in enumerate(lines, 1):
-        yield Row(number, line.split(None, 1) if first > last else line.rsplit(None, 1))
+        yield Row(number, line.split(None, 1) if first > last else _cut_last(line))
+
+
+def _cut_last(line: str) -> list[str]:
+    cells = line.rsplit(None, 1)
+    return [_JOINT.sub("", cells[0]), cells[1]] if len(cells) == 2 else cells
 
 
 def _by_csv(text: str, delimiter: str) -> Iterator[Row]:

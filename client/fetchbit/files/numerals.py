@@ -9,9 +9,10 @@ from fetchbit.text import UnreadableText
 
 _LONGEST = 400  # characters, and digits that an exponent may add: room for any double
 _PER = {"%": 100, "‰": 1000}
+_VULGAR = "¼½¾⅐⅑⅒⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
 _PLAIN_FORMS = str.maketrans(
     {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width
-    | {sign: " " + unicodedata.normalize("NFKC", sign).replace("\u2044", "/") for sign in "¼½¾⅓⅔⅛"}
+    | {sign: " " + unicodedata.normalize("NFKC", sign).replace("\u2044", "/") for sign in _VULGAR}
     | dict.fromkeys("\xa0\u2009\u202f'\u2019", " ")  # what groups thousands
     | {"\u2212": "-", "\u2044": "/"}
 )

@@ -1,35 +1,19 @@
 """Finds the labels and the weights in a table. What it assumes, it says; in doubt, it stops."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from fetchbit.files.cells import Row, split
+from fetchbit.files.layout import LABEL_NAME, WEIGHT_NAME, Note, header_and_entries, one_of
 from fetchbit.files.numerals import read_column, readings
 from fetchbit.text import UnreadableText, decode
 
-Note = Callable[[str], object]
-
-
-def _names(words: str) -> re.Pattern[str]:
-    """Matches a column's name, in the plural or with a unit too."""
-    return re.compile(rf"\W*({words.replace(' ', '|')})s?\W*([(\[].*[)\]])?", re.IGNORECASE)
-
-
-_WEIGHT_NAME = _names(
-    "weight w probability probabilities prob p chance count frequency freq ticket entries share "
-    "percent percentage % gewicht poids peso"
-)
-_LABEL_NAME = _names("label name item outcome option choice")
-_TOTAL_NAME = _names("total sum grand.total summe gesamt")
-# A weight gone wrong, such as "3O", "#REF!" or "n/a", must not pass for a column's name.
-_SPOILT_WEIGHT = re.compile(
-    r"\W*\d.*|.* (?!(19|20)\d\d$)[\d.,/%]+|#.+|[-?]+|n/?a|nan|-?inf\w*|null|none", re.I
+_TOTAL_NAME = one_of(
+    "total sum grand.total summe gesamt gesamtergebnis totaal totale totalt somme suma summa razem "
+    "итого всего 合計 合计 总计 합계"
 )
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
-_LONGEST_TITLE = 10  # rows
 _SAMPLE = 1000  # rows: enough to tell a column of numbers
 
 
@@ -48,14 +32,13 @@ def read_weights(data: bytes, hints: Hints, note: Note) -> tuple[list[str], list
     """Each row's label, made fit for one line of output, and its exact weight."""
     text = decode(data, hints.encoding, lambda guess: note(f"{guess}; --encoding names another"))
     rows, delimiter = split(text, hints.delimiter, note)
-    header, rows = _header_and_body(_upright(_without_comments(rows, note)), note)
-    _refuse_wide_rows(header, rows, delimiter)
+    header, rows = header_and_entries(rows, delimiter, note)
     label_at, weight_at = _columns(header, rows, hints)
     cells = {row.line: row.cell(weight_at) for row in rows}
     weights = read_column(cells, hints.decimal, "." if delimiter in ", " else None)
-    if _ends_in_total(rows[-1], label_at, weights):
-        note(f"line {rows.pop().line} is taken as the total, and left out")
-        weights.pop()
+    if (total := _total_row(rows, label_at, weights)) is not None:
+        note(f"line {rows.pop(total).line} is taken as the total, and left out")
+        del weights[total]
     for row in rows:
         if not row.cell(label_at):
             raise UnreadableText(f"line {row.line}: the label is missing")
@@ -63,101 +46,20 @@ def read_weights(data: bytes, hints: Hints, note: Note) -> tuple[list[str], list
             note(f"line {row.line}: a quotation joins several lines into one label")
     if not any(weights):
         raise UnreadableText("every weight is zero")
-    return [_CONTROLS.sub(" ", row.cell(label_at)) for row in rows], weights
+    labels = [_CONTROLS.sub(" ", row.cell(label_at)) for row in rows]
+    _note_repeat(labels, rows, note)
+    return labels, weights
 
 
-def _has_number(row: Row) -> bool:
-    return any(map(readings, row.cells))
-
-
-def _is_data(row: Row) -> bool:
-    return sum(map(bool, row.cells)) > 1 and _has_number(row)
-
-
-def _without_comments(rows: list[Row], note: Note) -> list[Row]:
-    """A row that has a weight keeps a label such as "#1 seed" or "#ff0000"."""
-    kept = []
-    for row in rows:
-        if not row.cells[0].startswith("#"):
-            kept.append(row)
-        elif row.cells[0].startswith("# ") and _is_data(row):
-            note(f"line {row.line} is taken as a comment")
-        elif _is_data(row) or (len(row.cells) > 1 and not row.cells[0].startswith("# ")):
-            kept.append(row)
-    return kept
-
-
-def _upright(rows: list[Row]) -> list[Row]:
-    """A row of labels over a row of weights, turned into two columns."""
-    if len(rows) != 2 or not 1 < len(rows[0].cells) == len(rows[1].cells):
-        return rows
-    if _has_number(rows[0]) or _names_weights(rows[0]) or not all(map(readings, rows[1].cells)):
-        return rows
-    pairs = zip(rows[0].cells, rows[1].cells, strict=True)
-    return [Row(column, list(pair)) for column, pair in enumerate(pairs, 1)]
-
-
-def _names_weights(row: Row) -> bool:
-    return any(map(_WEIGHT_NAME.fullmatch, row.cells))
-
-
-def _is_plainly_header(row: Row) -> bool:
-    if sum(map(bool, row.cells)) < 2 or _has_number(row):
-        return not row.cells[0] and _names_weights(row)
-    return _names_weights(row)
-
-
-def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]]:
-    start = next((i for i, row in enumerate(rows) if _is_data(row)), None)
-    if start is None:
-        where = f"line {rows[-1].line}: no row has" if rows else "the file is empty: it needs"
-        raise UnreadableText(
-            f"{where} a label and a weight; for a plain list, use fetchbit shuffle"
-        )
-    top = rows[: max(start, _LONGEST_TITLE)]
-    plain = next((i for i, row in enumerate(top) if _is_plainly_header(row)), None)
-    if plain is not None and plain + 1 < len(rows):
-        for row in filter(_is_data, rows[:plain]):
-            note(f"line {row.line} is above the header, and left out")
-        header = rows[plain]
-        # Joined files repeat their header.
-        return header, [row for row in rows[plain + 1 :] if row.cells != header.cells]
-    first = rows[start]
-    if _LABEL_NAME.fullmatch(first.cells[0]) and re.fullmatch(r"(19|20)\d\d", first.cell(1)):
-        start += len(rows) > start + 1  # columns named for years
-    return _unfamiliar_header(rows[:start], rows[start], note), rows[start:]
-
-
-def _unfamiliar_header(above: list[Row], first: Row, note: Note) -> Row | None:
-    """Any of the rows `above` the `first` weight might be an entry whose weight is lost."""
-    header = above[-1] if above and len(above[-1].cells) > 1 else None
-    if above and not header:
-        last = above[-1]
-        follows_header = len(above) > 1 and len(above[-2].cells) > 1
-        if follows_header or (last.is_padded and last.line + 1 == first.line):
-            raise UnreadableText(
-                f"line {last.line}: the weight is missing; if this is a title, start it with #"
-            )
-    for row in above:
-        for cell, below in zip(row.cells, first.cells, strict=False):
-            is_spoilt = readings(below) and not readings(cell) and _SPOILT_WEIGHT.fullmatch(cell)
-            if is_spoilt and len(row.cells) > 1:
-                raise UnreadableText(f"line {row.line}: the weight {cell[:40]!r} is not a number")
-        role = "the header" if row is header else "a title"
-        note(f"line {row.line}, {' '.join(row.cells)[:40].strip()!r}, is taken as {role}")
-    return header
-
-
-def _refuse_wide_rows(header: Row | None, rows: list[Row], delimiter: str) -> None:
-    """A delimiter inside a label or a weight shifts the cells after it."""
-    widths = Counter(len(row.cells) for row in rows)
-    width = len(header.cells) if header else max(widths, key=lambda n: (n > 1, widths[n], -n))
-    for row in rows:
-        if len(row.cells) > width:
-            raise UnreadableText(
-                f"line {row.line} has {len(row.cells)} cells where {width} are expected; "
-                f"put a label or weight that holds {delimiter!r} in double quotes"
-            )
+def _note_repeat(labels: list[str], rows: list[Row], note: Note) -> None:
+    """It may mean the wrong column, and it lets `--no-replace` give a label twice."""
+    if len(set(labels)) == len(labels):
+        return
+    lines: dict[str, int] = {}
+    for label, row in zip(labels, rows, strict=True):
+        if (first := lines.setdefault(label, row.line)) != row.line:
+            note(f"line {row.line} repeats the label of line {first}; each row is its own entry")
+            return
 
 
 def _columns(header: Row | None, rows: list[Row], hints: Hints) -> tuple[int, int]:
@@ -171,24 +73,44 @@ def _columns(header: Row | None, rows: list[Row], hints: Hints) -> tuple[int, in
     label_at = _chosen("--labels", hints.labels, names, width)
     weight_at = _chosen("--weights", hints.weights, names, width)
     if weight_at is None:
-        named = [c for c, name in enumerate(names) if _WEIGHT_NAME.fullmatch(name)]
+        named = [c for c, name in enumerate(names) if WEIGHT_NAME.fullmatch(name)]
         found = [c for c in named if c in numeric] or named or numeric or used[-1:]
         found = [c for c in found if c != label_at]
-        if len(found) > 1 and found[0] == used[0] and (len(used) == 2 or _counts(found[0], rows)):
+        if len(found) > 1 and found[0] == used[0] and _holds_labels(used, rows):
             del found[0]
         if len(found) != 1:
+            may_be_cut = not header and len(used) > 2
             raise UnreadableText(
                 f"line {rows[0].line}: {len(found)} columns could hold the weights; choose one "
-                "with --weights, or put weights with a decimal comma in double quotes"
+                "with --weights, by name or number"
+                + (", or put weights with a decimal comma in double quotes" if may_be_cut else "")
             )
         weight_at = found[0]
     if label_at is None:
         others = [c for c in used if c != weight_at]
         if not others:
             raise UnreadableText(f"line {rows[0].line}: there is no column of labels")
-        named = [c for c, name in enumerate(names) if _LABEL_NAME.fullmatch(name)]
+        named = [c for c, name in enumerate(names) if LABEL_NAME.fullmatch(name)]
         label_at = min(others, key=lambda c: (c not in named, c in numeric))
     return label_at, weight_at
+
+
+def _holds_labels(used: list[int], rows: list[Row]) -> bool:
+    """Whether the first column, though it has numbers, is not that of the weights."""
+    if len(used) > 2:
+        return _counts(used[0], rows)
+    return not _adds_to_one(used[0], rows) or _adds_to_one(used[1], rows)
+
+
+def _adds_to_one(column: int, rows: list[Row]) -> bool:
+    """Whether the column has probabilities, other than 0 and 1."""
+    total = Fraction(0)
+    for row in rows:
+        value = min(readings(row.cell(column)).values(), default=1)
+        total += value
+        if not 0 <= value < 1 or total > 1 or total.denominator > 10**30:  # no typed one is longer
+            return False
+    return total == 1
 
 
 def _counts(column: int, rows: list[Row]) -> bool:
@@ -207,15 +129,18 @@ def _chosen(flag: str, choice: str | None, names: list[str], width: int) -> int 
     raise UnreadableText(f"{flag} must name a column: {listed}1 to {width}")
 
 
-def _ends_in_total(last: Row, label_at: int, weights: list[Fraction]) -> bool:
-    label = last.cell(label_at)
-    if len(weights) < 3 or (label and not _TOTAL_NAME.fullmatch(label)):
-        return False
-    # Within 2%, as the rows above may have been rounded for display.
-    if 50 * abs(sum(weights[:-1]) - weights[-1]) <= weights[-1]:
-        return True
-    if label:
-        raise UnreadableText(
-            f"line {last.line}: {label!r} is not the sum of the weights above; delete or rename it"
-        )
-    return False
+def _total_row(rows: list[Row], label_at: int, weights: list[Fraction]) -> int | None:
+    """The place of a last or first row that only sums the others."""
+    for place in (-1, 0) if len(rows) > 2 else ():
+        label = rows[place].cell(label_at)
+        if label and not _TOTAL_NAME.fullmatch(label):
+            continue
+        # Within 2%, as the other rows may have been rounded for display.
+        if 50 * abs(sum(weights) - 2 * weights[place]) <= weights[place]:
+            return place
+        if label:
+            raise UnreadableText(
+                f"line {rows[place].line}: {label!r} is not the sum of the other weights; "
+                "delete or rename it"
+            )
+    return None
