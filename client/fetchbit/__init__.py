@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from fetchbit.bit_generator import BitGenerator
     from fetchbit.client import AsyncClient, Client
     from fetchbit.stdlib_random import Random
+
+    __version__: str
 else:
     # Imported on first use: only the clients need ZeroMQ, and only BitGenerator needs NumPy.
     _MODULES = {
@@ -40,6 +42,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

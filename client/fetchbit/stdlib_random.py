@@ -47,7 +47,14 @@ class Random(random.Random):
         return self._rng.integers(n)
 
     def shuffle(self, x: MutableSequence[Any]) -> None:
-        self._rng.shuffle(x)
+        if isinstance(x, MutableSequence) or hasattr(x, "__array_interface__"):
+            self._rng.shuffle(x)
+            return
+        # The standard library asks only for len(), and for getting and setting by index.
+        items = [x[place] for place in range(len(x))]
+        self._rng.shuffle(items)
+        for place, item in enumerate(items):
+            x[place] = item
 
     def sample(
         self, population: Sequence[_T], k: int, *, counts: Iterable[int] | None = None

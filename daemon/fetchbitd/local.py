@@ -6,7 +6,7 @@ import time
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsFloat
 
 from fetchbit import forks
 from fetchbit.errors import InvalidRequest, SourceUnavailable
@@ -62,9 +62,9 @@ def _names(request: Mapping[str, Any], field: str) -> dict[str, Any] | None:
 
 def _count(request: Mapping[str, Any], field: str) -> int | None:
     value = request.get(field)
-    if value is None or (type(value) is int and value >= 0):
+    if value is None or (type(value) is int and 0 <= value < 2**63):
         return value
-    raise InvalidRequest(f"{field} must be a whole number, 0 or more")
+    raise InvalidRequest(f"{field} must be a whole number from 0 to 2^63 - 1")
 
 
 class _Feed:
@@ -112,9 +112,9 @@ class Local(Blocking):
         timeout: float = 10.0,
         record: str | os.PathLike[str] | None = None,
     ) -> None:
-        if not timeout > 0:
+        if not (isinstance(timeout, SupportsFloat) and float(timeout) > 0):
             raise InvalidRequest("timeout must be a positive number of seconds")
-        self._timeout = timeout
+        self._timeout = float(timeout)
         self._lock = threading.Lock()
         self._refusal: str | None = None
         self._reopens = source == "urandom" and record is None
@@ -176,8 +176,10 @@ def _open(
     specs: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not specs or not all(isinstance(spec, str) for spec in specs):
         raise InvalidRequest("source must be a spec such as 'file:PATH', a list of specs, or bytes")
+    if not isinstance(record, str | os.PathLike | None):
+        raise InvalidRequest("record must be the path of a new file")
     try:
         path = None if record is None else Path(record)
         return Supply([parse_spec(spec) for spec in specs], record=path)
     except SpecError as error:
-        raise InvalidRequest(f"source: {error}") from None
+        raise InvalidRequest(str(error)) from None

@@ -89,6 +89,7 @@ def test_random_has_the_right_laws():
         lambda r: r.choices("ab", 2),
         lambda r: r.sample("ab", 3),
         lambda r: r.sample({1, 2}, 1),
+        lambda r: r.shuffle((1, 2)),
         lambda r: r.randrange(0),
         lambda r: r.getrandbits(-1),
     ],
@@ -98,6 +99,13 @@ def test_random_raises_what_the_standard_library_does(call):
         call(random.Random(0))
     with pytest.raises(theirs.type):
         call(Random(Local(SOURCE)))
+
+
+@pytest.mark.parametrize("kind", [list, np.array, lambda items: dict(enumerate(items))])
+def test_random_shuffles_whatever_has_indices(kind):
+    items = kind(range(20))
+    Random(Local(SOURCE)).shuffle(items)
+    assert [items[place] for place in range(20)] == Local(SOURCE).permutation(20).tolist()
 
 
 def test_the_adapters_have_no_seed_and_no_state():

@@ -33,6 +33,7 @@ def test_scalars_are_pythons_and_arrays_are_wide(rng):
         dice = rng.integers(1, 7, size)
         assert (dice.shape, dice.dtype, dice.flags.writeable) == (shape, np.int64, True)
     assert rng.integers(2**200, size=2).dtype == object
+    assert rng.random(2, np.float64).dtype == rng.standard_normal(2, dtype=float).dtype == "f8"
 
 
 def test_integers_takes_numpys_arguments(rng):
@@ -45,8 +46,17 @@ def test_integers_takes_numpys_arguments(rng):
         rng.integers(257, dtype=np.uint8)
 
 
+@pytest.mark.parametrize("ends", [(6,), (1, 7), (5, 6), (-(2**70), 2**70)])
+def test_one_integer_is_the_same_by_method_and_by_name(rng, ends):
+    by_name, named = Local(SOURCE), dict(zip(("low", "high"), ends, strict=False))
+    for _ in range(20):
+        drawn = rng.integers(*ends)
+        assert (type(drawn), drawn) == (int, by_name.draw("integers", **named))
+
+
 def test_choice_gives_back_the_callers_items(rng):
     assert set(rng.choice([1, "a", 2**60 + 1, 0.5], 200)) == {1, "a", 2**60 + 1, 0.5}
+    assert {type(item) for item in rng.choice([2**63, -1], 9)} == {int}
     assert set(rng.choice(["a", "b", "c"], 200, p=[1, 0, "1/pi"])) == {"a", "c"}
     assert set(rng.choice(range(10, 0, -5), 50)) == {10, 5}
     assert rng.choice(range(10**30)) > 10**20
@@ -130,6 +140,11 @@ def test_every_kind_of_number_keeps_its_value():
         (lambda rng: rng.integers([1, 2], [5, 6, 7]), r"low \(2,\), high \(3,\)"),
         (lambda rng: rng.integers([1, 2], 9, 3), r"to size \(3,\)"),
         (lambda rng: rng.bernoulli(1j), "p must be a real number"),
+        (lambda rng: rng.bernoulli(np.float64), "not the class float64"),
+        (lambda rng: rng.random(2, np.float32), "dtype must be float64"),
+        (lambda rng: rng.draw("integers"), "integers needs high"),
+        (lambda rng: rng.pmf(abs, 1, 5), "expr must be text"),
+        (lambda rng: rng.choice(iter([1])), "a must be a number or a list"),
         (lambda rng: rng.choice("abc"), "a must be a list or an integer"),
         (lambda rng: rng.choice({1, 2}), "not a set"),
         (lambda rng: rng.choice(2, p=np.ma.array([1, 2], mask=[0, 1])), "masked"),
@@ -160,8 +175,9 @@ def test_streams_of_other_shapes(rng):
     assert len(next(rng.stream("bytes", length=5))) == 5
 
 
-def test_weights_are_read_when_they_are_passed(rng):
-    weights = np.zeros(100)
+@pytest.mark.parametrize("zeros", [np.zeros(100), [0] * 9, [0] * 100])
+def test_weights_are_read_when_they_are_passed(rng, zeros):
+    weights = zeros.copy()
     weights[3] = 1
     picks = rng.stream("choice", p=weights)
     weights[:] = weights[::-1]

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import fetchbit
 from fetchbit.cli.arguments import parse_settings
 from fetchbit.cli.plot import histogram
 from fetchbitd import Local
@@ -27,6 +28,8 @@ SOURCE = random.Random(5).randbytes(2**16)
 def environment(monkeypatch, endpoint):
     monkeypatch.setenv("FETCHBIT_ENDPOINT", endpoint)
     monkeypatch.setenv("TERM", "xterm")
+    for name in "FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE":  # as CI services set them
+        monkeypatch.delenv(name, raising=False)
 
 
 def run(line, stdin=b"", code=0, **environment):
@@ -38,6 +41,11 @@ def run(line, stdin=b"", code=0, **environment):
     if code:
         assert done.stdout == b""
     return done.stderr.decode() if code else done.stdout
+
+
+def start(line, **streams):
+    """A shell's background job ignores Ctrl-C, and would hand that down through pytest."""
+    return subprocess.Popen(["env", "--default-signal=INT", PROGRAM, *line.split()], **streams)
 
 
 def read_until(descriptor, text):
@@ -70,6 +78,11 @@ def test_formats():
     assert np.array_equal(np.sort(orders), np.tile(np.arange(3), (5000, 1)))
 
 
+def test_it_runs_as_a_module():
+    said = subprocess.check_output([sys.executable, "-m", "fetchbit", "--version"], text=True)
+    assert said == f"fetchbit, version {fetchbit.__version__}\n"
+
+
 def test_bytes():
     assert len(run("bytes 100000")) == 100_000
     assert len(bytes.fromhex(run("bytes 5 --hex").decode())) == 5
@@ -81,6 +94,7 @@ def test_settings_keep_numbers_exact():
         "within": ["-inf", "max(1,2)"],
         "exact": True,
     }
+    assert parse_settings("multinomial", ["pvals=1"]) == {"pvals": [1]}
     settings = ["expr=1", "support=[0,1],[0,pi]", 'envelope={"law": "cauchy", scale=2}']
     assert parse_settings("density", settings) == {
         "expr": "1",
@@ -100,6 +114,8 @@ def test_settings_keep_numbers_exact():
         ("draw bernoulli p=2", "p must"),
         ("draw integers high=2^70 --format npy", "another format"),
         ("draw integers high=6 -n -1", "-n"),
+        ("draw integers --low 1", "written NAME=VALUE"),
+        ("status --timeout 3", "--timeout goes before the command"),
         ("pick no-such.csv", "No such file"),
         ("pick - --encoding klingon", "no encoding"),
         ("pick - -n 2 --no-replace", "cannot pick 2 of 1"),
@@ -183,7 +199,7 @@ def test_a_histogram_counts_every_value_once(values):
 @pytest.mark.parametrize("is_interrupted", [False, True])
 def test_a_closed_pipe_and_ctrl_c_are_quiet(line, is_interrupted):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([PROGRAM, *line.split()], **pipes) as process:
+    with start(line, **pipes) as process:
         assert len(process.stdout.read(100)) == 100
         process.send_signal(signal.SIGINT) if is_interrupted else process.stdout.close()
         assert (process.wait(), process.stderr.read()) == (130 if is_interrupted else 0, b"")
@@ -200,7 +216,7 @@ def test_a_closed_pipe_and_ctrl_c_are_quiet(line, is_interrupted):
 def test_on_a_terminal(line, stream, sign):
     screen, terminal = pty.openpty()
     streams = {"stdout": subprocess.DEVNULL, "stderr": terminal, stream: terminal}
-    with subprocess.Popen([PROGRAM, *line.split()], **streams) as process:
+    with start(line, **streams) as process:
         try:
             read_until(screen, sign or b"pass --hex")
         finally:

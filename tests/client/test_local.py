@@ -37,6 +37,12 @@ def test_a_bad_source_is_refused(source):
         Local(source)
 
 
+@pytest.mark.parametrize(("name", "value"), [("timeout", None), ("timeout", 0), ("record", 3)])
+def test_a_bad_option_is_refused(name, value):
+    with pytest.raises(InvalidRequest, match=name):
+        Local(**{name: value})
+
+
 def test_a_closed_local_gives_nothing():
     with Local(SOURCE) as rng:
         rng.integers(6)

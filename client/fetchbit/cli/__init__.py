@@ -28,6 +28,8 @@ class _Commands(click.Group):
             super().invoke(context)
             sys.stdout.flush()
             return
+        except click.NoSuchOption as error:
+            raise self._with_advice(error) from None
         except BrokenPipeError:  # the reader has all that it wants
             code = 0
         except KeyboardInterrupt:
@@ -39,6 +41,15 @@ class _Commands(click.Group):
         # Python flushes on its way out, which would fail or block once more.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         context.exit(code)
+
+    def _with_advice(self, error: click.NoSuchOption) -> click.UsageError:
+        flag, context = error.option_name, error.ctx
+        if any(flag in parameter.opts for parameter in self.params):
+            return click.UsageError(f"{flag} goes before the command.", context)
+        if context and context.command in (draw, cost) and flag.startswith("--"):
+            advice = f"{error.format_message()} A law's parameters are written NAME=VALUE."
+            return click.UsageError(advice, context)
+        return error
 
 
 @click.group(

@@ -67,7 +67,9 @@ def _setting(law: str, name: str, text: str) -> Any:
         return _TRUTHS[text.lower()]
     if (law, name) in (("choice", "a"), ("permutation", "x")) and "," in text:
         return [_unquoted(item) for item in text.strip("[]").split(",")]  # labels, as typed
-    return _value(name, text, 0)
+    value = _value(name, text, 0)
+    is_list = name == "pvals" or (law, name) == ("choice", "p")
+    return [value] if is_list and not isinstance(value, list) else value
 
 
 def _value(name: str, text: str, depth: int) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import MutableSequence
 from typing import TYPE_CHECKING, Any, Generic, Unpack, cast, overload
 
+from fetchbit.samplers.calls import one_variate
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.types import Bytes, Int, Ints, Number, Numbers, Options, Size, Value
 
@@ -50,6 +51,12 @@ class BasicLaws(Core, Generic[Int, Ints, Bytes, Value]):
 
         `endpoint` includes the upper end. Among n values it costs log2(n) bits.
         """
+        if size is dtype is None and endpoint is False and not options and type(low) is int:
+            # One die is the commonest call of all, and two ints need nothing of `Draw`.
+            if high is None:
+                return self._send(one_variate("integers", {"low": 0, "high": low}))
+            if type(high) is int:
+                return self._send(one_variate("integers", {"low": low, "high": high}))
         params = {"low": low, "high": high, "dtype": dtype, "endpoint": endpoint, **options}
         return self._sample("integers", size, params)
 

@@ -35,6 +35,10 @@ _LONGEST_STEP = 2**22  # 32 MiB of results at most, well inside the daemon's lim
 _BYTES_STEP = 2**20
 
 
+def one_variate(law: str, params: dict[str, Any]) -> Request:
+    return {"op": "draw", "law": law, "size": None, "params": params}
+
+
 class Draw:
     """A law with its parameters as the engine takes them, and the way back to the caller's terms.
 
@@ -94,7 +98,7 @@ class Draw:
 
     def request(self) -> Request:
         """The request for one variate."""
-        return {"op": "draw", "law": self.law, "size": None, "params": self.params}
+        return one_variate(self.law, self.params)
 
     def requests(self, count: int, most: int = _LONGEST_STEP) -> Iterator[Request]:
         """The requests for `count` variates, each for `most` at most if they can be cut."""

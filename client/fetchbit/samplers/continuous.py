@@ -5,10 +5,13 @@
 
 from __future__ import annotations
 
-from typing import Any, Generic, Unpack, overload
+from typing import TYPE_CHECKING, Any, Generic, Unpack, overload
 
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.types import Accuracy, Number, Numbers, Real, Reals, Size, Value, Vectors
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
 
 
 class ContinuousLaws(Core, Generic[Real, Reals, Value]):
@@ -18,14 +21,18 @@ class ContinuousLaws(Core, Generic[Real, Reals, Value]):
     """
 
     @overload
-    def random(self, size: None = None, **options: Unpack[Accuracy]) -> Real: ...
+    def random(
+        self, size: None = None, dtype: DTypeLike | None = None, **options: Unpack[Accuracy]
+    ) -> Real: ...
     @overload
-    def random(self, size: Size = None, **options: Unpack[Vectors]) -> Reals: ...
+    def random(
+        self, size: Size = None, dtype: DTypeLike | None = None, **options: Unpack[Vectors]
+    ) -> Reals: ...
     @overload
     def random(self, *args: Any, exact: bool, **options: Any) -> Value: ...
-    def random(self, size: Size = None, **options: Any) -> Any:
+    def random(self, size: Size = None, dtype: Any = None, **options: Any) -> Any:
         """Uniform on [0, 1), within `eps`."""
-        return self._sample("random", size, options)
+        return self._sample("random", size, {"dtype": dtype, **options})
 
     @overload
     def uniform(
@@ -74,14 +81,18 @@ class ContinuousLaws(Core, Generic[Real, Reals, Value]):
         return self._sample("normal", size, {"loc": loc, "scale": scale, **options})
 
     @overload
-    def standard_normal(self, size: None = None, **options: Unpack[Accuracy]) -> Real: ...
+    def standard_normal(
+        self, size: None = None, dtype: DTypeLike | None = None, **options: Unpack[Accuracy]
+    ) -> Real: ...
     @overload
-    def standard_normal(self, size: Size = None, **options: Unpack[Vectors]) -> Reals: ...
+    def standard_normal(
+        self, size: Size = None, dtype: DTypeLike | None = None, **options: Unpack[Vectors]
+    ) -> Reals: ...
     @overload
     def standard_normal(self, *args: Any, exact: bool, **options: Any) -> Value: ...
-    def standard_normal(self, size: Size = None, **options: Any) -> Any:
+    def standard_normal(self, size: Size = None, dtype: Any = None, **options: Any) -> Any:
         """Normal with mean 0 and standard deviation 1, within `eps`."""
-        return self._sample("standard_normal", size, options)
+        return self._sample("standard_normal", size, {"dtype": dtype, **options})
 
     @overload
     def laplace(

@@ -1,7 +1,8 @@
-"""The Python meaning of the basic laws. The engine draws indices; the caller has things."""
+"""What only Python knows of a law: the engine draws indices; the caller has items and dtypes."""
 
 from __future__ import annotations
 
+import contextlib
 import operator
 from collections.abc import Callable, Mapping, MutableSequence, Sequence, Set
 from functools import partial
@@ -18,14 +19,16 @@ if TYPE_CHECKING:
 
 def _integers(draw: Draw) -> None:
     params = draw.params
-    if params.get("high") is None and "low" in params:
+    if params.get("high") is None:
+        if params.get("low") is None:
+            raise InvalidRequest("integers needs high, the end of its range")
         params["low"], params["high"] = 0, params["low"]
-    elif "high" in params:
+    else:
         params.setdefault("low", 0)
     if params.get("endpoint") is False:
         del params["endpoint"]
     dtype = params.pop("dtype", None)
-    if dtype is not None and "high" in params:
+    if dtype is not None:
         draw.dtype = _integer_type(dtype, params)
         if draw.dtype.kind == "b":
             draw.convert = lambda drawn: bool(drawn) if isinstance(drawn, int) else drawn
@@ -56,6 +59,18 @@ def _integer_type(name: Any, params: dict[str, Any]) -> Any:
     return dtype
 
 
+def _doubles(draw: Draw) -> None:
+    """NumPy's `dtype`. A narrower float would round by more than `eps`."""
+    if (dtype := draw.params.pop("dtype", None)) is None:
+        return
+    import numpy as np
+
+    with contextlib.suppress(TypeError, ValueError):
+        if np.dtype(dtype) == np.float64:
+            return
+    raise InvalidRequest("dtype must be float64; for fewer bits a variate, pass a larger eps")
+
+
 def _choice(draw: Draw) -> None:
     params = draw.params
     params.pop("shuffle", None)  # NumPy's leave to return any order; a random one is such
@@ -76,7 +91,7 @@ def _index(draw: Draw, name: str) -> None:
     """Put the number of items in the place of the items, and map the indices drawn back."""
     items = draw.params.get(name)
     axis = draw.params.pop("axis", 0)
-    if isinstance(items, Set | Mapping):
+    if type(items) is not list and isinstance(items, Set | Mapping):
         raise InvalidRequest(f"{name} must be in an order: pass a list, not a set or a map")
     if isinstance(items, str) and not any(map(str.isdigit, items)):  # "2^70" is a number
         raise InvalidRequest(f"{name} must be a list or an integer, not a word")
@@ -130,7 +145,9 @@ def _item_array(items: Any) -> Any:
         return np.fromiter(items, object, len(items))
     if array.dtype.kind in "fcSU":
         objects = np.array(items, dtype=object)
-        if not np.all((array.astype(object) == objects) | (array != array)):
+        were_integers = all(isinstance(item, int) for item in objects.flat)  # as in [2**63, -1]
+        is_kept = np.all((array.astype(object) == objects) | (array != array))
+        if (were_integers and array.size) or not is_kept:
             return objects
     return array
 
@@ -175,6 +192,8 @@ def _reorder_sequence(items: MutableSequence[Any], order: NDArray[Any]) -> None:
 # Each rewrites a draw's parameters for the engine, and says how to read its result.
 MEANINGS: dict[str, Callable[[Draw], None]] = {
     "integers": _integers,
+    "random": _doubles,
+    "standard_normal": _doubles,
     "choice": _choice,
     "permutation": _permutation,
     "shuffle": _shuffle,

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 import reprlib
-from collections.abc import Mapping, Sequence, ValuesView
+from collections.abc import Iterable, Mapping, Sequence, ValuesView
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational
@@ -28,9 +28,11 @@ _LONGEST_RANGE = 2**24  # a range is cheap to write and dear to spell out; past 
 
 def is_array(value: object) -> bool:
     """Whether `value` holds several values, as a list or an array does."""
-    if isinstance(value, str | bytes):
+    if type(value) is list:  # the abstract classes are slow to ask
+        return True
+    if isinstance(value, (str, bytes, int, float, type)):
         return False
-    return isinstance(value, Sequence | ValuesView) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, (Sequence, ValuesView)) or getattr(value, "ndim", 0) > 0
 
 
 def plain(name: str, value: Any, depth: int = 0) -> Any:
@@ -39,6 +41,8 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
         return value
     if depth > _DEEPEST:
         raise InvalidRequest(f"{name} is nested too deeply")
+    if type(value) is list and len(value) < _SHORTEST_TYPED and PLAIN.issuperset(map(type, value)):
+        return value.copy()
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {str(key): plain(name, entry, depth + 1) for key, entry in value.items()}
     if not is_array(value):
@@ -99,6 +103,8 @@ def _refuse_long_range(name: str, value: object) -> None:
 
 
 def _scalar(name: str, value: Any) -> Any:
+    if isinstance(value, type):  # it has the methods of a number, and none that can be called
+        raise InvalidRequest(f"{name} must be a real number, not the class {value.__name__}")
     if isinstance(value, str):
         return str.__str__(value)
     if isinstance(value, float):
@@ -119,4 +125,8 @@ def _scalar(name: str, value: Any) -> Any:
             return Fraction(*map(int, value.as_integer_ratio()))
         except (OverflowError, ValueError):  # infinite, or not a number
             return float(value)
+    if name == "expr":
+        raise InvalidRequest(f"expr must be text, such as '1 + pi', not {type(value).__name__}")
+    if isinstance(value, Iterable):
+        raise InvalidRequest(f"{name} must be a number or a list, not {type(value).__name__}")
     raise InvalidRequest(f"{name} must be a real number, not {reprlib.repr(value)}")
