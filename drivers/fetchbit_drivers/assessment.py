@@ -1,5 +1,6 @@
 """Reads a sample of a source and judges it, for `fetchbitd check`."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from .health import fips
 from .health.repeats import History, Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
 from .pipeline import Pipeline, is_full_entropy
-from .samples import sample_bits, sample_type
+from .samples import checked_samples, sample_bits, sample_type
 from .spec import MIN_ENTROPY, SourceSpec
 from .stream import Stream
 
@@ -79,12 +80,14 @@ def assess(spec: SourceSpec, samples: int, seconds: float) -> Report:
 
 
 def _collect(spec: SourceSpec, wanted: int, seconds: float) -> _Sample:
-    driver, sample = spec.driver(), _Sample()
+    driver = spec.driver()
+    sample = _Sample(levels=driver.levels, claim=spec.claim(driver))
     width = sample_type(driver.levels).itemsize
     reads: list[bytes] = []
     began = first = last = time.monotonic()
     try:
         driver.open()
+        sample.claim = spec.claim(driver)  # which opening may have changed
         stream, count = Stream(driver, spec.stall(driver)), 0
         began = time.monotonic()
         while count < wanted and (not reads or time.monotonic() - first < seconds):
@@ -96,6 +99,7 @@ def _collect(spec: SourceSpec, wanted: int, seconds: float) -> _Sample:
                 reads, count = [], 0
                 continue
             if data:
+                checked_samples(data, driver.levels)
                 last = time.monotonic()
                 first = first if reads else last
                 reads.append(data)
@@ -107,13 +111,13 @@ def _collect(spec: SourceSpec, wanted: int, seconds: float) -> _Sample:
     except Exception as error:  # an outside driver may raise anything
         sample.breakdown = printable(f"{type(error).__name__}: {error}")
     finally:
-        driver.close()
+        with contextlib.suppress(Exception):
+            driver.close()
     # The first read also waited for the board to boot.
     timed, elapsed = (reads[1:], last - first) if len(reads) > 1 else (reads, last - began)
     if timed:
         sample.raw_rate = sum(map(len, timed)) / width * sample_bits(driver.levels) / elapsed
     sample.data = b"".join(reads)[: wanted * width]
-    sample.levels, sample.claim = driver.levels, spec.claim(driver)
     return sample
 
 

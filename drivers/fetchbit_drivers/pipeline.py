@@ -1,14 +1,12 @@
 """One unbroken stream's way from samples, through the health tests, to bytes fit to serve."""
 
-import numpy as np
-
 from .conditioning import Hasher, Packer
 from .driver import READ_SIZE
-from .errors import HealthFailure, SourceError
+from .errors import SourceError
 from .health.fips import Fips
 from .health.repeats import History, Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
-from .samples import sample_bits, sample_type
+from .samples import checked_samples, sample_bits, sample_type
 
 
 def is_full_entropy(entropy: float, levels: int) -> bool:
@@ -47,9 +45,7 @@ class Pipeline:
         return self._release(self._seen) + (self._fips.finish() if self._fips else b"")
 
     def _feed(self, data: bytes) -> bytes:
-        samples = np.frombuffer(data, self._type)
-        if samples.max() >= self._levels:
-            raise HealthFailure(f"the driver gave a sample above {self._levels - 1}")
+        samples = checked_samples(data, self._levels)
         self._runs.feed(samples)
         self._repeats.feed(data)
         self._proportion.feed(samples)

@@ -7,11 +7,13 @@ lose the bytes gathered before an unplug, and fail on descriptors above 1023.
 import contextlib
 import fcntl
 import os
+import re
 import select
 import termios
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
+from urllib.parse import urlsplit
 
 import serial
 
@@ -194,9 +196,8 @@ class PortDriver(Driver):
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         super().__init__(target, options)
-        scheme, is_url, _ = target.partition("://")
-        if is_url and scheme not in URL_SCHEMES:
-            raise SpecError(f"the URL schemes are {', '.join(URL_SCHEMES)}, not {scheme!r}")
+        if "://" in target:
+            _check_url(target)
         self.port = Port(self.pause)
 
     def read(self, timeout: float) -> bytes:
@@ -207,3 +208,17 @@ class PortDriver(Driver):
 
     def close(self) -> None:
         self.port.close()
+
+
+def _check_url(url: str) -> None:
+    """pyserial would complain only on opening, obscurely, and then again at each retry."""
+    scheme, _, rest = url.partition("://")
+    if scheme not in URL_SCHEMES:
+        raise SpecError(f"the URL schemes are {', '.join(URL_SCHEMES)}, not {scheme!r}")
+    try:
+        if scheme == "hwgrep":
+            re.compile(rest.partition("&")[0])
+        elif not (urlsplit(url).hostname and urlsplit(url).port):
+            raise ValueError(f"it must read {scheme}://HOST:PORT")
+    except (ValueError, re.error) as error:
+        raise SpecError(f"the URL is malformed: {error}") from None

@@ -4,7 +4,8 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from .driver import READ_SIZE, Stopped
@@ -33,6 +34,16 @@ class Condition(NamedTuple):
 FIRST_START = Condition("starting", "waiting for the first bytes")
 
 
+@dataclass
+class _Call:
+    """A call of the driver that is in progress."""
+
+    limit: float  # seconds
+    complaint: str
+    seconds: float = 0.0
+    overdue: bool = False
+
+
 class Reader:
     def __init__(self, spec: SourceSpec, name: str, starts: Starts, wake: Callable[[], None]):
         self.spec = spec
@@ -43,12 +54,13 @@ class Reader:
         self.failures = 0
         self.finished = False  # a file that was read to its end
         self.driver = spec.driver()
+        self.claim = spec.claim(self.driver)
         self._starts = starts
         self._history = History()
         self._wake = wake
         self._pipeline: Pipeline | None = None
         self._batch = b""
-        self._reading: object = None  # a token for the read in progress
+        self._call: _Call | None = None
         self._rate_bytes = self._rate_seconds = self._rate_clock = 0.0
         self._thread = threading.Thread(target=self._run, name=f"source {name}", daemon=True)
 
@@ -104,7 +116,9 @@ class Reader:
         """Open the source and read it for as long as it works. Returns why it stopped."""
         self._pipeline, self._batch = None, b""
         try:
-            self.driver.open()
+            limit = self.driver._open_seconds
+            with self._watched(limit, f"it has not opened in {limit:g} s"):
+                self.driver.open()
             # A source that has failed stays so until it passes, so that requests do not wait on it.
             if self.condition.state == "absent":
                 self._become(Condition("starting", "found; waiting for the first bytes"))
@@ -124,22 +138,22 @@ class Reader:
         self._batch = b""
         self._rate_clock = time.monotonic()
         if self.driver._tested:
-            claim = self.spec.claim(self.driver)
-            self._pipeline = Pipeline(claim, self.driver.levels, self._history, self._starts)
+            self.claim = self.spec.claim(self.driver)  # which opening may have changed
+            self._pipeline = Pipeline(self.claim, self.driver.levels, self._history, self._starts)
 
     def _step(self, stream: Stream) -> None:
         if not self.reservoir.room.is_set():
             self._sleep_until_room()
-        self._reading = object()
+        hang = f"silent for {stream.stall:g} s, and the read does not return"
         try:
-            self._batch += stream.read()
+            with self._watched(stream.stall, hang):
+                data = stream.read()
         except Restarted as error:
             if self.condition.state == "ok":
                 self._become(Condition("starting", f"testing afresh: {printable(str(error))}"))
             self._test_afresh()
             return
-        finally:
-            self._reading = None
+        self._batch += data
         # With bytes in stock there is no hurry, and larger batches cost less to test.
         if len(self._batch) > min(self.reservoir.size // 4, READ_SIZE - 1):
             data, self._batch = self._batch, b""
@@ -205,15 +219,26 @@ class Reader:
                 log.log(level, "source %s: %s", self.name, ": ".join(filter(None, condition)))
         self._wake()
 
+    @contextlib.contextmanager
+    def _watched(self, limit: float, complaint: str) -> Iterator[None]:
+        """A call that was reported to hang has failed, even if it returns in the end."""
+        self._call = call = _Call(limit, complaint)
+        try:
+            yield
+        finally:
+            self._call = None
+        if call.overdue:
+            raise SourceError(complaint)
+
     def _watch(self) -> None:
-        """Report a read that never returns, as some kernel drivers' do whatever the flags."""
-        watched, seconds = None, 0.0
+        """Report a call that never returns, as some kernel drivers' do whatever the flags."""
         while not self.driver._stopping.wait(IDLE_SECONDS) and self._thread.is_alive():
-            # Counting ticks leaves out the time for which the process was stopped.
-            seconds = seconds + IDLE_SECONDS if self._reading is watched else 0.0
-            watched = self._reading
-            if watched and seconds >= (stall := self.spec.stall(self.driver)):
-                self._fail(SourceError(f"silent for {stall:g} s, and the read does not return"))
+            if (call := self._call) and not call.overdue:
+                if call.seconds >= call.limit:
+                    call.overdue = True
+                    self._fail(SourceError(call.complaint))
+                # Counting ticks leaves out the time for which the process was stopped.
+                call.seconds += IDLE_SECONDS
 
 
 def _gist(condition: Condition) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from .boards import BOARDS
 from .driver import Driver, choice, number
 from .errors import SpecError, printable
+from .samples import MAX_LEVELS
 from .sources.command import Command
 from .sources.file import File, Replay
 from .sources.homemade import HomeMade
@@ -70,12 +71,23 @@ class SourceSpec:
     def driver(self) -> Driver:
         """A new driver, not yet open."""
         kind = _driver_class(self.kind)
-        return kind(self.target, {key: value for key, value in self.options if key in kind.keys})
+        options = {key: value for key, value in self.options if key in kind.keys}
+        try:
+            driver = kind(self.target, options)
+        except SpecError:
+            raise
+        except Exception as error:  # an outside driver may raise anything
+            raise SpecError(f"its driver raised {error!r}") from error
+        if not (isinstance(driver.levels, int) and 2 <= driver.levels <= MAX_LEVELS):
+            raise SpecError(f"its driver's levels must be a whole number from 2 to {MAX_LEVELS}")
+        return driver
 
     def claim(self, driver: Driver) -> float:
         """The claimed min-entropy, in bits a sample."""
         full = math.log2(driver.levels)
-        return number(dict(self.options), "entropy", MIN_ENTROPY, full) or driver.entropy or full
+        # The driver's own claim is checked too: one above the sample's width would stretch entropy.
+        claims = {"entropy": str(full if driver.entropy is None else driver.entropy)}
+        return number(claims | dict(self.options), "entropy", MIN_ENTROPY, full) or full
 
     def stall(self, driver: Driver) -> float:
         return number(dict(self.options), "stall", *STALL_RANGE) or driver.stall

@@ -194,7 +194,7 @@ class Supply:
             "rate": reader.rate if serving else 0.0,
             "serving": serving,
             "fallback": reader.fallback,
-            "entropy": reader.spec.claim(reader.driver),
+            "entropy": reader.claim,
             "failures": reader.failures,
         }
 

@@ -1,11 +1,17 @@
+import itertools
 import sys
+import threading
+import time
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fetchbit_drivers import SourceSpec, SpecError, parse_spec
-from support.sources import noise, reaches, supplied, take_all
+from fetchbit_drivers import Driver, SourceSpec, SpecError, parse_spec
+from fetchbit_drivers.assessment import assess
+from fetchbit_drivers.spec import BUILT_IN
+from fetchbit_drivers.stream import SHORTEST_WAIT
+from support.sources import noise, reaches, supplied, take, take_all, until
 
 
 @pytest.mark.parametrize(
@@ -44,6 +50,9 @@ def test_parts_of_a_spec(text, target, options):
         ("serial:x,max=1023", "only for format=decimal"),
         ("serial:x,baud=96.5", "whole number"),
         ("serial:spy://x", "URL schemes"),
+        ("serial:socket://board", "HOST:PORT"),
+        ("neug:rfc2217://board:x", "URL is malformed"),
+        ("serial:hwgrep://(", "URL is malformed"),
         ("neug,mode=raw", "whitened, filtered"),
         ("command:rng 'open", "cannot split"),
         ("command: ", "empty"),
@@ -120,3 +129,75 @@ def test_a_driver_that_crashes_or_hangs_only_fails_its_source(plug_in):
     with supplied("seeded:crash,seed=5", "seeded:hang,seed=5,stall=0.1") as supply:
         reaches(supply, "failed", "KeyError")
         reaches(supply, "failed", "does not return", index=1)
+
+
+@pytest.fixture
+def outside(monkeypatch):
+    """Makes the kind `outside`, from a driver with these members."""
+    return lambda **members: monkeypatch.setitem(
+        BUILT_IN, "outside", type("Outside", (Driver,), {"takes_target": "none", **members})
+    )
+
+
+@pytest.mark.parametrize(
+    ("members", "words"),
+    [
+        ({"__init__": lambda *_: int("x")}, "its driver raised ValueError"),
+        ({"entropy": 9}, "0.01 to 8"),
+        ({"levels": 1}, "levels must be"),
+        ({"levels": 65_537}, "levels must be"),
+    ],
+)
+def test_a_driver_that_is_declared_wrongly_is_refused(outside, members, words):
+    outside(**members)
+    with pytest.raises(SpecError, match=words):
+        parse_spec("outside")
+
+
+@pytest.mark.parametrize(
+    ("members", "words"),
+    [
+        ({"open": lambda driver: setattr(driver, "entropy", 9)}, "0.01 to 8"),
+        ({"levels": 100}, "a sample above 99"),
+        ({"levels": 65_536}, "half a sample"),
+        ({"open": lambda _: 1 / 0, "close": lambda driver: driver.port}, "ZeroDivisionError"),
+    ],
+)
+def test_a_driver_that_misbehaves_gives_the_daemon_and_check_one_reason(outside, members, words):
+    outside(read=lambda *_: noise(9001), **members)
+    with supplied("outside") as supply:
+        assert reaches(supply, "failed", words)["bytes"] == 0
+    report = assess(parse_spec("outside"), samples=5000, seconds=30)
+    assert not report.fit and words in report.reason
+
+
+def test_a_driver_that_never_waits_is_not_asked_in_a_loop(outside):
+    reads = []
+    outside(read=lambda *_: reads.append(1) or b"")
+    began = time.monotonic()
+    with supplied("outside,stall=0.2") as supply:
+        reaches(supply, "failed", "silent")
+    assert len(reads) <= 1 + (time.monotonic() - began) / SHORTEST_WAIT
+
+
+def test_a_fallback_steps_in_for_a_driver_that_hangs_in_open(outside):
+    outside(open=lambda driver: driver.pause(600), _open_seconds=0.1)
+    with supplied("outside", "urandom,fallback=true") as supply:
+        assert len(take(supply, 10)) == 10
+        assert supply.status()[0]["reason"] == "it has not opened in 0.1 s"
+
+
+def test_a_source_whose_read_hung_is_reopened_before_it_serves_again(outside):
+    release, reads = threading.Event(), []
+
+    def read(driver, timeout):
+        release.wait(30)
+        return reads.pop() if reads else b""
+
+    seeds = itertools.count()
+    outside(open=lambda _: reads.append(noise(9000, next(seeds))), read=read)
+    with supplied("outside,stall=0.1") as supply:
+        reaches(supply, "failed", "does not return")
+        release.set()
+        until(supply.available)
+        assert take(supply, 5000) == noise(9000, seed=1)[:5000]

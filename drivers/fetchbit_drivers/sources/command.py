@@ -50,7 +50,6 @@ class Command(Driver):
         ready = readable([self._output, *self._errors], timeout)
         self._hear_complaint()
         if self._output not in ready:
-            self.pause(timeout / 10 if ready else 0)  # a flood of complaints must not cost a core
             return b""
         if data := os.read(self._output, READ_SIZE):
             return data

@@ -9,8 +9,6 @@ from ..driver import READ_SIZE, Driver
 from ..errors import Absent, Ended, SourceError, open_failure
 from ..port import readable
 
-RETRY = 0.005  # seconds: /dev/hwrng has no poll, so it always looks ready and must be asked again
-
 
 class File(Driver):
     _fd: int | None = None
@@ -41,7 +39,6 @@ class File(Driver):
         try:
             data = os.read(self._fd, READ_SIZE)
         except BlockingIOError:
-            self.pause(RETRY if ready else 0)
             return b""
         except OSError as error:
             raise SourceError(f"cannot read {self.target}: {error.strerror}") from None

@@ -7,6 +7,7 @@ from ..driver import choice, integer, number
 from ..errors import Restarted, SpecError
 from ..framing import FORMATS, Banner, Binary, Lines
 from ..port import PortDriver
+from ..samples import MAX_LEVELS
 
 BOOT_SECONDS = 2.5  # opening the port resets an Arduino, whose bootloader takes up to 2 s
 MAX_BAUD = 100_000_000  # far above any UART
@@ -22,8 +23,8 @@ class HomeMade(PortDriver):
         self._format = choice(options, "format", ("binary", *FORMATS))
         if "max" in options and self._format != "decimal":
             raise SpecError("max is only for format=decimal")
-        largest = integer(options, "max", 1, 0xFFFF, default=1 if self._format == "bits" else 255)
-        self.levels = largest + 1
+        usual = 1 if self._format == "bits" else 255
+        self.levels = 1 + integer(options, "max", 1, MAX_LEVELS - 1, default=usual)
         self._banner = Banner()
         self._open_seconds += self._settle or 0
 
