@@ -19,7 +19,8 @@ from typing import NamedTuple
 import fetchbit
 from fetchbit_drivers import Supply, parse_spec
 from fetchbit_drivers.driver import READ_SIZE
-from fetchbit_drivers.health.repeats import History, Starts
+from fetchbit_drivers.health import History
+from fetchbit_drivers.health.repeats import Starts
 from fetchbit_drivers.pipeline import Pipeline
 
 FETCHBITD = Path(sysconfig.get_path("scripts")) / "fetchbitd"
@@ -27,6 +28,7 @@ BOARD_RATE = 400_000  # bits a second
 DICE_SECONDS = 20  # bytes arrive in lumps of up to 0.1 s, which is then 0.5% of the whole
 IDLE_SECONDS = 10  # the kernel counts processor time in steps of 10 ms: 0.1% of this
 PATIENCE = 30  # seconds for a daemon to start, or to fill its reservoir
+URANDOM_MIB = 200  # enough to hide the start of the source's thread
 REPEATS = 5
 
 
@@ -70,13 +72,13 @@ def health_tests(entropy: float) -> float:
 
 
 def urandom_direct() -> int:
-    return sum(len(os.urandom(1 << 20)) for _ in range(100))
+    return sum(len(os.urandom(1 << 20)) for _ in range(URANDOM_MIB))
 
 
 def urandom_supplied() -> int:
     taken = 0
     with contextlib.closing(Supply([parse_spec("urandom")])) as supply:
-        while taken < 100 << 20:
+        while taken < URANDOM_MIB << 20:
             supply.wait(PATIENCE)
             count = len(supply.peek())
             supply.consume(count)
@@ -152,7 +154,9 @@ def figures() -> Iterator[Figure]:
     yield Figure("The urandom source", megabytes_a_second(urandom_supplied), "MB/s")
     what = f"Dice from an emulated {BOARD_RATE // 1000} kbit/s TrueRNG"
     bound = BOARD_RATE / math.log2(6)
-    yield Figure(f"{what}, entropy=8", dice_a_second(",entropy=8"), "a second", 0.99 * bound)
+    yield Figure(
+        f"{what}, entropy=8", dice_a_second(",entropy=8"), "a second", math.ceil(0.99 * bound)
+    )
     yield Figure(f"{what}, default claim", dice_a_second(""), "a second")
     yield idle("urandom", "urandom", stock=4 << 20)
     yield idle("board absent", "truerng:/nonexistent", "absent")

@@ -11,8 +11,8 @@ import numpy as np
 from . import estimates
 from .conditioning import Packer
 from .errors import Ended, HealthFailure, Restarted, SourceError, printable
-from .health import fips
-from .health.repeats import History, Repeats, Starts
+from .health import History, fips
+from .health.repeats import Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
 from .pipeline import Pipeline, is_full_entropy
 from .samples import checked_samples, sample_bits, sample_type

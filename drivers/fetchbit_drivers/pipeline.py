@@ -3,8 +3,9 @@
 from .conditioning import Hasher, Packer
 from .driver import READ_SIZE
 from .errors import SourceError
+from .health import History
 from .health.fips import Fips
-from .health.repeats import History, Repeats, Starts
+from .health.repeats import Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
 from .samples import checked_samples, sample_bits, sample_type
 
@@ -29,9 +30,9 @@ class Pipeline:
         self._startup = max(STARTUP_SAMPLES, 2 * self._repeats.block)
         full = is_full_entropy(entropy, levels)
         self._conditioner = Packer(levels) if full else Hasher(entropy, levels)
-        self._fips = Fips() if full else None
+        self._fips = Fips(history) if full else None
         self._held = b""
-        self._seen = self._released = 0  # samples
+        self.seen = self._released = 0  # samples
 
     def feed(self, data: bytes) -> bytes:
         pieces = range(0, len(data), 2 * READ_SIZE)
@@ -39,26 +40,26 @@ class Pipeline:
 
     def finish(self) -> bytes:
         """What was held back, now that nothing follows."""
-        if self._seen < self._startup:
-            raise SourceError(f"{self._seen} samples came; the start-up test needs {self._startup}")
+        if self.seen < self._startup:
+            raise SourceError(f"{self.seen} samples came; the start-up test needs {self._startup}")
         self._proportion.finish()
-        return self._release(self._seen) + (self._fips.finish() if self._fips else b"")
+        return self._release(self.seen) + (self._fips.finish() if self._fips else b"")
 
     def _feed(self, data: bytes) -> bytes:
         samples = checked_samples(data, self._levels)
         self._runs.feed(samples)
         self._repeats.feed(data)
         self._proportion.feed(samples)
-        was_starting = self._seen < self._startup
+        was_starting = self.seen < self._startup
         self._held += data
-        self._seen += len(samples)
-        if self._seen < self._startup:
+        self.seen += len(samples)
+        if self.seen < self._startup:
             return b""
         if was_starting:
             width = self._type.itemsize
             self._starts.admit(self._held[: self._startup * width], self._repeats.block * width)
-        undecided = max(self._repeats.block, self._seen % self._proportion.window)
-        return self._release(self._seen - undecided)
+        undecided = max(self._repeats.block, self.seen % self._proportion.window)
+        return self._release(self.seen - undecided)
 
     def _release(self, up_to: int) -> bytes:
         end = (up_to - self._released) * self._type.itemsize

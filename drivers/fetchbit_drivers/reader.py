@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 
 from .driver import READ_SIZE, Stopped
 from .errors import Absent, Ended, HealthFailure, Restarted, SourceError, printable
-from .health.repeats import History, Starts
+from .health import History
+from .health.repeats import Starts
 from .pipeline import Pipeline
 from .reservoir import Reservoir
 from .spec import SourceSpec
@@ -180,7 +181,7 @@ class Reader:
         except HealthFailure as worse:
             return worse
         except SourceError as too_short:
-            if self.driver._read_once:
+            if isinstance(failure, Ended) and (self._pipeline.seen or self.driver._read_once):
                 return SourceError(f"{failure}: {too_short}")
         return failure
 

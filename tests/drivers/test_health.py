@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fetchbit_drivers.errors import HealthFailure, SourceError
-from fetchbit_drivers.health import fips
-from fetchbit_drivers.health.repeats import History, Repeats, Starts
+from fetchbit_drivers.health import History, fips
+from fetchbit_drivers.health.repeats import Repeats, Starts
 from fetchbit_drivers.health.sp800_90b import (
     AdaptiveProportion,
     proportion_cutoff,
@@ -102,7 +102,7 @@ def test_the_proportion_test_fails_at_its_cutoff_and_not_before(entropy, levels)
 
 
 @settings(max_examples=40)
-@given(st.integers(1024, 20_000), cuts)
+@given(st.integers(2504, 20_000), cuts)
 def test_full_entropy_comes_out_whole_however_it_is_cut(length, sizes):
     data = noise(length)
     assert run(pipeline(), data, sizes) == (data, None)
@@ -132,9 +132,11 @@ def test_a_range_that_is_no_power_of_two_is_conditioned_even_at_full_entropy():
     assert len(run(pipeline(math.log2(6), 6), dice)[0]) == 640
 
 
-def test_nothing_gets_out_before_the_start_up_test():
-    out, failure = run(pipeline(7), noise(1023))
-    assert out == b"" and "start-up test needs 1024" in failure
+@pytest.mark.parametrize(("entropy", "needed"), [(7, 1024), (8, 2504)])
+def test_nothing_gets_out_before_the_start_up_test(entropy, needed):
+    out, failure = run(pipeline(entropy), noise(needed - 1))
+    assert out == b"" and f"start-up test needs {needed}" in failure
+    assert run(pipeline(entropy), noise(needed))[1] is None
 
 
 @settings(max_examples=60)
@@ -225,6 +227,18 @@ def test_scattered_failures_add_up():
     data = b"".join(noise(25_000, seed) + biased(2500, seed) for seed in range(20))
     out, failure = run(pipeline(), noise(4, 99) + data)
     assert "FIPS 140-2" in failure and data.startswith(out[4:])
+
+
+def test_a_lasting_slight_bias_gets_nothing_out_at_a_reopening_but_a_cure_does():
+    def reopened(data):
+        return run(Pipeline(8, 256, history, Starts()), data)
+
+    history = History()
+    first, *later = [reopened(biased(100_000, seed, ones=0.5137)) for seed in range(8)]
+    assert first[0] and "FIPS 140-2" in first[1]  # about half of its blocks pass
+    assert all(out == b"" and "FIPS 140-2" in failure for out, failure in later)
+    assert reopened(noise(4 + 63 * 2500, seed=1))[0] == b""
+    assert reopened(noise(2504, seed=2)) == (noise(2504, seed=2), None)
 
 
 @pytest.mark.parametrize(("good", "bad", "accepted"), [(2, 1, True), (2, 2, False), (0, 1, False)])

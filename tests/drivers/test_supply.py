@@ -21,7 +21,7 @@ def test_given_bytes_are_served_untested_until_they_run_out():
     assert take_all(supply) == (bytes(30), "bytes: the given bytes ran out")
 
 
-@pytest.mark.parametrize("length", [1024, 2503, 2504, 2505, 70_001, CAPACITY + 1_000_001])
+@pytest.mark.parametrize("length", [2504, 2505, 70_001, CAPACITY + 1_000_001])
 def test_a_file_is_served_to_its_last_byte(capture, length):
     data = noise(length)
     with supplied(f"file:{capture(data)}") as supply:
@@ -42,9 +42,17 @@ def test_a_regular_file_is_never_read_again(capture):
             supply.reconfigure([parse_spec(f"file:{path}")])
 
 
-@pytest.mark.parametrize(("length", "words"), [(0, "0 samples came"), (1023, "needs 1024")])
-def test_a_file_too_short_to_test_is_refused(capture, length, words):
-    with supplied(f"file:{capture(noise(length))}") as supply:
+@pytest.mark.parametrize(
+    ("kind", "length", "words"),
+    [
+        ("file:", 0, "0 samples came"),
+        ("file:", 1023, "needs 1024"),
+        ("file:", 2503, "needs 2504"),
+        ("command:cat ", 1000, "exited with status 0: 1000 samples came"),
+    ],
+)
+def test_a_stream_too_short_to_test_is_refused(capture, kind, length, words):
+    with supplied(f"{kind}{capture(noise(length))}") as supply:
         served, reason = take_all(supply)
         assert served == b"" and words in reason
 

@@ -6,3 +6,12 @@ stopping it in that time, and all of them together less than one in ten.
 """
 
 ALPHA_BITS = 64
+
+
+class History:
+    """What one source did lately. It outlives a reopening, as a cycle or a bias may."""
+
+    def __init__(self) -> None:
+        self.recent = b""
+        self.landmark = b""
+        self.probation = 0  # good FIPS blocks that are due before it serves again

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import HealthFailure
+from ..errors import HealthFailure, SourceError
+from . import History
 
 BLOCK = 2500  # bytes
 PRIMER = 4  # bytes before a block, which the continuous test compares with its first word
@@ -80,9 +81,12 @@ class Fips:
     """Passes a stream on whole, or stops it. Dropping only the failed blocks would bias it.
 
     Failed blocks wait for a good one, so a source that has broken down gets none of them out.
+    A source that struck out must pass FORGIVEN_AFTER blocks in a row before it serves again, or a
+    slight bias would get a new stretch out at each reopening.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, history: History) -> None:
+        self._history = history
         self._untested = b""  # begins with the primer
         self._waiting = b""
         self._failed_in_a_row = 0
@@ -101,7 +105,8 @@ class Fips:
             else:
                 self._failed_in_a_row, self._any_passed = 0, True
                 self._debt = max(0, self._debt - 1)
-        if not self._any_passed:
+                self._history.probation = max(0, self._history.probation - 1)
+        if self._history.probation or not self._any_passed:
             return b""
         end = len(self._waiting) - (len(self._untested) - PRIMER) - self._failed_in_a_row * BLOCK
         passed, self._waiting = self._waiting[:end], self._waiting[end:]
@@ -111,6 +116,13 @@ class Fips:
         """The rest. One last failed block is put down to chance, if the stream was good before."""
         if self._failed_in_a_row > (1 if self._any_passed else 0):
             raise self._failure()
+        if not self._any_passed:
+            raise SourceError(
+                f"{len(self._waiting)} bytes came; at full entropy the start-up test needs "
+                f"{PRIMER + BLOCK}"
+            )
+        if due := self._history.probation:
+            raise SourceError(f"FIPS 140-2: {due} more good blocks are due after its failure")
         return self._waiting
 
     def _strike(self, verdict: list[bool]) -> None:
@@ -119,7 +131,8 @@ class Fips:
         self._last_failure = ", ".join(
             name for name, bad in zip(TESTS, verdict, strict=True) if bad
         )
-        if self._debt >= STRIKE_LIMIT * FORGIVEN_AFTER:
+        if self._history.probation or self._debt >= STRIKE_LIMIT * FORGIVEN_AFTER:
+            self._history.probation = FORGIVEN_AFTER
             raise self._failure()
 
     def _failure(self) -> HealthFailure:

@@ -9,20 +9,12 @@ import numpy as np
 from ..driver import READ_SIZE
 from ..errors import HealthFailure
 from ..samples import sample_bits, sample_type
-from . import ALPHA_BITS
+from . import ALPHA_BITS, History
 from .twins import TwinFinder
 
 WINDOW_SAMPLES = 1 << 14  # covers a SwiftRNG's block, the largest that a board could send twice
 WINDOW_BITS = 4096 * 8  # for narrow samples, so that a cycle of 4 KiB still fits
 REMEMBERED_STARTS = 1024  # over an hour of reopening at the longest back-off
-
-
-class History:
-    """What one source sent lately. It outlives a reopening, as a cycle may."""
-
-    def __init__(self) -> None:
-        self.recent = b""
-        self.landmark = b""
 
 
 class Repeats:
