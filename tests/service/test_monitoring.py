@@ -1,23 +1,18 @@
 """Metrics and logs."""
 
-import http.client
+import contextlib
 import logging
 import re
+import socket
+import struct
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from fetchbit import InvalidRequest
 from fetchbitd.service import logs
-from support.daemons import Daemon
-
-
-def scrape(daemon):
-    connection = http.client.HTTPConnection(re.search(r"http://(.*)/metrics", daemon.log)[1])
-    connection.request("GET", "/metrics")
-    families = text_string_to_metric_families(connection.getresponse().read().decode())
-    connection.close()
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+from fetchbitd.service.metrics import MOST_SCRAPES
+from support.daemons import PATIENCE, Daemon, scrape
+from support.sources import until
 
 
 def test_metrics_count_what_happened_and_hold_no_clients_text(folder):
@@ -36,6 +31,30 @@ def test_metrics_count_what_happened_and_hold_no_clients_text(folder):
     assert metrics["fetchbit_request_seconds_count", "draw", "ok"] == 1
     assert metrics["fetchbit_request_seconds_count", "draw", "invalid_request"] == 1
     assert "made_up_law" not in str(metrics)
+
+
+def test_scrapers_that_hang_or_hang_up_are_bounded_and_leave_no_traceback():
+    with Daemon("--metrics", "127.0.0.1:0") as daemon, contextlib.ExitStack() as stack:
+        address = "127.0.0.1", int(re.search(r":(\d+)/metrics", daemon.log)[1])
+        *held, extra = (
+            stack.enter_context(socket.create_connection(address, PATIENCE))
+            for _ in range(MOST_SCRAPES + 1)
+        )
+        with contextlib.suppress(ConnectionError):
+            extra.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+            assert extra.recv(100) == b""
+        for place, scraper in enumerate(held):
+            scraper.sendall([b"GET /met", b"hello\r\n\r\n", b"GET / HTTP/1.0\r\n\r\n"][place % 3])
+            scraper.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            scraper.close()  # with a reset
+
+        def served():
+            with contextlib.suppress(ConnectionError):
+                return scrape(daemon)
+
+        assert ("fetchbit_serving",) in until(served)
+        assert daemon.stop() == 0
+        assert all(" info: " in line for line in daemon.log.splitlines())
 
 
 def test_the_journal_gets_priorities_and_no_line_for_a_request(folder):

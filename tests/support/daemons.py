@@ -1,6 +1,7 @@
 """Real daemons for tests, each in a temporary folder that is also its runtime folder."""
 
 import contextlib
+import http.client
 import itertools
 import os
 import re
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import msgpack
 import zmq
+from prometheus_client.parser import text_string_to_metric_families
 
 import fetchbit
 
@@ -107,6 +109,11 @@ class Daemon:
             assert time.monotonic() < deadline, f"no {words!r} in the log:\n{self.log}"
             time.sleep(0.005)
 
+    def memory(self, field):
+        """Bytes, by the name in /proc/PID/status: VmRSS now, or VmHWM at most."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return 1024 * int(status.partition(f"{field}:")[2].split()[0])
+
     def client(self, **options):
         return fetchbit.Client(self.endpoint, **{"timeout": PATIENCE, **options})
 
@@ -152,6 +159,15 @@ class FedDaemon(Daemon):
     def close(self):
         self._fifo.close()
         super().close()
+
+
+def scrape(daemon):
+    """Its metrics, by name and then the values of the labels."""
+    connection = http.client.HTTPConnection(re.search(r"http://(.*)/metrics", daemon.log)[1])
+    with contextlib.closing(connection):
+        connection.request("GET", "/metrics")
+        families = text_string_to_metric_families(connection.getresponse().read().decode())
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
 class Raw:

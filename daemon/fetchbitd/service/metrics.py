@@ -1,10 +1,15 @@
 """Prometheus metrics. Every label but a source's name comes from a fixed set."""
 
 import contextlib
+import io
+import socket
+import threading
 from collections.abc import Callable, Iterator
+from socketserver import TCPServer, ThreadingMixIn
 from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -12,6 +17,9 @@ from fetchbit.transport.endpoints import Endpoint
 from fetchbitd.service.config import CannotStart
 from fetchbitd.service.jobs import Job
 from fetchbitd.service.logs import log
+
+MOST_SCRAPES = 16  # at once. Each has a thread, and the service unit allows 256 in all
+SCRAPE_SECONDS = 5.0  # of silence, after which a scraper is dropped. Prometheus gives up at 10
 
 _OPS = ("draw", "cost", "laws", "status", "cancel")
 _STATES = ("starting", "ok", "failed", "absent")
@@ -42,13 +50,13 @@ class Metrics(Collector):
             buckets=_SECONDS,
             registry=self._registry,
         )
-        host = "0.0.0.0" if address.host == "*" else address.host
         try:
-            server, _ = start_http_server(address.port, host, self._registry)
+            server = cleanup.enter_context(_Server(address))
         except (OSError, UnicodeError) as error:
             reason = getattr(error, "strerror", error)
             raise CannotStart(f"cannot serve metrics on {address.address}: {reason}") from None
-        cleanup.callback(server.server_close)
+        server.set_app(make_wsgi_app(self._registry))
+        threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()
         cleanup.callback(server.shutdown)
         log.info("metrics at http://%s/metrics", address._replace(port=server.server_port).address)
 
@@ -73,6 +81,47 @@ class Metrics(Collector):
             variates.add_metric([law], count)
         yield variates
         yield from _of_sources(status["sources"])
+
+
+class _Scrape(WSGIRequestHandler):
+    timeout = SCRAPE_SECONDS
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Nothing: the line would hold a stranger's text."""
+
+    def get_stderr(self) -> io.StringIO:
+        return io.StringIO()  # where the traceback of a reply that is not read would go
+
+
+class _Server(ThreadingMixIn, WSGIServer):
+    """prometheus-client's own has no bound on threads or waits, and prints tracebacks."""
+
+    daemon_threads = True
+    request_queue_size = 4 * MOST_SCRAPES  # so that one too many is refused, and not left to retry
+
+    def __init__(self, address: Endpoint) -> None:
+        host = "0.0.0.0" if address.host == "*" else address.host
+        found = min(socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM))
+        self.address_family = found[0]
+        self._places = threading.Semaphore(MOST_SCRAPES)
+        super().__init__((str(found[4][0]), address.port), _Scrape)
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # without HTTPServer's look-up of our name, which can hang
+        self.server_name, self.server_port = self.socket.getsockname()[:2]
+        self.setup_environ()
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._places.acquire(blocking=False)
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        try:
+            super().finish_request(request, client_address)
+        finally:
+            self._places.release()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("a scrape of the metrics failed", exc_info=True)
 
 
 def _of_sources(sources: list[dict[str, Any]]) -> Iterator[Metric]:
