@@ -9,6 +9,7 @@ from support.daemons import Daemon, Raw
 from support.sources import until
 
 DIE = {"op": "draw", "law": "integers", "params": {"low": 1, "high": 7}}
+HUGE = msgpack.ExtType(1, b"\x55" * 10_000)  # more digits than Python will print
 
 
 def test_scalars_arrays_and_bytes(daemon):
@@ -52,7 +53,9 @@ def test_req_sockets_get_one_reply_and_no_progress(fed, options):
         ({"params": {"low": 1, "high": 7, "colour": 1}}, "colour"),
         ({"params": {"low": 1, "high": msgpack.Timestamp(1)}}, "high"),
         ({"params": {"x": msgpack.ExtType(3, bytes(16)), "dim": msgpack.ExtType(3, b"")}}, "x|dim"),
-        ({"op": "status"}, "no field"),
+        ({"op": "status"}, "no field|must fit in 256 bytes"),
+        ({"op": "cancel"}, "the id to cancel|must fit in 256 bytes"),
+        ({"law": "choice", "params": {"a": 5, "replace": False}, "size": HUGE}, "size"),
     ],
 )
 def test_a_bad_request_is_named_and_the_next_is_served(daemon, fields, words, padding):

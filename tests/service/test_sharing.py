@@ -107,6 +107,13 @@ def test_bulk_work_waits_for_memory_but_never_for_one_giant():
     assert [budget.make_room(job(WORK_BYTES // 2)) for _ in range(3)] == [True, True, False]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_unchecked_counts_are_not_multiplied_at_full_size(sign):
+    job = Job([b"id"], 50, 0.0)
+    job.accept({"v": 1, "size": sign << 10**5, "params": {"x": sign << 10**5}})
+    assert job.estimate().bit_length() <= 130
+
+
 def calls(rng):
     return [
         rng.integers(1, 7),

@@ -111,6 +111,7 @@ HOSTILE = {
     "a list as a key": (b"\x81\x90\x01", "keys of a map"),
     "a zero denominator": (ext(2, b"\x01\0\0\0\x01\x00"), "denominator"),
     "a huge fraction": (ext(2, b"\x01\0\0\0\x01" + b"\x01" * 40_000), "size limit"),
+    "a huge integer": (ext(1, bytes(2**20 + 1)), "size limit"),
     "a ragged vector": (ext(5, bytes(9)), "multiple of 8"),
     "an unknown extension": (ext(99, b"x"), "extension type 99"),
     "bad UTF-8": (b"\xa1\xff", "utf-8"),

@@ -14,9 +14,16 @@ class Unread:
     def __init__(self) -> None:
         self.replies: list[tuple[zmq.MessageTracker, int]] = []
 
+    def add(self, tracker: zmq.MessageTracker, size: int) -> None:
+        self._forget_sent()
+        self.replies.append((tracker, size))
+
     def size(self) -> int:
-        self.replies = [reply for reply in self.replies if not reply[0].done]
+        self._forget_sent()
         return sum(size for _, size in self.replies)
+
+    def _forget_sent(self) -> None:
+        self.replies = [reply for reply in self.replies if not reply[0].done]
 
 
 class Budget:

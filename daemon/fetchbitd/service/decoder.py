@@ -14,7 +14,7 @@ from fetchbitd.exact.expression import MAX_NUMBER_BITS, too_large
 SHORT = 256  # bytes: whatever a frame this short claims, decoding it at one go is harmless
 MAX_DEPTH = 16  # the deepest real request, a list in an envelope in `each`, has 4
 MAX_MAP = 256  # entries: maps hold names of fields and parameters
-MAX_TEXT = 1 << 20  # bytes of a string: an expression's own limit is far lower
+MAX_TEXT = 1 << 20  # bytes of a string or a number: the engine's own limits are far lower
 SPARE_VALUES = 200_000  # beyond the weights: a client's longest batch of parameters, and room
 CONTAINER_COST = 4  # in values, as an empty list or map takes the memory of that many numbers
 _VALUES_A_STEP = 1024  # about a third of a millisecond
@@ -129,6 +129,8 @@ class _Walk:
     def _extension(self, code: int, data: bytes) -> Any:
         if code in wire.VECTORS:
             self._spend(CONTAINER_COST)
+        elif code in (wire.INTEGER, wire.FRACTION) and len(data) > MAX_TEXT:
+            raise too_large()
         if len(data) > SHORT:
             self._pause()
         return _extension(code, data)

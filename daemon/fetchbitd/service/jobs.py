@@ -12,6 +12,7 @@ MAX_ID = 64  # characters or bytes
 FASTEST_PROGRESS = 0.02  # seconds
 DECODED_SIZE = 4  # a guess at the memory that work on a long request takes, over its length
 
+_AT_ONCE = ("status", "cancel")
 _NO_REQUEST: dict[str, Any] = {}
 
 
@@ -21,6 +22,7 @@ class Job:
     request = _NO_REQUEST
     frame: memoryview | None = None  # a long request that is yet to be decoded
     reply: list[Any] | None = None
+    urgent = False  # to be answered on arrival, ahead of the connection's other requests
     outcome = "ok"
     taken = 0  # source bytes
 
@@ -30,11 +32,15 @@ class Job:
         self.arrived = now
 
     def accept(self, request: dict[str, Any]) -> None:
-        self.frame = None
+        long, self.frame = self.frame is not None, None
         self.read_head(request)
         if type(version := request.get("v")) is not int or version != wire.VERSION:
             raise InvalidRequest(f"v must be {wire.VERSION}, the protocol version of this daemon")
         self.request = request
+        if type(op := request.get("op")) is str and op in _AT_ONCE:
+            if long:
+                raise InvalidRequest(f"a {op} request must fit in {decoder.SHORT} bytes")
+            self.urgent = True
 
     def read_head(self, fields: dict[str, Any]) -> None:
         number = fields.get("id")
@@ -59,12 +65,17 @@ class Job:
         """A guess at the bytes that the work will hold, or 0 if they are few."""
         guess = 8
         if type(size := self.request.get("size")) is int:
-            guess *= size
+            guess *= _bounded(size)
         if type(params := self.request.get("params")) is dict:
             if type(width := params.get("dim", params.get("x"))) is int:
-                guess *= width
+                guess *= _bounded(width)
             elif type(length := params.get("length")) is int:
-                guess = 2 * length
+                guess = 2 * _bounded(length)
         if self.size > OVERHEAD + decoder.SHORT:
             guess += DECODED_SIZE * self.size
         return guess if guess >= TRACKED else 0
+
+
+def _bounded(count: int) -> int:
+    """The counts are not checked yet, and a product of huge ones would hold the loop for long."""
+    return min(max(count, 0), 1 << 63)

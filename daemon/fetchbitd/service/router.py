@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import zmq
+import zmq.backend
 
 from fetchbit import wire
 from fetchbitd.service.config import Config
@@ -21,6 +22,7 @@ UNREAD_REQUESTS = 16  # that it takes from one client while the loop is busy
 # The enumeration's operators are slow.
 _DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _SOURCE = int(zmq.SRCFD)
+_send = zmq.backend.Socket.send  # without the wrapper, which costs as much again
 
 Envelope = list[bytes]
 
@@ -61,16 +63,20 @@ class Router:
         """For disconnections and for handshakes. Each signals only a change."""
         return self._monitor.fileno(), self.doorkeeper.socket.fileno()
 
-    def receive(self) -> tuple[Envelope, zmq.Frame, bool] | None:
-        """The next message's envelope and last frame, and whether it had the right frames."""
+    def receive(self) -> tuple[Envelope, zmq.Frame, int, bool] | None:
+        """The next message's envelope, last frame and descriptor, and whether it was well framed.
+
+        A descriptor tells whether a connection has ended, and no more: the numbers are used again.
+        """
         router = self.socket
         try:
             envelope = [router.recv(_DONTWAIT)]
         except zmq.Again:
             return None
         frame = router.recv(_DONTWAIT, copy=False)
+        descriptor = frame.get(_SOURCE)
         if not frame.more:
-            return envelope, frame, True
+            return envelope, frame, descriptor, True
         extra = 0
         while frame.more:
             delimited = len(envelope) > 1 and not envelope[-1]
@@ -80,15 +86,15 @@ class Router:
                 envelope.append(frame.bytes)
             frame = router.recv(_DONTWAIT, copy=False)
         if len(envelope) == 1 or envelope[-1]:
-            return envelope[:1], frame, False
-        return envelope, frame, not extra
+            return envelope[:1], frame, descriptor, False
+        return envelope, frame, descriptor, not extra
 
     def send(self, envelope: Envelope, frames: list[Any]) -> zmq.MessageTracker | bool:
         """False if the client has too much unread. A tracker if the reply is a long one."""
         router = self.socket
         try:
             for label in envelope:
-                router.send(label, _MORE)
+                _send(router, label, _MORE)
         except zmq.Again:
             return False
         except zmq.ZMQError as error:
@@ -96,17 +102,12 @@ class Router:
                 raise Gone from None
             raise
         if len(frames) > 1:
-            router.send(frames[0], _MORE)
+            _send(router, frames[0], _MORE)
         if len(frames[-1]) < TRACKED:
-            router.send(frames[-1], _DONTWAIT)
+            _send(router, frames[-1], _DONTWAIT)
             return True
         tracker: zmq.MessageTracker = router.send(frames[-1], _DONTWAIT, copy=False, track=True)
         return tracker
-
-    @staticmethod
-    def descriptor_of(frame: zmq.Frame) -> int:
-        """Tells whether a connection has ended, and no more: the numbers are used again."""
-        return int(frame.get(_SOURCE))
 
     def is_open(self, descriptor: int) -> bool:
         return descriptor in self._open

@@ -60,25 +60,29 @@ class Scheduler:
 
     def receive(self) -> None:
         """Take in some of the requests that have come."""
-        busy = bool(self.shares.runnable)
-        for _ in range(RECEIVE_AT_ONCE):
-            if not (message := self._router.receive()):
+        left = RECEIVE_AT_ONCE
+        while left and (message := self._router.receive()):
+            left -= 1
+            envelope, frame, descriptor, well_framed = message
+            name = envelope[0]
+            # ZeroMQ takes from its clients by turns, so twice the same one means no other waits.
+            alone = name == self._last_sender and not self.shares.runnable
+            self._last_sender = name
+            connection = self.connections.get(name)
+            if connection is None or connection.descriptor != descriptor:
+                connection = self._connect(name, frame, descriptor)
+            if connection and self._admit(connection, envelope, frame, well_framed):
+                if alone and not connection.outbox and not connection.unread.replies:
+                    self._run(connection, perf_counter())  # free of charge: nobody else could run
+                else:
+                    self._begin_next(connection)
+            if alone:
                 return
-            envelope, frame, well_framed = message
-            connection = self.connections.get(envelope[0])
-            if connection is None or connection.descriptor != self._router.descriptor_of(frame):
-                connection = self._connect(envelope[0], frame)
-            if connection:
-                self._admit(connection, envelope, frame, well_framed)
-            if envelope[0] == self._last_sender and not busy:
-                return  # others seem quiet, so answer this one before looking for more
-            self._last_sender = envelope[0]
 
-    def _connect(self, name: bytes, frame: zmq.Frame) -> Connection | None:
+    def _connect(self, name: bytes, frame: zmq.Frame, descriptor: int) -> Connection | None:
         self.drop_ended()
         if name in self.connections:  # a newcomer has chosen the routing id of one that left
             self._drop(self.connections[name])
-        descriptor = self._router.descriptor_of(frame)
         if not self._router.is_open(descriptor):
             return None
         peer = peers.identify(frame, descriptor, self._router.curve)
@@ -89,17 +93,17 @@ class Scheduler:
 
     def _admit(
         self, connection: Connection, envelope: Envelope, frame: zmq.Frame, well_framed: bool
-    ) -> None:
+    ) -> bool:
+        """Answer the request or queue it. True if it is queued and is its connection's only one."""
         connection.active = now = monotonic()
         job, jobs = Job(envelope, len(frame), now), connection.worker.jobs
         try:
             self._read(job, frame, well_framed)
             if connection.peer.key and connection.peer.key not in self._router.doorkeeper.allow:
                 raise DaemonUnavailable("the daemon no longer allows this client's key")
-            op = job.request.get("op")
-            if type(op) is str and op in ("status", "cancel"):
+            if job.urgent:
                 self._answer_at_once(connection, job)
-                return
+                return False
             if len(jobs) >= MAX_WAITING:
                 raise Busy(f"this connection has {MAX_WAITING:,} requests waiting; try again")
             if jobs or job.frame is not None:  # a lone short request is always let in
@@ -107,12 +111,13 @@ class Scheduler:
         except FetchbitError as error:
             job.refuse(error)
             self._reply(connection, job)
-            return
+            return False
         self.budget.queued += job.size
         jobs.append(job)
-        if len(jobs) == 1:
-            connection.reported = now
-            self._begin_next(connection)
+        if len(jobs) > 1:
+            return False
+        connection.reported = now
+        return True
 
     def _read(self, job: Job, frame: zmq.Frame, well_framed: bool) -> None:
         if well_framed and len(frame) <= decoder.SHORT:
@@ -166,18 +171,23 @@ class Scheduler:
     def work(self) -> None:
         """Run one slice. Some share must be runnable."""
         connection = self.shares.pick()
-        worker = connection.worker
         began = perf_counter()
-        outcome = worker.run(began)
+        self._run(connection, began)
+        connection.worker.share.charge_time(perf_counter() - began)
+
+    def _run(self, connection: Connection, now: float) -> None:
+        worker = connection.worker
+        outcome = worker.run(now)
         if outcome == ANSWERED:
             job = worker.jobs.popleft()
             self._reply(connection, job)
             self._retire(job)
             self._begin_next(connection)
-        elif outcome != PAUSED:
+        elif outcome == PAUSED:
+            worker.share.wake()
+        else:
             self._hold(connection, outcome)
         connection.starved = outcome == STARVED
-        worker.share.charge_time(perf_counter() - began)
 
     def _begin_next(self, connection: Connection) -> None:
         if connection.outbox or (
@@ -227,11 +237,11 @@ class Scheduler:
         except Gone:
             connection.descriptor = -1  # to be dropped at the next tick
             return True
-        if not isinstance(sent, bool):
-            for unread in (connection.unread, self.budget.unread):
-                unread.size()
-                unread.replies.append((sent, len(frames[-1])))
-        return sent is not False
+        if isinstance(sent, bool):
+            return sent
+        connection.unread.add(sent, len(frames[-1]))
+        self.budget.unread.add(sent, len(frames[-1]))
+        return True
 
     def _flush(self, connection: Connection) -> None:
         while connection.outbox and self._send(connection, *connection.outbox[0]):
