@@ -207,6 +207,18 @@ def test_close_ends_a_call_in_another_thread(fed, background):
         until(lambda: watcher.status()["connections"] == 1)
 
 
+def test_the_next_part_is_asked_for_before_the_caller_gets_this_one(impostor, background):
+    with contextlib.closing(Connection(impostor.endpoint, timeout=PATIENCE)) as connection:
+        results = connection.ask_many([{"op": "laws"}] * 3)
+        first = background(next, results)
+        sent = [impostor.request() for _ in range(2)]
+        impostor.reply(*sent[0], result=0)
+        assert first.result() == 0
+        for value, request in enumerate([sent[1], impostor.request()], 1):
+            impostor.reply(*request, result=value)
+        assert list(results) == [1, 2]
+
+
 def test_dropping_the_results_cancels_the_rest(fed):
     request = {"op": "draw", "law": "bytes", "params": {"length": 2}}
     fed.feed(b"ab")

@@ -20,7 +20,7 @@ from fetchbit.errors import (
 from fetchbit.transport.channel import DONTWAIT, Channel, NotListening, Steps
 from fetchbit.transport.routes import Route, routes_to
 
-WINDOW = 2  # requests in flight: the daemon draws one while the caller copies the other
+WINDOW = 2  # requests in flight: the daemon has the next at hand when it has drawn one
 # The least wait for a daemon that is not there: enough for one to start, and soon enough to say so.
 START_SECONDS = 3.0
 MOST_IDLE = 32  # connections kept after a burst of calls at once
@@ -41,17 +41,14 @@ class Exchange:
         self._searching = self._routes[0].guessed
         listed = None if self._searching else [str(route.endpoint) for route in self._routes]
         # A copy reads the key file for itself, so that no pickle holds a secret.
-        secret = os.path.abspath(os.path.expanduser(key)) if self._has_keys() and key else None
         theirs = {str(r.endpoint): r.curve[2].decode() for r in self._routes if r.curve}
+        secret = os.path.abspath(os.path.expanduser(key)) if theirs and key else None
         self._arguments = listed, self._timeout, secret, theirs or None
         self._numbers = itertools.count(1)
         self._idle: list[Channel] = []
         self._closed = False
         self._heard = 0.0  # when any call last made progress
         forks.watch(self)
-
-    def _has_keys(self) -> bool:
-        return any(route.curve for route in self._routes)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._arguments
@@ -99,10 +96,8 @@ class Exchange:
         if sent is None:
             channel, sent = self._take_idle(), {}
         try:
-            while (fresh := self._top_up(sent, unsent)) or sent:
-                if channel and not all(map(channel.send, fresh)):
-                    channel.close()  # the daemon went while we were idle, and may be back
-                    channel = None
+            channel = self._top_up(channel, sent, unsent)
+            while sent:
                 if not channel:
                     channel = yield from self._connect(failures, sent)
                 try:
@@ -117,6 +112,8 @@ class Exchange:
                 else:
                     del sent[next(iter(sent))]
                     failures.clear()
+                    # First, so that the daemon draws on while the caller copies the result.
+                    channel = self._top_up(channel, sent, unsent)
                     yield (result,)
                 frame = None
         except BaseException as error:
@@ -131,13 +128,17 @@ class Exchange:
             if channel:
                 self._keep(channel)
 
-    def _top_up(self, sent: _Sent, unsent: Iterator[Request]) -> list[bytes]:
-        fresh = []
+    def _top_up(
+        self, channel: Channel | None, sent: _Sent, unsent: Iterator[Request]
+    ) -> Channel | None:
+        """Fill the window. Without a channel to return, all of `sent` must go on a new one."""
         for request in itertools.islice(unsent, WINDOW - len(sent)):
             number = next(self._numbers)
             sent[number] = wire.encode_request(number, self._interval, request)
-            fresh.append(sent[number])
-        return fresh
+            if channel and not channel.send(sent[number]):
+                channel.close()  # the daemon went while we were idle, and may be back
+                channel = None
+        return channel
 
     def _connect(self, failures: dict[Route, FetchbitError], sent: _Sent) -> Steps[Channel]:
         """A channel on which `sent` has been sent, by a route that has not failed in this call."""
