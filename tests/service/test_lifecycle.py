@@ -1,5 +1,6 @@
 """Starting, stopping, and the faults that public bug reports describe in other daemons."""
 
+import asyncio
 import contextlib
 import os
 import signal
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 import fetchbit
-from support.daemons import Daemon, Raw, run
+from support.daemons import PATIENCE, Daemon, Raw, run
 from support.sources import noise, until
 
 
@@ -83,10 +84,11 @@ def test_a_folder_that_others_can_write_is_trusted_by_neither_side(monkeypatch, 
 def test_sigterm_exits_0_within_two_seconds(fed, state):
     with Raw(fed.endpoint) as raw:
         if state != "idle":
-            raw.draw("integers", 10**7, low=0, high=3**20)
+            raw.draw("integers", 10**7, low=0, high=6, method="knuth-yao")
         if state == "drawing":
-            fed.feed(noise(3_000_000))
-        raw.status()
+            fed.feed(noise(3_000_000))  # enough for a minute of that method
+            until(lambda: raw.status()["bits_used"])
+        assert bool(raw.status()["stock_bytes"]) == (state == "drawing")
         fed.process.terminate()
         assert fed.process.wait(2) == 0
         if state != "idle":
@@ -104,13 +106,18 @@ def test_more_clients_than_the_soft_limit_on_descriptors():
 
 
 def test_clients_that_give_up_on_a_stalled_source_leave_nothing_behind(fed):
-    for _ in range(100):
-        with Raw(fed.endpoint) as raw:
-            raw.draw("integers", 10**6, low=0, high=6)
-            raw.draw("bytes", length=10)
-            raw.status()
-    with fed.client() as rng:
+    def resident_after(clients):
+        for _ in range(clients):
+            with Raw(fed.endpoint) as raw:
+                raw.draw("integers", 10**6, low=0, high=6)
+                raw.draw("choice", a=2, p="x" * 500_000)
+                raw.status()
         until(lambda: rng.status()["connections"] == 1)
+        return fed.memory("VmRSS")
+
+    with fed.client() as rng:
+        before = resident_after(20)
+        assert resident_after(200) - before < 20e6  # of the 100 MB that they sent
         assert rng.status()["queued_bytes"] == 0
         fed.feed(b"untouched")
         assert rng.bytes(9) == b"untouched"
@@ -130,11 +137,24 @@ def test_a_missing_source_is_explained_and_serves_once_it_is_there(folder):
             rng.bytes(40_000)
 
 
+def test_status_tells_a_missing_source_from_a_daemon_that_cannot_serve(folder):
+    with Daemon(f"--source=file:{folder}/no", "--source=urandom") as daemon, daemon.client() as rng:
+        daemon.wait_for_log("absent")
+        daemon.wait_for_log("urandom: ok")
+        status = rng.status()
+        assert status["serving"]
+        assert [(s["state"], s["reason"], s["serving"]) for s in status["sources"]] == [
+            ("absent", f"{folder}/no does not exist", False),
+            ("ok", "", True),
+        ]
+
+
 def test_a_failed_health_test_reaches_every_interface(folder):
     (folder / "stuck").write_bytes(bytes(50_000))
     with Daemon("--source", f"file:{folder}/stuck") as daemon, daemon.client() as rng:
         for draw in (
             lambda: rng.integers(1, 7, 10),
+            lambda: asyncio.run(fetchbit.AsyncClient(daemon.endpoint, timeout=PATIENCE).bytes(1)),
             lambda: next(rng.stream("integers", low=1, high=7)),
             fetchbit.Random(rng).random,
             np.random.Generator(fetchbit.BitGenerator(rng)).random,
@@ -145,7 +165,7 @@ def test_a_failed_health_test_reaches_every_interface(folder):
 
 def test_the_daemon_sleeps_when_its_sources_are_full_ended_or_failing(folder):
     (folder / "short").write_bytes(noise(50_000))
-    specs = ("urandom", f"replay:{folder}/short", f"file:{folder}/missing")
+    specs = ("urandom", f"replay:{folder}/short", f"file:{folder}/missing", "command:false")
     with Daemon(*(f"--source={spec}" for spec in specs)) as daemon, daemon.client() as rng:
         until(lambda: rng.status()["stock_bytes"] > 4 << 20)
 

@@ -7,8 +7,9 @@ import subprocess
 
 import pytest
 
+from fetchbit_drivers.emulators import MODELS
 from support.daemons import FETCHBITD, PATIENCE, Daemon, run
-from support.sources import until
+from support.sources import LoggedNoise, emulated, until
 
 
 def needs(*tools):
@@ -58,8 +59,14 @@ def test_a_whole_run_stays_inside_the_sandbox(units, folder):
     for rule in re.findall("SystemCallFilter=(.*)", (units / "fetchbit.service").read_text()):
         allowed = allowed - calls_in(rule[1:]) if rule[0] == "~" else allowed | calls_in(rule)
     tracing = ["strace", "-D", "-f", "-o", folder / "trace"]
-    with Daemon(config="", wrapper=tracing) as daemon, daemon.client() as rng:
+    with (
+        emulated(MODELS["truerng"](LoggedNoise()), folder / "port"),
+        Daemon(f"--source=truerng:{folder}/port", "--source=urandom", wrapper=tracing) as daemon,
+        daemon.client() as rng,
+    ):
+        daemon.wait_for_log(": ok", 2)
         rng.choice(100, 10**6, p=range(100))
+        rng.normal()
         assert daemon.reload()
         assert daemon.stop() == 0
     trace = until(lambda: "exit_group" in (text := (folder / "trace").read_text()) and text)
