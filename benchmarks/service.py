@@ -1,11 +1,14 @@
-"""The daemon under competing clients: latency, fair shares, a crowd, and the cost of a call.
+"""The daemon under competing clients and faults, and the cost of a call.
 
-Run `python benchmarks/service.py [PART]...`, with parts from: latency, shares, crowd, scale, call.
-All of them take about four minutes. It exits with 1 if a target is missed.
+Run `python benchmarks/service.py [PART]...`, with parts from: latency, shares, crowd, scale,
+recovery, refusals, units, call. All of them take about four minutes. It exits with 1 if a target is
+missed.
 """
 
 import contextlib
 import multiprocessing
+import re
+import shutil
 import signal
 import statistics
 import subprocess
@@ -24,7 +27,7 @@ from boards import BOARD_RATE, Figure
 import fetchbit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.daemons import FETCHBITD, Daemon, Raw
+from support.daemons import FETCHBITD, Daemon, FedDaemon, Raw, run
 
 SECONDS = 4.0  # for each neighbour: some thousands of rolls
 SHARE_SECONDS = 8.0  # a board delivers 160 times in it
@@ -157,22 +160,17 @@ def part_of_the_crowd(endpoint: str, part: int) -> list[tuple[int, int, bytes]]:
         return list(threads.map(lambda number: one_of_the_crowd(endpoint, number), numbers))
 
 
-def megabytes(daemon: Daemon, field: str) -> float:
-    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
-    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
-
-
 def crowd() -> Iterator[Figure]:
     with Daemon() as daemon, ProcessPoolExecutor(CROWD_PROCESSES, processes) as pool:
         parts = [pool.submit(part_of_the_crowd, daemon.endpoint, k) for k in range(CROWD_PROCESSES)]
         memory = []
         for _ in range(int(CROWD_SECONDS)):
             time.sleep(1)
-            memory.append(megabytes(daemon, "VmRSS"))
+            memory.append(daemon.memory("VmRSS") / 1e6)
         replies, faults, blocks = zip(
             *(row for part in parts for row in part.result()), strict=True
         )
-        peak = megabytes(daemon, "VmHWM")
+        peak = daemon.memory("VmHWM") / 1e6
     every = np.frombuffer(b"".join(blocks), "V16")
     early, late = (statistics.median(part) for part in np.array_split(memory, 3)[1:])
     yield Figure(f"Wrong or missing, of {sum(replies):,} replies", sum(faults), "", below=1)
@@ -183,13 +181,10 @@ def crowd() -> Iterator[Figure]:
     yield Figure("Its change from the middle third to the last", abs(late - early), "MB", below=10)
 
 
-def best_seconds(call: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def seconds_for(call: Callable[..., object], *arguments: object) -> float:
+    began = time.perf_counter()
+    call(*arguments)
+    return time.perf_counter() - began
 
 
 def scale() -> Iterator[Figure]:
@@ -199,9 +194,77 @@ def scale() -> Iterator[Figure]:
             ("weighted draws", 10**6, lambda n: rng.choice(100, n, p=range(100))),
             ("bytes", 10**7, rng.bytes),
         ):
-            usual, tenfold = (best_seconds(lambda: call(n), 5) for n in (size, 10 * size))  # noqa: B023
+            # By turns, so that a change in the machine's load falls on both.
+            pairs = [[seconds_for(call, n) for n in (size, 10 * size)] for _ in range(7)]
+            usual, tenfold = np.median(pairs, axis=0)
             what = f"Time for {10 * size:,} {name} over that for {size:,}"
-            yield Figure(what, tenfold / usual, "times", below=20)
+            yield Figure(what, tenfold / usual, "times", below=15)
+
+
+def killed_in_mid_request(daemon: FedDaemon, rng: fetchbit.Client) -> tuple[object, float]:
+    """The call's result or error, and the milliseconds from the kill until it came."""
+    with ThreadPoolExecutor(1) as thread, daemon.client() as watcher:
+        call = thread.submit(rng.bytes, 4)
+        while not watcher.status()["queued_bytes"]:
+            pass
+        began = time.perf_counter()
+        daemon.kill()
+        return call.exception() or call.result(), 1000 * (time.perf_counter() - began)
+
+
+def recovery() -> Iterator[Figure]:
+    with FedDaemon() as first, Daemon() as second:
+        with first.client(timeout=2) as rng:
+            outcome, wait = killed_in_mid_request(first, rng)
+            assert isinstance(outcome, fetchbit.DaemonUnavailable)
+            yield Figure("From SIGKILL to the error, with a timeout of 2 s", wait, "ms", below=2000)
+            first.start().feed(b"back")
+            wait = 1000 * seconds_for(rng.bytes, 4)
+            yield Figure("The same client's first call after a restart", wait, "ms", below=2000)
+        with fetchbit.Client([first.endpoint, second.endpoint]) as rng:
+            outcome, wait = killed_in_mid_request(first, rng)
+            assert isinstance(outcome, bytes)
+            yield Figure("From SIGKILL to the second endpoint's answer", wait, "ms", below=250)
+
+
+def refusals() -> Iterator[Figure]:
+    """At the default limits, but for a set-up time that is short enough to wait for."""
+    capped = ["sh", "-c", 'ulimit -d 600000; exec "$@"', "sh"]
+    options = {"wrapper": capped, "env": {"OPENBLAS_NUM_THREADS": 1}}
+    with Daemon(config="limits.setup_seconds = 0.5", **options) as daemon, daemon.client() as rng:
+        for limit, law, params in (
+            ("request_bytes", "choice", {"p": np.ones(9_000_000)}),
+            ("weights", "choice", {"p": np.ones(4_000_001)}),
+            ("reply_bytes", "permutation", {"x": 10**9}),
+            ("setup_seconds", "choice", {"p": [f"exp(1/{k})" for k in range(1, 100_000)]}),
+        ):
+            began = time.perf_counter()
+            try:
+                rng.draw(law, **params)
+            except fetchbit.InvalidRequest as error:
+                assert limit in str(error), error
+                wait = 1000 * (time.perf_counter() - began)
+            else:
+                wait = np.inf
+            yield Figure(f"Refusal past {limit}, under a cap of 600 MB", wait, "ms", below=2000)
+
+
+def units() -> Iterator[Figure]:
+    if not shutil.which("systemd-analyze"):
+        print("| The units were not checked: there is no systemd-analyze | | |")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        run(folder, "units", ".").check_returncode()
+        service, socket = f"{folder}/fetchbit.service", f"{folder}/fetchbit.socket"
+        verified, report = (
+            subprocess.check_output(
+                ["systemd-analyze", *words], stderr=subprocess.STDOUT, text=True
+            )
+            for words in (["verify", service, socket], ["security", "--offline=true", service])
+        )
+    yield Figure("Lines from systemd-analyze verify", len(verified.splitlines()), "", below=1)
+    score = float(re.search(r"Overall exposure level.*: ([\d.]+)", report)[1])
+    yield Figure("Exposure, by systemd-analyze security", score, "", below=2.05)
 
 
 def echo(endpoint: str) -> None:
@@ -227,8 +290,7 @@ def call() -> Iterator[Figure]:
             for _ in range(1000):
                 rng.integers(1, 7)
 
-        # By turns, so that a change in the machine's load falls on both.
-        pairs = [(best_seconds(echoes, 1), best_seconds(rolls, 1)) for _ in range(31)]
+        pairs = [(seconds_for(echoes), seconds_for(rolls)) for _ in range(31)]
         server.kill()
     bare, ours = (1000 * statistics.median(times) for times in zip(*pairs, strict=True))
     what = f"One die a call ({ours:.0f} µs), as a share of a bare echo's rate ({bare:.0f} µs)"
@@ -236,7 +298,8 @@ def call() -> Iterator[Figure]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (latency, shares, crowd, scale, call)}
+    every = (latency, shares, crowd, scale, recovery, refusals, units, call)
+    parts = {part.__name__: part for part in every}
     if not parts.keys() >= set(sys.argv[1:]):
         sys.exit(__doc__)
     print("| What | Measured | Target |\n|---|---|---|")
