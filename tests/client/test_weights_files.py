@@ -201,7 +201,11 @@ def test_labels_that_look_like_something_else():
     assert read("1,1\n2,3\n") == [("1", Fraction(1, 4)), ("2", Fraction(3, 4))]
 
 
-@given(st.decimals(0, 10**12, places=4), st.sampled_from(["f", "E", ",f"]), st.booleans())
+@given(
+    st.integers(1, 5).flatmap(lambda places: st.decimals(0, 10**12, places=places)),
+    st.sampled_from(["f", "E", ",f"]),
+    st.booleans(),
+)
 def test_decimal_text_is_exact(value, style, has_comma):
     text = format(value, style)
     if has_comma:

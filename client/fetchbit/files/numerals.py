@@ -17,6 +17,8 @@ _PLAIN_FORMS = str.maketrans(
     | {"\u2212": "-", "\u2044": "/"}
 )
 _CURRENCIES = "$€£¥₹"
+# A short cut for most cells of a long table. Three digits after the mark might be thousands.
+_PLAIN_DECIMAL = re.compile(r"(\d+)([.,])(\d\d?|\d{4,})")
 _FRACTION = re.compile(r"(?:(\d+) +)?(\d+) */ *(\d+)")
 # By decimal mark. Thousands are grouped by spaces or the other mark, in threes or the Indian way.
 _DECIMAL = {
@@ -35,6 +37,8 @@ def readings(cell: str) -> dict[str, Fraction]:
         return {}
     if cell.isdecimal():
         return dict.fromkeys(_DECIMAL, Fraction(int(cell)))
+    if match := _PLAIN_DECIMAL.fullmatch(cell):
+        return {match[2]: Fraction(int(match[1] + match[3]), 10 ** len(match[3]))}
     text = cell.translate(_PLAIN_FORMS).strip()
     if text.startswith('="') and text.endswith('"'):  # how spreadsheets keep text as it is
         text = text[2:-1]
