@@ -165,6 +165,7 @@ def test_code_pages(labels, encoding):
         ("a,1\nb,1/0\n", "line 2: the weight '1/0'"),
         ("a,1\nb,1e999999999\n", "line 2: the weight '1e999999999'"),
         ("a,1\nb,-2\n", "line 2: the weight '-2' is negative"),
+        ("label,weight\n,1\n,2\n", "line 2: the label is missing"),
         ("a,1\n,2\nc,5\n", "line 2: the label is missing"),
         ('a,1\n"b,2\nc,3\n', "line 2: a quotation mark is never closed"),
         ("a,1\nb,2\nTotal,9\n", "line 3: 'Total' is not the sum"),

@@ -102,6 +102,8 @@ def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]
     start = next((i for i, row in enumerate(rows) if _is_data(row)), None)
     if start is None:
         for row in rows:
+            if readings(row.cell(1)):
+                raise UnreadableText(f"line {row.line}: the label is missing")
             if row.cell(1)[:1].isdigit():
                 raise _not_a_number(row, row.cell(1))
         where = f"line {rows[-1].line}: no row has" if rows else "the file is empty: it needs"
