@@ -4,11 +4,15 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+from serial.tools.list_ports_common import ListPortInfo
+
 from .boards import BOARDS, board
 from .errors import printable
 
 DEV = Path("/dev")
 HWRNG = Path("/sys/class/misc/hw_random/rng_current")
+# It has the id of FTDI's serial adapters, and gets a port like them, but sends nothing there.
+INFINITE_NOISE = ("0403:6015", "Infinite Noise TRNG")
 
 
 class Device(NamedTuple):
@@ -28,18 +32,24 @@ def attached() -> list[Device]:
         # OneRNGs all have one serial number, so the name by id could go to either.
         unique = twins[port.vid, port.pid, port.serial_number] == 1
         name = _lasting_name(port.device, "by-id" if unique else "by-path")
-        kind = next((kind for kind, driver in BOARDS.items() if driver.model_at(port)), "serial")
-        model = BOARDS[kind].model_at(port) if kind in BOARDS else None
-        label = model or printable(port.product or "USB serial port")
-        devices.append(
-            Device(label, port.device, board.usb_id(port), f"{kind}:{name}", bool(model))
-        )
+        devices.append(_on_port(port, name))
     for node in sorted(DEV.glob("chaoskey*")):
         devices.append(Device("ChaosKey", str(node), "1d50:60c6", f"file:{node}"))
     # A container sees the host's sysfs, but not its devices.
     if (current := _kernel_generator()) != "none" and (DEV / "hwrng").exists():
         devices.append(Device(f"hwrng ({current})", f"{DEV}/hwrng", "", f"file:{DEV}/hwrng"))
     return sorted(devices, key=lambda device: not device.known)
+
+
+def _on_port(port: ListPortInfo, name: str) -> Device:
+    usb_id = board.usb_id(port)
+    for kind, driver in BOARDS.items():
+        if model := driver.model_at(port):
+            return Device(model, port.device, usb_id, f"{kind}:{name}")
+    if (usb_id, port.product) == INFINITE_NOISE:
+        return Device("Infinite Noise", port.device, usb_id, "command:infnoise --raw,entropy=5")
+    label = printable(port.product or "USB serial port")
+    return Device(label, port.device, usb_id, f"serial:{name}", known=False)
 
 
 def _lasting_name(device: str, folder: str) -> str:

@@ -35,6 +35,7 @@ def test_modes_reach_the_board(name, options, state):
 
 def test_raw_packets_become_ten_bit_samples_and_are_hashed():
     model = models.TrueRNGpro(source := LoggedNoise())
+    model.rate = 4e5  # leaves less to search
     with emulated(model) as port, supplied(f"truerngpro:{port},mode=raw") as supply:
         reaches(supply, "ok")
         served = take(supply, 64)

@@ -42,6 +42,15 @@ def test_devices_prints_a_spec_for_each_port_and_marks_strangers(usb):
     }
 
 
+def test_devices_tells_an_infinite_noise_from_an_adapter_and_quotes_its_spec(usb):
+    usb("/dev/ttyUSB0", "0403:6015", "FT231X USB UART")
+    usb("/dev/ttyUSB1", "0403:6015", "Infinite Noise TRNG")
+    assert run(devices).output.splitlines()[1::2] == [
+        "    --source 'command:infnoise --raw,entropy=5'",
+        "    --source serial:/dev/ttyUSB0",
+    ]
+
+
 def test_devices_says_when_there_is_none(usb):
     result = run(devices)
     assert (result.exit_code, result.stdout) == (0, "") and "No known board" in result.stderr

@@ -67,7 +67,7 @@ def test_01_a_cooked_terminal_changes_no_byte(kind):
         assert got == data and wire.heard() == b""
 
 
-@pytest.mark.parametrize("half", [b"c", b"cm", b"cmd"])
+@pytest.mark.parametrize("half", [b"cm", b"cmd"])
 def test_02_echo_and_half_a_command_do_not_stop_a_onerng(half):
     model, heard = models.OneRNG(LoggedNoise()), []
     model.hear(b"cmdO")

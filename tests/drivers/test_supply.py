@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import select
@@ -124,15 +125,16 @@ def test_an_unplug_is_noticed_while_the_reservoir_is_full(tmp_path, monkeypatch)
 def test_a_fallback_serves_only_while_no_other_source_is_healthy(tmp_path, capture, caplog):
     link, spare, good = tmp_path / "port", noise(50_000, seed=1), noise(10_004)
     specs = f"serial:{link},stall=60", f"file:{capture(spare)},fallback=true"
-    with Wire(link) as wire, supplied(*specs) as supply:
-        assert reaches(supply, "ok", "standby", index=1)["rate"] == 0
-        assert not supply.peek()  # the board has not had its verdict yet
-        wire.send(bytes(2000))
-        assert take(supply, 100) == spare[:100]
-        reaches(supply, "ok", "fallback in use", index=1)
-        assert "the fallback file:" in caplog.text
-        until(lambda: not wire.is_held())
-        wire.send(good)
+    with contextlib.ExitStack() as stack:
+        with Wire(link) as wire:
+            supply = stack.enter_context(supplied(*specs))
+            assert reaches(supply, "ok", "standby", index=1)["rate"] == 0
+            assert not supply.peek()  # the board has not had its verdict yet
+            wire.send(bytes(2000))
+            assert take(supply, 100) == spare[:100]
+            reaches(supply, "ok", "fallback in use", index=1)
+            assert "the fallback file:" in caplog.text
+        stack.enter_context(Wire(link)).send(good)
         reaches(supply, "ok")
         assert take(supply, 5000) == good[:5000]
 

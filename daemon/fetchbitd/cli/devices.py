@@ -1,6 +1,7 @@
 """`fetchbitd devices`."""
 
 import json
+import shlex
 
 import click
 
@@ -18,6 +19,6 @@ def devices(as_json: bool) -> None:
     for device in found:
         note = "" if device.known else "  (unknown: use it only if it is your own generator)"
         click.echo(f"{device.model}  {device.path}  {device.usb_id}".rstrip() + note)
-        click.echo(f"    --source {device.spec}")
+        click.echo(f"    --source {shlex.quote(device.spec)}")
     if not any(device.known for device in found):
         click.echo("No known board is attached. `fetchbitd emulate` plays one.", err=True)

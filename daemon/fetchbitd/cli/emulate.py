@@ -1,6 +1,7 @@
 """`fetchbitd emulate`."""
 
 import os
+import shlex
 import signal
 import threading
 from pathlib import Path
@@ -43,7 +44,7 @@ def emulate(model: str, link: Path | None, noise: BinaryIO | None, rate: float |
     try:
         terminal = Terminal(board, link)
         port = link or terminal.path
-        click.echo(f"Emulating; use --source {board.spec.format(port=port)}", err=True)
+        click.echo(f"Emulating; use --source {shlex.quote(board.spec.format(port=port))}", err=True)
         click.echo(port)
         terminal.run(threading.Event())
     except OSError as error:
