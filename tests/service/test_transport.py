@@ -71,7 +71,7 @@ def in_child(work):
 
 
 def test_a_late_reply_is_never_taken_for_the_next(impostor, background):
-    with fetchbit.Client(impostor.endpoint, timeout=0.5) as rng:
+    with fetchbit.Client(impostor.endpoint, timeout=1.5) as rng:
         with pytest.raises(DaemonUnavailable, match="no answer from"):
             rng.integers(10)
         first_sender, first = impostor.request()
@@ -104,18 +104,34 @@ def test_errors_are_typed(impostor, background, fields, kind, words):
 
 
 def test_the_timeout_counts_only_time_without_progress(fed, background):
-    with fed.client(timeout=0.8) as rng:
+    with fed.client(timeout=1.5) as rng:
         call = background(rng.bytes, 12)
         for byte in b"twelve bytes":
-            time.sleep(0.1)
+            time.sleep(0.15)
             fed.feed(bytes([byte]))
         assert call.result() == b"twelve bytes"
-        with pytest.raises(SourceUnavailable, match=r"no bytes for 0\.8 s"):
+        with pytest.raises(SourceUnavailable, match=r"no bytes for 1\.5 s"):
             rng.bytes(100)
         assert rng.status()["queued_bytes"] == 0
         fed.process.send_signal(signal.SIGSTOP)
         with pytest.raises(DaemonUnavailable, match="no answer from"):
             rng.bytes(1)
+
+
+def test_a_client_that_was_suspended_past_its_timeout_takes_the_answer_that_came(fed):
+    script = "import fetchbit, sys; print(fetchbit.Client(sys.argv[1], timeout=1.5).bytes(2))"
+    command = [sys.executable, "-c", script, fed.endpoint]
+    with Raw(fed.endpoint) as watcher, subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        try:
+            until(lambda: watcher.status()["queued_bytes"])
+            time.sleep(0.1)  # so that it is stopped while it waits, as by Ctrl-Z
+            child.send_signal(signal.SIGSTOP)
+            os.waitpid(child.pid, os.WUNTRACED)
+            fed.feed(b"fg")
+            time.sleep(1.6)
+        finally:
+            child.send_signal(signal.SIGCONT)
+        assert child.stdout.read() == b"b'fg'\n"
 
 
 def test_after_sigkill_the_call_raises_and_the_same_client_works_again(fed, background):
@@ -149,7 +165,7 @@ def test_only_listed_daemons_stand_in_for_one_without_a_source(daemon, folder):
             assert rng.integers(1, 7) in range(1, 7)
         with pytest.raises(SourceUnavailable, match=r"no does not exist.*no daemon at"):
             fetchbit.Client([dry.endpoint, folder / "x"]).integers(1, 7)
-        with fetchbit.Client(timeout=0.5) as rng:
+        with fetchbit.Client(timeout=1.5) as rng:
             with pytest.raises(SourceUnavailable):
                 rng.integers(1, 7)
             dry.stop()
@@ -241,6 +257,15 @@ def test_many_tasks_share_few_connections_in_any_loop(daemon):
         assert values == list(range(300))
         assert connections < 50
     rng.close()
+
+
+def test_tasks_that_wait_for_a_connection_time_out_with_the_others(impostor):
+    async def many():
+        async with fetchbit.AsyncClient(impostor.endpoint, timeout=0.2) as rng:
+            calls = asyncio.gather(*(rng.status() for _ in range(10_000)), return_exceptions=True)
+            return await asyncio.wait_for(calls, PATIENCE)  # by turns, they would take a minute
+
+    assert {type(outcome) for outcome in asyncio.run(many())} == {DaemonUnavailable}
 
 
 def test_a_cancelled_task_stops_its_request(fed):

@@ -9,7 +9,7 @@ from typing import Any
 import zmq
 
 from fetchbit.errors import DaemonUnavailable
-from fetchbit.transport.channel import DONTWAIT, TICK, Socket
+from fetchbit.transport.channel import DONTWAIT, LONGEST_TICK, TICK, Socket
 from fetchbit.transport.exchange import MOST_IDLE, Exchange, Request
 
 
@@ -53,14 +53,17 @@ class AsyncConnection(Exchange):
         if getattr(self._turns, "loop", None) is not loop:
             self._turns.loop, self._turns.free = loop, asyncio.Semaphore(MOST_IDLE)
         turns = self._turns.free
-        began = time.monotonic()
-        while (left := max(began, self._heard) + self._timeout - time.monotonic()) > 0:
+        began, overdue = time.monotonic(), False
+        while True:
+            left = max(began, self._heard) + self._timeout - time.monotonic()
+            if overdue and left <= 0:
+                where = self._routes[0].endpoint
+                raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
+            overdue = left <= 0  # one more look, since the process may have been stopped
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(left):
+                async with asyncio.timeout(LONGEST_TICK if overdue else left):
                     await turns.acquire()
                     return turns
-        where = self._routes[0].endpoint
-        raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
 
 
 async def _receive(socket: Socket) -> zmq.Frame | None:

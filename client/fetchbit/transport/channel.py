@@ -23,6 +23,7 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 Steps: TypeAlias = Generator[Any, zmq.Frame | None, _T]
 
 TICK = 0.05  # seconds between looks at the deadline, and at whether the daemon is still there
+LONGEST_TICK = 0.25  # the most that one counts for, however long it took
 DONTWAIT = int(zmq.DONTWAIT)  # the enumeration's operators are slow
 
 _LINGER_MS = 100  # for a last `cancel` to leave
@@ -47,6 +48,22 @@ class NotListening(DaemonUnavailable):
     """Nothing is there, but a daemon may be about to start."""
 
 
+class Stopwatch:
+    """The seconds spent waiting, to be read after each TICK.
+
+    Time for which this process was stopped, as by Ctrl-Z, is not the daemon's delay. ZeroMQ's
+    thread was stopped too, and needs a moment to bring in what has come.
+    """
+
+    def __init__(self) -> None:
+        self._seconds, self._read_at = 0.0, time.monotonic()
+
+    def read(self) -> float:
+        before, self._read_at = self._read_at, time.monotonic()
+        self._seconds += min(self._read_at - before, LONGEST_TICK)
+        return self._seconds
+
+
 class Channel:
     def __init__(self, route: Route) -> None:
         self.route = route
@@ -56,7 +73,7 @@ class Channel:
         if hasattr(self, "socket"):
             self.close()
 
-    def open(self, seconds: float) -> Steps[None]:
+    def open(self, seconds: float, watch: Stopwatch) -> Steps[None]:
         """Connect, or raise `DaemonUnavailable` with the reason."""
         endpoint, dealer = self.route.endpoint, self.socket
         if self.route.guessed:
@@ -70,13 +87,13 @@ class Channel:
         if self.route.curve:
             dealer.curve_publickey, dealer.curve_secretkey = self.route.curve[:2]
             dealer.curve_serverkey = self.route.curve[2]
-        deadline = time.monotonic() + seconds
+        deadline = watch.read() + seconds
         monitor = dealer.get_monitor_socket(_OUTCOMES, f"inproc://channel-{os.urandom(8).hex()}")
         try:
             monitor.rcvtimeo = dealer.rcvtimeo
             dealer.connect(str(endpoint))
             while (event := (yield monitor)) is None:
-                if time.monotonic() > deadline:
+                if watch.read() > deadline:
                     raise DaemonUnavailable(f"no answer from {endpoint} in {seconds:.3g} s")
         finally:
             dealer.disable_monitor()

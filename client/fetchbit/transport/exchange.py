@@ -17,7 +17,7 @@ from fetchbit.errors import (
     InvalidRequest,
     SourceUnavailable,
 )
-from fetchbit.transport.channel import DONTWAIT, Channel, NotListening, Steps
+from fetchbit.transport.channel import DONTWAIT, Channel, NotListening, Steps, Stopwatch
 from fetchbit.transport.routes import Route, routes_to
 
 WINDOW = 2  # requests in flight: the daemon has the next at hand when it has drawn one
@@ -142,17 +142,17 @@ class Exchange:
 
     def _connect(self, failures: dict[Route, FetchbitError], sent: _Sent) -> Steps[Channel]:
         """A channel on which `sent` has been sent, by a route that has not failed in this call."""
-        began = time.monotonic()
+        watch = Stopwatch()
         patience = 0.0 if failures else min(self._timeout, max(START_SECONDS, self._timeout / 3))
         routes = [route for route in self._routes if route not in failures]
         while True:
             for place, route in enumerate(routes):
                 self._check_open()
-                left = self._timeout - (time.monotonic() - began)
+                left = self._timeout - watch.read()
                 try:
                     channel = Channel(route)
                     share = 1 if self._searching else len(routes) - place
-                    yield from channel.open(max(left, 0.0) / share)
+                    yield from channel.open(max(left, 0.0) / share, watch)
                     if not all(map(channel.send, sent.values())):
                         raise NotListening(f"the daemon at {route.endpoint} closed the connection")
                 except zmq.ZMQError as error:
@@ -168,7 +168,7 @@ class Exchange:
                     self._prefer(route, failures)
                     return channel
             hopeful = any(isinstance(failures[route], NotListening) for route in routes)
-            if not hopeful or time.monotonic() - began >= patience:
+            if not hopeful or watch.read() >= patience:
                 raise _combined(failures)
             routes = [route for route in routes if isinstance(failures[route], NotListening)]
             yield None
@@ -184,17 +184,18 @@ class Exchange:
     def _answer(self, channel: Channel, sent: _Sent, frame: zmq.Frame | None) -> Steps[Any]:
         """The result of the oldest request in `sent`."""
         number, dealer = next(iter(sent)), channel.socket
-        moved = heard = time.monotonic()
+        watch = Stopwatch()
+        moved = heard = 0.0
         while True:
             if frame is None:
                 frame = yield dealer
-            now = time.monotonic()
+            now = watch.read()
             if frame is not None:
                 data = dealer.recv(DONTWAIT, copy=False) if frame.more else None
                 try:
                     reply = wire.decode_reply(frame.bytes)
                     if reply["id"] == number and "result" in reply:
-                        self._heard = now
+                        self._heard = time.monotonic()
                         result = reply["result"]
                         return result if data is None else wire.decode_bulk(result, data.buffer)
                     # For any request in flight, since `Busy` does not wait its turn.
@@ -207,7 +208,7 @@ class Exchange:
                     raise error
                 frame, heard = None, now
                 if reply.get("progress"):
-                    self._heard = moved = now
+                    self._heard, moved = time.monotonic(), now
             elif not channel.is_connected():
                 where = channel.route.endpoint
                 raise DaemonUnavailable(f"the daemon at {where} went away before it answered")
