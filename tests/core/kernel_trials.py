@@ -30,7 +30,9 @@ def tables(draw):
     firsts = draw(st.lists(st.sampled_from([0, -7, 300, -(2**20), -(2**62)]), **size))
     shifts = draw(st.lists(st.sampled_from([0, 0, 1, 7, 39, 56, 57, 62]), **size))
     outlier = draw(st.sampled_from([5, 2**70]))
-    return Table(DEPTH, weights, firsts, lambda _, at: outlier if at % 2 else None, shifts)
+    table = Table(DEPTH, weights, firsts, lambda _, at: outlier if at % 2 else None, shifts)
+    table.rotates = draw(st.booleans())
+    return table
 
 
 COUNTS = st.integers(0, 120)
@@ -63,6 +65,7 @@ def history(data, piece, calls, compiled):
         values, outliers = result if isinstance(result, tuple) else (result, {})
         state = (pool.z, pool.m, pool.queue, pool.queued, pool.spare, pool.spared, pool.feed.taken)
         seen.append((np.asarray(values).tolist(), outliers, state, pool.tally.bits_used))
+        seen.append(pool.parked.tolist())
         seen.append(round(pool.tally.bits_recycled, 3))
     return seen
 

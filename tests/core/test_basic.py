@@ -139,7 +139,7 @@ def test_a_bad_weight_is_named(weights, cause, padding):
     [
         ({"a": 0, "p": []}, "no weights"),
         ({"a": 3, "p": [1, 2]}, "one weight for each"),
-        ({"a": 0}, "only 0 items"),
+        ({"a": 0}, "a is empty"),
         ({"a": 3, "size": 4, "replace": False}, "only 3 items"),
         ({"a": 3, "size": 3, "replace": False, "p": [1, 0, 1]}, "only 2 items"),
     ],

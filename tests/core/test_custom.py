@@ -95,6 +95,11 @@ def test_cantor_within_a_range():
     assert fits((values * 9).astype(int), {2: 1 / 3, 6: 1 / 3, 8: 1 / 3})
 
 
+def test_biased_digits_within_a_range():
+    values = seeded().bernoulli_convolution("1/3", 500, within=[0.25, 0.75], eps=2**-6)
+    assert fits((values * 8).astype(int), {2: 1 / 3, 3: 1 / 6, 4: 1 / 3, 5: 1 / 6})
+
+
 def test_biased_digits_cost_their_entropy():
     rng = seeded()
     values = rng.bernoulli_convolution("1/(j + 1)", 20_000, eps=2**-4)
@@ -142,6 +147,7 @@ def test_a_bad_density_is_refused_for_no_bits(expr, support, options, cause, met
         ("quantile", {"expr": "1/(u - u)"}, "cannot be shown defined and finite"),
         ("quantile", {"expr": "u^-100"}, "overflow"),
         ("quantile", {"expr": "u", "within": [2, 3]}, "within is empty"),
+        ("quantile", {"expr": "min(u, 0.9)", "within": [0, "0.9"]}, "move that end"),
         ("cantor", {"within": [0.4, 0.6]}, "within is empty"),
         ("bernoulli_convolution", {"p": "j/10"}, "at j = 11"),
         ("bernoulli_convolution", {"p": "1/(j - 1)"}, "at j = 1, division by zero"),
@@ -150,3 +156,28 @@ def test_a_bad_density_is_refused_for_no_bits(expr, support, options, cause, met
 def test_a_bad_expression_is_refused_for_no_bits(law, params, cause):
     with pytest.raises(InvalidRequest, match=cause):
         seeded(0).draw(law, **params)
+
+
+def test_a_mass_function_may_have_weights_too_small_to_write_down():
+    values = seeded().pmf("exp(-k^2/2)", -1000, 1000, 5000)
+    assert fits(values, {k: stats.norm.pdf(k) for k in range(-5, 6)})
+
+
+def test_a_gap_at_one_point_is_no_fault():
+    assert -1 <= seeded().density("sin(x)/x", (-1, 2), bound=1, eps=2**-20) <= 2
+
+
+def test_a_quantile_may_be_constant_or_far_out():
+    assert seeded().quantile("1/3") == pytest.approx(1 / 3, abs=1e-16)
+    assert seeded().quantile("1/u^64", within=("2^6000", "inf"), exact=True, eps=1) > 2**6000
+
+
+def test_a_quantile_past_the_limit_does_not_blame_the_source():
+    with pytest.raises(InvalidRequest, match="too steep for the limit"):
+        seeded().quantile("sin(u*2^5000)")
+
+
+def test_no_bound_is_claimed_for_a_quantile_that_is_not_monotone():
+    assert seeded(0).cost("quantile", expr="abs(u - 1/2)")["lower_bound"] == 0
+    bound = seeded(0).cost("quantile", expr="-log(u)", eps=2**-20)["lower_bound"]
+    assert bound == pytest.approx(20.442695, abs=2e-3)

@@ -47,7 +47,7 @@ def test_a_law_fits_its_oracle_and_costs_its_entropy(law, params, oracle, method
     support = np.arange(-150, 20_000)
     chances = oracle.pmf(support)
     assert fits(values, dict(zip(support.tolist(), chances, strict=True)))
-    assert bits_used(rng) + np.log2(oracle.pmf(values)).sum() < 120
+    assert bits_used(rng) + np.log2(oracle.pmf(values)).sum() < 130  # what the pool still holds
     cost = rng.cost(law, method=method, **params)
     assert cost["lower_bound"] == pytest.approx(stats.entropy(chances, base=2), abs=1e-4)
 

@@ -142,6 +142,7 @@ def test_weights_that_the_caller_changes_later_do_not_reach_the_cache():
         (Limits(), "bytes", {"length": 2**40}, None, "reply_bytes"),
         (Limits(), "permutation", {"x": 2**30}, None, "reply_bytes"),
         (Limits(), "normal", {"dim": 2**23}, 99, "reply_bytes"),
+        (Limits(), "normal", {"loc": "1/3^100000", "exact": True}, 10**4, "reply_bytes"),
         (Limits(setup_seconds=0.0), "normal", {}, 10**6, "setup_seconds"),
     ],
 )
@@ -177,3 +178,31 @@ def test_each_variate_may_have_its_own_parameters_and_all_are_checked_first():
 def test_cost_gives_the_rate_that_a_source_allows():
     cost = Engine(Limits()).cost("integers", {"high": 6}, 400_000)
     assert cost["variates_per_second"] == pytest.approx(154_741, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("law", "params", "cause"),
+    [
+        ("normal", {"loc": "pi*2^16000", "scale": "2^-20000", "exact": True}, "limit of 8192 bits"),
+        ("normal", {"loc": "gamma(1/3)", "scale": "2^-30000", "exact": True}, "limit of 8192 bits"),
+        ("normal", {"scale": 0, "method": "bogus"}, "does not suit"),
+        ("zeta_dirichlet", {"u": 40, "last": 2**1000, "method": "knuth-yao"}, "does not suit"),
+        ("choice", {"a": 0}, "a is empty"),
+        ("gaussian", {}, "did you mean normal"),
+    ],
+)
+def test_a_refusal_names_its_cause(law, params, cause):
+    with pytest.raises(InvalidRequest, match=cause):
+        draw(b"", law, params)
+
+
+def test_a_long_vector_gets_the_table_of_as_many_variates():
+    vector = draw(noise(2**16), "normal", {"dim": 3000})
+    assert np.array_equal(vector, draw(noise(2**16), "normal", {}, 3000))
+
+
+def test_no_rows_of_parameters_give_an_empty_array_of_the_laws_type():
+    engine = Engine(Limits())
+    session = engine.session(Pieces(b""))
+    assert engine.draw(session, "normal", {}, 0, each={"loc": []}).dtype == float
+    assert engine.draw(session, "poisson", {}, 0, each={"lam": []}).dtype == np.int64

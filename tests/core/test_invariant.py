@@ -97,6 +97,24 @@ def test_each_step_keeps_the_invariant(name):
         assert keeps_invariant(STEPS[name], m, queued), (m, queued)
 
 
+def test_rotating_keeps_all_pairs_uniform_and_independent():
+    pool = EnumeratedPool(word=4, least=2**-10)
+    for m, other, turn in itertools.product([1, 3, 8, 15, 16], [1, 11], [1, 6]):
+        masses, at = Counter(), turn % 4 * 2
+        for z, other_z in itertools.product(range(m), range(other)):
+
+            def run(start=(z, m, other_z, other), turn=turn, at=at):
+                pool.z, pool.m, pool.parked[at], pool.parked[at + 1] = start
+                pool.rotate(turn)
+                return pool.m, pool.parked[at + 1], pool.z, pool.parked[at]
+
+            masses.update(pool.branching.outcomes(run))
+        ((first, second),) = {after[:2] for after in masses}
+        assert len(masses) == first * second
+        assert all(z < first and other_z < second for _, _, z, other_z in masses)
+        assert len(set(masses.values())) == 1
+
+
 def joint_law(names):
     """The mass found for each run of results, from a fresh pool. Rounded down, so still a bound."""
     pool, unit = EnumeratedPool(word=5, least=2**-22), 2**80

@@ -1,6 +1,7 @@
 """Convolution: a variate as a sum of independent digits."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from gmpy2 import mpq, mpz
@@ -46,19 +47,28 @@ class BinaryDigits(Sampler):
 def binary_span(chance: Callable[[int], Real], prefix: int, level: int, bits: int) -> Interval:
     """The quantiles over a stretch of U, where digit j is 1 with probability `chance(j)`."""
     prec = precision(level + bits + 32)
-    rest, cell, place = prec(prefix, prefix + 1).ldexp(-level), 0, 0
-    while place < bits:
+    lows, highs = (_cells(chance, prec(edge).ldexp(-level)) for edge in (prefix, prefix + 1))
+    low = high = place = 0
+    while place < bits and high - low < 8:  # the span is then nearly as narrow as can be
         checkpoint()
-        one = chance(place + 1).at(prec)
+        low, high, place = next(lows, 2 * low), next(highs, 2 * high + 1), place + 1
+    return prec(low, high + 1).ldexp(-place)
+
+
+def _cells(chance: Callable[[int], Real], u: Interval) -> Iterator[int]:
+    """The first digit of u's quantile, the first two, and so on for as long as they are certain."""
+    prec, cell = u.prec, 0
+    for place in itertools.count(1):
+        one = chance(place).at(prec)
         zero = 1 - one
-        if rest.hi <= zero.lo:
-            rest, cell = rest / zero, 2 * cell
-        elif rest.lo >= zero.hi:
-            rest, cell = (rest - zero) / one, 2 * cell + 1
+        if u.hi <= zero.lo and zero.lo:
+            u, cell = u / zero, 2 * cell
+        elif u.lo >= zero.hi and one.lo:
+            u, cell = (u - zero) / one, 2 * cell + 1
         else:
-            break
-        rest, place = rest.clip(prec(0), prec(1)), place + 1
-    return prec(cell, cell + 1).ldexp(-place)
+            return
+        u = u.clip(prec(0), prec(1))
+        yield cell
 
 
 def _ternary(bits: int) -> int:

@@ -59,7 +59,9 @@ class Inversion(Sampler):
                     # bits would be wasted and nothing more.
                     count = max((width // self._widest).bit_length() - 1, 1)
             before, prefix, level = width, prefix << count | pool.bits(count), level + count
-        raise stuck_source()
+        if (prefix + 1) % 2**128 < 2:  # a long run of ones or of zeros
+            raise stuck_source()
+        raise InvalidRequest(f"the quantile is too steep for the limit of {self._last_level} bits")
 
 
 class Conditioned(Inversion):
@@ -71,7 +73,8 @@ class Conditioned(Inversion):
     MOST_DOUBTFUL = 256  # stretches on one level: two serve for a monotone Q
 
     def __init__(self, span: Span, accuracy: mpq, reach: float, ends: Ends) -> None:
-        super().__init__(span, accuracy, reach)
+        farthest = max([0, *(end.log2() for end in ends if end)])
+        super().__init__(span, accuracy, reach + farthest)
         self._ends = ends
         self._stretches: list[tuple[int, int]] = []
         doubtful, inside, level = [0], 0, 0
@@ -88,9 +91,21 @@ class Conditioned(Inversion):
                     doubtful.append(prefix)
         if not inside or 16 * inside < len(doubtful):
             raise InvalidRequest("within is empty for this law, or too improbable to be found")
+        self._check_no_tie(doubtful, level)
         self._stretches += [(prefix, level) for prefix in doubtful]
         sizes = (1 << level - own_level for _, own_level in self._stretches)
         self._starts = list(accumulate(sizes, initial=0))
+
+    def _check_no_tie(self, doubtful: list[int], level: int) -> None:
+        """A value at an end that has a probability of its own would stay in doubt for ever."""
+        for deeper in range(level + 1, level + 73):
+            halves = (2 * prefix + bit for prefix in doubtful for bit in (0, 1))
+            doubtful = [prefix for prefix in halves if self._is_inside(prefix, deeper) is None]
+            if len(doubtful) > 2 * self.MOST_DOUBTFUL:
+                raise InvalidRequest(
+                    "within ends at a value that the law may take with positive probability; "
+                    "move that end a little"
+                )
 
     def _is_inside(self, prefix: int, level: int) -> bool | None:
         checkpoint()

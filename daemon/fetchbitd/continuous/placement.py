@@ -20,11 +20,19 @@ from fetchbitd.pool.table import Array
 
 BLOCK = 2**13  # values converted at once: their temporaries stay in the cache
 SMALLEST_DOUBLE_BITS = 1080  # an error of 2^-1080 is far under any ulp
+MAX_IRRATIONAL_BITS = 2**13  # gamma, the slowest function, takes under a second at this precision
 _LARGEST_DOUBLE = mpq(sys.float_info.max)
 
 
 def overflow() -> InvalidRequest:
     return InvalidRequest("variates could overflow a double; ask for exact=True")
+
+
+def too_precise() -> InvalidRequest:
+    return InvalidRequest(
+        f"with irrational parameters, a variate passes the limit of {MAX_IRRATIONAL_BITS} bits "
+        "from its first digit to eps"
+    )
 
 
 class Placement:
@@ -67,7 +75,10 @@ class Placement:
         if self._exact_bits is None and (x := enclose(precision(96))).is_tight(64):
             return mpq(x.lo)
         bits = SMALLEST_DOUBLE_BITS if self._exact_bits is None else self._exact_bits
-        return tighten(enclose, bits + 2, 32).ldexp(bits + 2).floor() / power_of_two(bits + 2)
+        scaled = tighten(enclose, bits + 2, 32).ldexp(bits + 2)
+        if scaled.width > 2:
+            raise too_precise()
+        return scaled.floor() / power_of_two(bits + 2)
 
     def many(self, values: Array, outliers: dict[int, int]) -> Array:
         out = np.empty(len(values), float if self._exact_bits is None else object)
@@ -109,6 +120,8 @@ class Placement:
             out *= step
             out += offset
         else:
+            if is_wide:
+                np.minimum(out, 2.0**63 - 1024, out=out)  # so that it converts back
             # Dekker's product and Knuth's sum are free of error, so about 100 bits are kept.
             product = out * step
             (cell_head, cell_tail), (step_head, step_tail) = _halves(out), _halves(step)
@@ -118,7 +131,7 @@ class Placement:
             rest += cell_tail * step_tail
             rest += out * step_rest + offset_rest
             if is_wide:
-                rest += (cells - np.minimum(out, 2.0**63 - 1024).astype(np.int64)) * step
+                rest += (cells - out.astype(np.int64)) * step
             total = product + offset
             taken = total - product
             rest += (product - (total - taken)) + (offset - taken)

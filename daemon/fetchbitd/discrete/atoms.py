@@ -89,8 +89,13 @@ class AtomGraph(Graph):
         low, high, mode = self._masses.low, self._masses.high, self._masses.mode
         if low is not None and high is not None and high - low < MAX_LABELS:
             return True
-        far = [k for k in (mode - MAX_LABELS // 2, mode + MAX_LABELS // 2) if self._clip(k) == k]
-        return all(self._height(k, HEIGHT_BITS, {}).hi < power_of_two(-100) for k in far)
+        far = [(mode + side * MAX_LABELS // 2, side) for side in (-1, 1)]
+        return all(
+            (self._height(k, HEIGHT_BITS, {}) * self._reach(k, side, precision(64))).hi
+            < power_of_two(-84)
+            for k, side in far
+            if self._clip(k) == k
+        )
 
     def listing(self, depth: int) -> Listing:
         if self._masses.exact:

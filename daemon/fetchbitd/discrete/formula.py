@@ -89,8 +89,8 @@ class FormulaGraph(Graph):
     def refusal(self, unbounded: Box | None = None) -> InvalidRequest:
         if unbounded is None:
             return InvalidRequest(
-                f"the {self.noun} is zero throughout, or its mass cannot be found within the "
-                f"limits of {self.spare_splits} splits and of heights within 2^±{2**18}"
+                f"the {self.noun} is zero throughout, or its enclosures are too wide to show its "
+                f"mass within the limits of {self.spare_splits} splits and heights of 2^±{2**18}"
             )
         ranges, _ = self.ranges(*unbounded, self._precision(unbounded[1], HEIGHT_BITS))
         advice = "" if self.atomic else "; if it is bounded, give its bound"
@@ -102,12 +102,15 @@ class FormulaGraph(Graph):
         for extra in (0, *(2**power for power in range(5, MAX_CANCELLED_BITS.bit_length()))):
             checkpoint()
             self.guard = least + extra
-            prec = self._precision(box[1], HEIGHT_BITS)
+            prec = self._precision(self.top_shift, HEIGHT_BITS)
             ranges, _ = self.ranges(*box, prec)
             point = [Interval(x.lo, x.lo, prec) for x in ranges]
-            if not point or self._evaluate(prec, point).is_tight(HEIGHT_BITS - 8):
-                return
-        self.guard = least  # a zero or a pole, which tells nothing
+            try:
+                if not point or self._expression.enclose(prec, point).is_tight(HEIGHT_BITS - 8):
+                    return
+            except Undefined:
+                break
+        self.guard = least  # a zero, a pole or a gap, which tells nothing
 
     def survey(self, boxes: Sequence[Box]) -> None:
         """Split the most suspect boxes for a while, so that a fault shows before any draw."""

@@ -45,6 +45,8 @@ class HanHoshi(Tree):
                 known, share = start, self.share(start, depth)
             if share.start <= start and start + (1 << depth - level) <= share.stop:
                 return Leaf(share.label, level, start - share.start, share.stop - share.start)
+            if level >= 128 and prefix in (0, (1 << level) - 1):
+                break  # a tail this far is slow to search
             prefix = 2 * prefix + pool.bits(1)
         raise stuck_source()
 

@@ -5,6 +5,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fetchbit.errors import InvalidRequest
 from fetchbitd.engine.broadcast import gather, group_rows
 from fetchbitd.engine.cache import Cache, digest, footprint, freeze
@@ -41,6 +43,7 @@ class Session:
 
     def slabs_for(self, plan: Plan, count: int, total: int) -> int:
         """Four times the slabs for sixteen times the variates: set-up and waste both stay small."""
+        count, total = count * plan.draws_each, total * plan.draws_each
         uses = self._uses[plan.key] = self._uses.pop(plan.key, 0) + count
         if len(self._uses) > MOST_COUNTED:
             del self._uses[next(iter(self._uses))]
@@ -125,6 +128,8 @@ class Engine:
     def _check_size(self, plan: Plan, size: int | None) -> None:
         count = 1 if size is None else size
         if plan.most_variates is not None and count > plan.most_variates:
+            if not plan.most_variates:
+                raise InvalidRequest("a is empty, so no item can be drawn")
             raise InvalidRequest(
                 f"size asks for {count}, but only {plan.most_variates} items can be drawn"
             )
@@ -162,6 +167,8 @@ class Engine:
     ) -> Any:
         groups = group_rows(each, size, self.limits.weights)
         assert size is not None
+        if not groups:
+            return np.empty(0, float if find_law(law).scale else np.int64)
         totals: Counter[Hashable] = Counter()
         for row, places in groups:  # every row is checked before any bit is spent
             checkpoint()

@@ -33,8 +33,6 @@ def group_rows(each: Mapping[str, Any], size: int | None, most_entries: int) -> 
 
 def gather(groups: list[Group], results: list[Any], size: int) -> Any:
     """The groups' variates, each back in its place."""
-    if not results:
-        return np.empty(0, np.int64)
     if len({result.shape[1:] for result in results}) > 1:
         raise InvalidRequest("each must not change the length of a variate")
     dtype = np.result_type(*{result.dtype for result in results})

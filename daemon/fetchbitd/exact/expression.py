@@ -60,8 +60,12 @@ def bit_size(value: mpq) -> int:
     return int(max(value.numerator.bit_length(), value.denominator.bit_length()))
 
 
-def too_large() -> InvalidRequest:
-    return InvalidRequest(f"a number passes the size limit of {MAX_NUMBER_BITS} bits")
+class TooLarge(InvalidRequest):
+    """A number, or its inverse, has too many bits."""
+
+
+def too_large() -> TooLarge:
+    return TooLarge(f"a number passes the size limit of {MAX_NUMBER_BITS} bits")
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +96,8 @@ class Expression:
             operands = [operand.enclose(prec, box, strict) for operand in self.operands]
             if kind == "log" and not operands[0].hi:
                 raise Undefined("log of zero")
+            if prec.bits > 512:
+                checkpoint()
             result = _ON_INTERVALS[kind](*operands)
             if strict and _may_leave_domain(kind, operands):
                 raise Doubtful

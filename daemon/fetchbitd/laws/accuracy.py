@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.continuous.placement import Placed, Placement, overflow
+from fetchbitd.continuous.placement import (
+    MAX_IRRATIONAL_BITS,
+    Placed,
+    Placement,
+    overflow,
+    too_precise,
+)
 from fetchbitd.continuous.shape import Ends
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import precision
@@ -124,6 +130,16 @@ def exact_bits(eps: Real) -> int:
     return max(int(-eps.log2()), 0) + SLACK_BITS + 4
 
 
+def value_bytes(bits: int | None, largest: float, *numbers: Real | None) -> int:
+    """The usual size of a value that `numbers` place. Refuses one too long to round to `bits`."""
+    if bits is None:
+        return 8
+    if not is_rational(*numbers) and bits + largest > MAX_IRRATIONAL_BITS:
+        raise too_precise()
+    fractions = (number.rational for number in numbers if number and number.rational)
+    return 16 + (bits + int(max(size_bits(*numbers), 0)) + sum(map(bit_size, fractions))) // 4
+
+
 def is_rational(*numbers: Real | None) -> bool:
     return all(number is None or number.rational is not None for number in numbers)
 
@@ -156,7 +172,7 @@ def continuous_plan(
     norm: Real | None,
 ) -> Plan:
     if law.scale.rational == 0:
-        return _constant_plan(law, eps or Real.of(DEFAULT_EPS), exact, within, dim)
+        return _constant_plan(method, law, eps or Real.of(DEFAULT_EPS), exact, within, dim)
     ends, placed = _restrict(law, within)
     if eps:
         ratio = eps / law.scale
@@ -180,9 +196,9 @@ def continuous_plan(
     name, make_way = method.choose(law.ways(ends, accuracy, method.recycle))
     way = make_way()
     bits = exact_bits(eps * share) if exact else None
-    placement = Placement(
-        law.loc + law.scale * way.offset, law.scale * way.step, placed, bits, law.is_open
-    )
+    offset, step = law.loc + law.scale * way.offset, law.scale * way.step
+    size = value_bytes(bits, largest, offset, step, *placed)
+    placement = Placement(offset, step, placed, bits, law.is_open)
 
     @cache
     def lower_bound() -> float:
@@ -201,7 +217,8 @@ def continuous_plan(
         key=(law.key, ends.key, accuracy, name, method.recycle),
         finish=lambda sampler: Placed(sampler, placement, dim),
         most_slabs=way.most_slabs,
-        variate_bytes=(dim or 1) * (8 if bits is None else 16 + bits // 4),
+        draws_each=dim or 1,
+        variate_bytes=(dim or 1) * size,
         nbytes=16384,
     )
 
@@ -211,15 +228,19 @@ def _log2_sum(first: float, second: float) -> float:
 
 
 def _constant_plan(
-    law: Standard, eps: Real, exact: bool, within: Ends | None, dim: int | None
+    method: Method, law: Standard, eps: Real, exact: bool, within: Ends | None, dim: int | None
 ) -> Plan:
+    name, _ = method.choose(law.ways(law.support, COARSEST, method.recycle))
     low, high = within or (None, None)
     if (low and compare(low, law.loc) > 0) or (high and compare(high, law.loc) < 0):
         raise InvalidRequest("within is empty: it holds none of the law's support")
-    placement = Placement(law.loc, law.scale, Ends(None, None), exact_bits(eps) if exact else None)
+    bits = exact_bits(eps) if exact else None
+    size = value_bytes(bits, size_bits(law.loc), law.loc)
+    placement = Placement(law.loc, law.scale, Ends(None, None), bits)
     return Plan(
         lambda _: Constant(0),
         lambda: 0.0,
+        method=name,
         finish=lambda sampler: Placed(sampler, placement, dim),
-        variate_bytes=(dim or 1) * (8 + 64 * exact),
+        variate_bytes=(dim or 1) * size,
     )

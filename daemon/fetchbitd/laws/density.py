@@ -156,6 +156,7 @@ def _box_plan(
     levels = [halvings(Real.of(1), options.rational_accuracy(each / w, False)) for w in widths]
     grids = [Grid(ends, mpq(1), 1 << own) for ends, own in zip(support, levels, strict=True)]
     bits = options.exact_bits(each) if exact else None
+    size = sum(options.value_bytes(bits, largest, grid.middle, grid.step) for grid in grids)
     placements = [Placement(grid.middle, grid.step, grid.ends, bits) for grid in grids]
     name, _ = method.choose(dict.fromkeys(["auto", "rejection"]))
     boxes = min(most_slabs(expr), MOST_BOXES)
@@ -182,7 +183,7 @@ def _box_plan(
         name,
         finish=lambda sampler: PlacedAxes(sampler, placements),
         most_slabs=boxes if name == "auto" else 0,
-        variate_bytes=dim * (8 if bits is None else 16 + bits // 4),
+        variate_bytes=size,
         nbytes=16384,
     )
 

@@ -34,6 +34,7 @@ class Plan:
     key: Hashable = None
     finish: Callable[[Sampler], Sampler] | None = None
     most_slabs: int = 0  # 0 if the sampler is the same however much it is used
+    draws_each: int = 1  # from the table, for one variate
     variate_bytes: int = 8
     most_variates: int | None = None
     nbytes: int = 4096

@@ -1,11 +1,13 @@
 """A user's own mass function."""
 
+from contextlib import suppress
+
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.discrete.ddg import MAX_LABELS
 from fetchbitd.discrete.formula import MassFormula, most_slabs
-from fetchbitd.exact.expression import Expression
+from fetchbitd.exact.expression import Expression, TooLarge
 from fetchbitd.exact.interval import Undefined
 from fetchbitd.exact.real import Real, from_expression
 from fetchbitd.exact.work import checkpoint
@@ -21,6 +23,8 @@ def _weight(expr: Expression, k: int) -> mpq | Real:
     checkpoint()
     try:
         weight = from_expression(expr, mpq(k))
+    except TooLarge:
+        raise
     except (Undefined, InvalidRequest) as error:
         raise InvalidRequest(f"the mass function is undefined at k = {k}: {error}") from None
     if weight.sign() == -1:
@@ -33,8 +37,12 @@ def _weight(expr: Expression, k: int) -> mpq | Real:
 def _pmf(method: Method, expr: Expression, low: int, high: int) -> Plan:
     if high < low:
         raise InvalidRequest("high must be at least low")
+    weights = None
     if high - low < (MOST_LISTED if method == ("auto", True) else MAX_LABELS):
-        plan = weights_plan(method, listed(_weight(expr, k) for k in range(low, high + 1)))
+        with suppress(TooLarge):  # such as a far tail's weights, which slabs can hold
+            weights = listed(_weight(expr, k) for k in range(low, high + 1))
+    if weights is not None:
+        plan = weights_plan(method, weights)
         plan.finish = lambda sampler: Shifted(sampler, low)
     else:
         graph = MassFormula(expr, low, high)

@@ -36,7 +36,7 @@ class _Quantile(Standard):
         self._guard = 0
         self._guard = tighten(lambda prec: self._at(prec(mpq(5, 13))), 32).prec.bits - 32
         whole = self._survey()
-        if whole is not None:
+        if whole is not None and not whole.is_tight(48):  # or no double might lie inside
             self._hull = Ends(Real.of(mpq(whole.lo)), Real.of(mpq(whole.hi)))
         middle = self._span(3, 3, 1100).hull(self._span(4, 3, 1100))
         widths = [1, *([whole.width] if whole else []), middle.ldexp(10).width]
@@ -97,17 +97,18 @@ class _Quantile(Standard):
         return dict.fromkeys(names, lambda: way)
 
     def entropy(self, ends: Ends, accuracy: mpq) -> float:
-        """The mean of log2 |Q'(U)|, estimated: right for a monotone Q."""
-        bits, logs = ceil_log2(1 / accuracy) + 64, []
+        """The mean of log2 |Q'(U)|, estimated. For a Q that is not monotone it is unknown."""
+        bits, logs, directions = ceil_log2(1 / accuracy) + 64, [], set()
         for prefix in range(1, 2 << ENTROPY_LEVEL, 2):
             checkpoint()
             u = precision(max(bits, 96) + self._guard)(prefix).ldexp(-ENTROPY_LEVEL - 1)
             x = self._at(u)
-            slope = abs(self._at(u + u.prec(1).ldexp(-32)) - x).ldexp(32)
-            clipped = ends.clip(x)
+            rise = self._at(u + u.prec(1).ldexp(-32)) - x
+            slope, clipped = abs(rise).ldexp(32), ends.clip(x)
             if slope.finite and clipped.lo <= x.hi and x.lo <= clipped.hi:
                 logs.append(float(slope.prec.down.log2(slope.lo)))
-        if not logs:
+                directions.add(rise.lo > 0)
+        if len(directions) != 1:
             return -math.inf
         return sum(logs) / len(logs) + math.log2(len(logs)) - ENTROPY_LEVEL
 

@@ -71,7 +71,7 @@ def _normal_quantile(p: Interval) -> Interval:
         if box.lo <= step.lo and step.hi <= box.hi:
             result = step
             # The next step's error would be near this, and what p's own width allows is all left.
-            if (radius.square() * abs(x)).ldexp(-2).hi <= prec.up.div_2exp(step.width, 3):
+            if (radius.square() * abs(box)).ldexp(-2).hi <= prec.up.div_2exp(step.width, 3):
                 break
             if step.ldexp(prec.bits - 8).width <= 1:
                 break

@@ -13,7 +13,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define UNUSUAL(condition) __builtin_expect(!!(condition), 0)
 
-enum { DEPTH = 40, MARGIN = 64 - DEPTH }; /* as in store.py */
+enum { DEPTH = 40, MARGIN = 64 - DEPTH, PARKED = 4 }; /* as in store.py */
 
 typedef uint64_t u64;
 typedef unsigned __int128 u128;
@@ -152,9 +152,10 @@ typedef struct {
     const uint32_t *guide;
     u64 count;
     int guide_shift;
+    u64 (*parked)[2];
 } Table;
 
-INLINE void run_table(Run *run, void *out, int width, Table table)
+INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
 {
     State state = run->state;
     const Source source = run->source;
@@ -164,8 +165,15 @@ INLINE void run_table(Run *run, void *out, int width, Table table)
     for (; done < stop; done++) {
         State next = state;
         top_up(&next, source);
+        const State full = next;
+        if (rotates) { /* a pair that is still empty fails the test of z against m below */
+            next.z = table.parked[(size_t)done % PARKED][0];
+            next.m = table.parked[(size_t)done % PARKED][1];
+        }
         u64 value = next.z & ((1ull << DEPTH) - 1), key = value << 8 | 0xFF;
         u64 index = table.guide[value >> table.guide_shift];
+        if (rotates) /* too common a step, in so large a table, to leave to a branch */
+            index += table.entries[index + 1] <= key;
         while (UNUSUAL(table.entries[index + 1] <= key))
             index++;
         if (UNUSUAL(index == table.count || next.z >> DEPTH == next.m >> DEPTH))
@@ -174,11 +182,15 @@ INLINE void run_table(Run *run, void *out, int width, Table table)
         u64 size = (table.entries[index + 1] >> 8) - start, cell = 0;
         next.z = (next.z >> DEPTH) * size + (value - start);
         next.m = (next.m >> DEPTH) * size;
-        if (entry & 0xFF)
+        if (rotates || entry & 0xFF)
             cell = take(&next, source, entry & 0x3F);
         if (UNUSUAL(starved(&next, source)))
             break;
         state = next;
+        if (rotates) {
+            table.parked[(size_t)done % PARKED][0] = full.z;
+            table.parked[(size_t)done % PARKED][1] = full.m;
+        }
         store(out, done, width, table.firsts[index] + cell);
         sizes *= (double)(int64_t)size;
         if (sizes >= 0x1p960) {
@@ -274,20 +286,25 @@ static PyObject *uniforms(PyObject *Py_UNUSED(module), PyObject *args)
 static PyObject *table(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *result = NULL;
-    Py_buffer out, entries, firsts, guide;
+    Py_buffer out, entries, firsts, guide, parked;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*y*y*", &start, &out, &entries, &firsts, &guide))
+    if (!PyArg_ParseTuple(args, "Ow*y*y*y*w*", &start, &out, &entries, &firsts, &guide, &parked))
         return NULL;
     if (begin(&run, start, &out)) {
         Table layout = {entries.buf, firsts.buf, guide.buf, firsts.len / 8,
-                        DEPTH - __builtin_ctzll(guide.len / 4)};
-        FOR_WIDTH(run_table, &run, out, layout)
+                        DEPTH - __builtin_ctzll(guide.len / 4), parked.buf};
+        if (parked.len == sizeof(u64[PARKED][2])) {
+            FOR_WIDTH(run_table, &run, out, layout, true)
+        } else {
+            FOR_WIDTH(run_table, &run, out, layout, false)
+        }
         result = finish(&run);
     }
     PyBuffer_Release(&out);
     PyBuffer_Release(&entries);
     PyBuffer_Release(&firsts);
     PyBuffer_Release(&guide);
+    PyBuffer_Release(&parked);
     return result;
 }
 

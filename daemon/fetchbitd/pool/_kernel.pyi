@@ -1,3 +1,4 @@
+from array import array
 from typing import Any
 
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ def table(
     entries: NDArray[Any],
     firsts: NDArray[Any],
     guide: NDArray[Any],
+    parked: array[int] | bytearray,
     /,
 ) -> _End: ...
 def shuffle(start: _Start, items: NDArray[Any], /) -> _End: ...

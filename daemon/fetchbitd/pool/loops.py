@@ -92,13 +92,16 @@ def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, 
     limit = 1 << 8 * out.itemsize - 1
 
     def step(done: int) -> int:
+        if table.rotates:
+            pool.rotate(done)
         value = table.draw(pool)
         if not -limit <= value < limit:
             outliers[done], value = value, 0
         out[done] = value
         return done + 1
 
-    _run(pool, count, step, "table", out, table.entries, table.firsts, table.guide)
+    parked = pool.parked if table.rotates else bytearray()
+    _run(pool, count, step, "table", out, table.entries, table.firsts, table.guide, parked)
     return out, outliers
 
 

@@ -7,6 +7,7 @@ Randomness Recycling".
 """
 
 import math
+from array import array
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,6 +16,7 @@ from fetchbitd.exact.work import checkpoint
 
 WORD = 64  # bits that m is topped up to
 DEPTH = 40  # bits of a table; the other 24 make `uniform` repeat once in 2^23 calls at most
+PARKED = 4  # states set aside by `rotate`: more would not speed the kernel up
 MAX_REPEATS = 128  # each has probability under 1/2 at any word size, so fair bits never get here
 
 
@@ -54,6 +56,7 @@ class Pool:
     def reset(self) -> None:
         """Forget everything. After a failed draw the state may depend on what was not returned."""
         self.z, self.m = 0, 1
+        self.parked = array("Q", [0, 1] * PARKED)  # more pairs like (z, m)
         self.queue, self.queued = 0, 0  # oldest bit highest
         self.spare, self.spared = 0, 0  # what is left of the last source byte
 
@@ -108,13 +111,26 @@ class Pool:
             return 0
         full = self.word + max((n - 1).bit_length() - self.depth, 0)
         for _ in range(MAX_REPEATS):
-            missing = full - self.m.bit_length()
-            if missing > 0:
-                fresh = self.bits(missing)
-                self.z, self.m = self.z << missing | fresh, self.m << missing
+            self._top_up(full)
             if (value := self._divide(n)) is not None:
                 return value
         raise stuck_source()
+
+    def rotate(self, turn: int) -> None:
+        """Top (z, m) up and swap it with a parked pair. All pairs are uniform and independent.
+
+        A draw from a large table waits for memory. Draws on different pairs can wait together.
+        """
+        if not self.m >> self.word:
+            self._top_up(self.word)
+            parked, at = self.parked, turn % PARKED * 2
+            self.z, self.m, parked[at], parked[at + 1] = parked[at], parked[at + 1], self.z, self.m
+
+    def _top_up(self, length: int) -> None:
+        missing = length - self.m.bit_length()
+        if missing > 0:
+            fresh = self.bits(missing)
+            self.z, self.m = self.z << missing | fresh, self.m << missing
 
     def _divide(self, n: int) -> int | None:
         quotient, left_over = divmod(self.m, n)

@@ -13,6 +13,7 @@ Array = NDArray[Any]
 Escape = Callable[[Pool, int], int | None]
 
 MAX_RESTARTS = 4096  # every table accepts at least 1 draw in 65: (64/65)^4096 < 2^-91
+MOST_CACHED = 4096  # entries that stay in a processor's nearest caches
 MAX_GUIDE_BITS = 22  # a guide of 16 MiB; larger ones only miss the cache
 
 
@@ -50,7 +51,7 @@ class Table:
         starts[-1] = 1 << depth  # entry `count` is the escape, and this ends every scan
 
         # About four guide slots an entry keep scans short; two, once the cache matters more.
-        slack = 3 if count < 4096 else 1
+        slack = 3 if count <= MOST_CACHED else 1
         guide_bits = min(depth, (count - 1).bit_length() + slack, MAX_GUIDE_BITS)
         self.guide_shift = depth - guide_bits
         slots = np.arange(1 << guide_bits, dtype=np.uint64) << np.uint64(self.guide_shift)
@@ -63,6 +64,8 @@ class Table:
         if shifts is not None:
             self.entries[:count] |= np.asarray(shifts, np.uint64)
             lasts = self.firsts + ((1 << np.asarray(shifts, np.int64)) - 1)
+        # Rotating keeps some 250 bits in the pool, which only slabs' own waste makes negligible.
+        self.rotates = shifts is not None and count > MOST_CACHED
         self.dtype = narrowest(int(self.firsts.min(initial=0)), int(lasts.max(initial=0)))
         self.nbytes = self.entries.nbytes + self.guide.nbytes + self.firsts.nbytes
         self._entries, self._firsts = self.entries.data, self.firsts.data
