@@ -50,13 +50,14 @@ class Figure(NamedTuple):
         return f"| {self.what} | {value} | {target}{'' if self.met else ': MISSED'} |"
 
 
-def megabytes_a_second(work: Callable[[], int]) -> float:
-    """The median speed of `work`, which returns how many bytes it handled."""
-    speeds = []
+def megabytes_a_second(*works: Callable[[], int]) -> list[float]:
+    """Median speeds. Each work returns its bytes, and they take turns so as to be comparable."""
+    speeds: list[list[float]] = [[] for _ in works]
     for _ in range(REPEATS):
-        began = time.perf_counter()
-        speeds.append(work() / (time.perf_counter() - began) / 1e6)
-    return statistics.median(speeds)
+        for work, found in zip(works, speeds, strict=True):
+            began = time.perf_counter()
+            found.append(work() / (time.perf_counter() - began) / 1e6)
+    return list(map(statistics.median, speeds))
 
 
 def health_tests(entropy: float) -> float:
@@ -68,7 +69,7 @@ def health_tests(entropy: float) -> float:
             pipeline.feed(data)
         return len(reads) * READ_SIZE
 
-    return megabytes_a_second(test)
+    return megabytes_a_second(test)[0]
 
 
 def urandom_direct() -> int:
@@ -150,8 +151,9 @@ def idle(what: str, spec: str, state: str = "ok", stock: int = 0) -> Figure:
 def figures() -> Iterator[Figure]:
     yield Figure("Health tests at full entropy", health_tests(8), "MB/s", at_least=25)
     yield Figure("Health tests and SHA-512 at entropy=7", health_tests(7), "MB/s")
-    yield Figure("os.urandom", megabytes_a_second(urandom_direct), "MB/s")
-    yield Figure("The urandom source", megabytes_a_second(urandom_supplied), "MB/s")
+    direct, supplied = megabytes_a_second(urandom_direct, urandom_supplied)
+    yield Figure("os.urandom", direct, "MB/s")
+    yield Figure("The urandom source", supplied, "MB/s")
     what = f"Dice from an emulated {BOARD_RATE // 1000} kbit/s TrueRNG"
     bound = BOARD_RATE / math.log2(6)
     yield Figure(

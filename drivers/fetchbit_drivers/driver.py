@@ -53,7 +53,7 @@ class Driver:
 
     def pause(self, seconds: float) -> None:
         """Sleep, unless the daemon is stopping."""
-        if self._stopping.wait(seconds):
+        if self._stopping.wait(seconds) if seconds > 0 else self._stopping.is_set():
             raise Stopped
 
     def _rest(self) -> None:

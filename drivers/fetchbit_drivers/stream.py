@@ -29,7 +29,7 @@ class Stream:
         try:
             data = self._driver.read(min(POLL, self.stall))
             if not data:
-                self._driver.pause(max(0.0, began + SHORTEST_WAIT - time.monotonic()))
+                self._driver.pause(began + SHORTEST_WAIT - time.monotonic())
         except Restarted as error:
             self._broken_starts += 1
             self._last_break = str(error)
