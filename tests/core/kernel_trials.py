@@ -39,7 +39,7 @@ COUNTS = st.integers(0, 120)
 CALLS = st.one_of(
     st.tuples(st.just(loops.uniforms), LOWS, RANGES, COUNTS),
     st.tuples(st.just(loops.table_draws), tables(), COUNTS),
-    st.tuples(st.just(loops.shuffled), st.integers(120, 200), COUNTS),
+    st.tuples(st.just(loops.shuffled), st.integers(1, 200), COUNTS),
     st.tuples(st.just(Pool.bits), st.integers(0, 20)),
     st.tuples(st.just(Pool.extract)),
     st.tuples(st.just(Pool.bernoulli), st.just(1), RANGES),

@@ -1,7 +1,5 @@
 """Equally likely outcomes: bytes, integers, and orders."""
 
-import numpy as np
-
 from fetchbitd.exact.work import checkpoint
 from fetchbitd.pool.loops import shuffled, uniforms
 from fetchbitd.pool.sampler import Sampler, pack
@@ -47,11 +45,7 @@ class Permutation(Sampler):
         return shuffled(pool, self._n, self._n)
 
     def many(self, pool: Pool, count: int) -> Array:
-        orders = np.zeros((count, self._n), np.int32)
-        if self._n > 1:
-            for order in orders:
-                order[:] = self.one(pool)
-        return orders
+        return shuffled(pool, self._n, count * self._n).reshape(count, self._n)
 
 
 class Distinct(Integers):

@@ -203,16 +203,20 @@ INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
     run->done = done;
 }
 
-INLINE void run_shuffle(Run *run, char *items, int width, Py_ssize_t count)
+INLINE void run_shuffle(Run *run, char *items, int width, Py_ssize_t n)
 {
     State state = run->state;
     const Source source = run->source;
     Py_ssize_t done = run->done;
     const Py_ssize_t stop = run->stop;
-    for (; done < stop && done < count - 1; done++) {
+    for (Py_ssize_t left = n - done % n; done < stop; done++, left--) {
+        if (UNUSUAL(left == 1)) { /* a row's last item stays */
+            left += n;
+            continue;
+        }
         State next = state;
         u64 offset, here, there;
-        if (UNUSUAL(!uniform(&next, source, count - done, &offset) || starved(&next, source)))
+        if (UNUSUAL(!uniform(&next, source, left, &offset) || starved(&next, source)))
             break;
         state = next;
         char *first = items + done * width, *second = first + offset * width;
@@ -312,11 +316,12 @@ static PyObject *shuffle(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *result = NULL;
     Py_buffer items;
+    Py_ssize_t n;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*", &start, &items))
+    if (!PyArg_ParseTuple(args, "Ow*n", &start, &items, &n))
         return NULL;
     if (begin(&run, start, &items)) {
-        FOR_WIDTH(run_shuffle, &run, items, items.len / items.itemsize)
+        FOR_WIDTH(run_shuffle, &run, items, n)
         result = finish(&run);
     }
     PyBuffer_Release(&items);

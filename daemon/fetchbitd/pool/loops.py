@@ -106,17 +106,18 @@ def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, 
 
 
 def shuffled(pool: Pool, n: int, count: int) -> Array:
-    """The first `count` of a uniform permutation of range(n), by Fisher and Yates's swaps."""
-    items = np.empty(n, np.int32 if n < 2**31 else np.int64)
+    """The first `count` items of uniform permutations of range(n), laid end to end."""
+    rows = np.empty((-(-count // max(n, 1)), n), narrowest(0, n - 1))
     for start in range(0, n, 32 * STRIDE):
         checkpoint()
         stop = min(n, start + 32 * STRIDE)
-        items[start:stop] = np.arange(start, stop, dtype=items.dtype)
+        rows[:, start:stop] = np.arange(start, stop, dtype=rows.dtype)
+    items = rows.reshape(-1)
 
     def step(done: int) -> int:
-        other = done + pool.uniform(n - done)
+        other = done + pool.uniform(n - done % n)
         items[done], items[other] = items[other], items[done]
         return done + 1
 
-    _run(pool, min(count, n - 1), step, "shuffle", items)
+    _run(pool, count, step, "shuffle", items, n)
     return items[:count]
