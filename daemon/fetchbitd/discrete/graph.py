@@ -20,6 +20,8 @@ Memo = dict[Hashable, Interval]
 
 HEIGHT_BITS = 48  # significant bits of a first enclosure: 8 more than a table can use
 
+FIRST_SPLITS = 3  # each way, before any enclosure: half the work, for a bit or two more
+
 # A point is still undecided after h halvings of its height with probability near 2^-h.
 MAX_HEIGHT_SPLITS = 256
 MAX_WIDTH_SPLITS = 8192  # more than the bits of the finest accuracy allowed
@@ -81,7 +83,11 @@ def settle(pool: Pool, graph: Graph, box: Box, bottom: mpq, top: mpq) -> int | N
     """
     index, shift = box
     memo: Memo = {}
-    height_splits = width_splits = 0
+    height_splits = width_splits = min(FIRST_SPLITS, shift) if graph.atomic else FIRST_SPLITS
+    if width_splits:
+        column, row = divmod(pool.bits(2 * width_splits), parts := 1 << width_splits)
+        index, shift, step = index * parts + column, shift - width_splits, (top - bottom) / parts
+        bottom, top = bottom + row * step, bottom + (row + 1) * step
     heights = graph.enclose(index, shift, HEIGHT_BITS, memo)
     while heights.lo < top:
         if heights.hi <= bottom:

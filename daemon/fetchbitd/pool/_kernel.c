@@ -147,51 +147,67 @@ INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n, int bat
 }
 
 typedef struct {
-    const u64 *entries; /* start << 8 | shift */
-    const u64 *firsts;
+    u64 head; /* start << 8 | shift */
+    u64 first;
+} Entry;
+
+typedef struct {
+    u64 z, m;
+} Pair;
+
+typedef struct {
+    const Entry *entries;
+    const Entry *escape;
     const uint32_t *guide;
-    u64 count;
     int guide_shift;
-    u64 (*parked)[2];
+    Pair *parked;
 } Table;
+
+INLINE u64 table_value(u64 z) { return z & ((1ull << DEPTH) - 1); }
+
+INLINE const uint32_t *guide_slot(Table table, u64 z)
+{
+    return table.guide + (table_value(z) >> table.guide_shift);
+}
 
 INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
 {
     State state = run->state;
     const Source source = run->source;
-    Py_ssize_t done = run->done;
-    const Py_ssize_t stop = run->stop;
+    size_t done = run->done;
+    const size_t stop = run->stop;
     double sizes = 1; /* the product of recycled ranges, for the status counter only */
     for (; done < stop; done++) {
         State next = state;
         top_up(&next, source);
-        const State full = next;
-        if (rotates) { /* a pair that is still empty fails the test of z against m below */
-            next.z = table.parked[(size_t)done % PARKED][0];
-            next.m = table.parked[(size_t)done % PARKED][1];
+        const Pair full = {next.z, next.m};
+        if (rotates) {
+            /* A parked pair's draw is known ahead. One still empty fails the test of z below. */
+            __builtin_prefetch(guide_slot(table, full.z));
+            __builtin_prefetch(table.entries + 1
+                               + *guide_slot(table, table.parked[(done + 2) % PARKED].z));
+            next.z = table.parked[done % PARKED].z;
+            next.m = table.parked[done % PARKED].m;
         }
-        u64 value = next.z & ((1ull << DEPTH) - 1), key = value << 8 | 0xFF;
-        u64 index = table.guide[value >> table.guide_shift];
+        u64 value = table_value(next.z), key = value << 8 | 0xFF;
+        const Entry *entry = table.entries + *guide_slot(table, value);
         if (rotates) /* too common a step, in so large a table, to leave to a branch */
-            index += table.entries[index + 1] <= key;
-        while (UNUSUAL(table.entries[index + 1] <= key))
-            index++;
-        if (UNUSUAL(index == table.count || next.z >> DEPTH == next.m >> DEPTH))
+            entry += entry[1].head <= key;
+        while (UNUSUAL(entry[1].head <= key))
+            entry++;
+        if (UNUSUAL(entry == table.escape || next.z >> DEPTH == next.m >> DEPTH))
             break;
-        u64 entry = table.entries[index], start = entry >> 8;
-        u64 size = (table.entries[index + 1] >> 8) - start, cell = 0;
+        u64 start = entry->head >> 8, size = (entry[1].head >> 8) - start, cell = 0;
         next.z = (next.z >> DEPTH) * size + (value - start);
         next.m = (next.m >> DEPTH) * size;
-        if (rotates || entry & 0xFF)
-            cell = take(&next, source, entry & 0x3F);
+        if (rotates || entry->head & 0xFF)
+            cell = take(&next, source, entry->head & 0x3F);
         if (UNUSUAL(starved(&next, source)))
             break;
         state = next;
-        if (rotates) {
-            table.parked[(size_t)done % PARKED][0] = full.z;
-            table.parked[(size_t)done % PARKED][1] = full.m;
-        }
-        store(out, done, width, table.firsts[index] + cell);
+        if (rotates)
+            table.parked[done % PARKED] = full;
+        store(out, done, width, entry->first + cell);
         sizes *= (double)(int64_t)size;
         if (sizes >= 0x1p960) {
             sizes *= 0x1p-960;
@@ -205,25 +221,31 @@ INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
 
 INLINE void run_shuffle(Run *run, char *items, int width, Py_ssize_t n)
 {
+    enum { BLOCK = 64 }; /* swaps drawn before any is made, so that their items can be fetched */
     State state = run->state;
     const Source source = run->source;
-    Py_ssize_t done = run->done;
+    Py_ssize_t done = run->done, left = n - done % n;
     const Py_ssize_t stop = run->stop;
-    for (Py_ssize_t left = n - done % n; done < stop; done++, left--) {
-        if (UNUSUAL(left == 1)) { /* a row's last item stays */
-            left += n;
-            continue;
+    for (int drawn = BLOCK; drawn == BLOCK;) {
+        char *others[BLOCK];
+        for (drawn = 0; drawn < BLOCK && done + drawn < stop; drawn++) {
+            State next = state;
+            u64 offset = 0;
+            bool is_usual = left == 1 || uniform(&next, source, left, &offset);
+            if (UNUSUAL(!is_usual || starved(&next, source)))
+                break;
+            state = next;
+            others[drawn] = items + (done + drawn + offset) * width;
+            __builtin_prefetch(others[drawn]);
+            left = left > 1 ? left - 1 : n;
         }
-        State next = state;
-        u64 offset, here, there;
-        if (UNUSUAL(!uniform(&next, source, left, &offset) || starved(&next, source)))
-            break;
-        state = next;
-        char *first = items + done * width, *second = first + offset * width;
-        memcpy(&here, first, width);
-        memcpy(&there, second, width);
-        memcpy(first, &there, width);
-        memcpy(second, &here, width);
+        for (int i = 0; i < drawn; i++, done++) {
+            u64 here, there;
+            memcpy(&here, items + done * width, width);
+            memcpy(&there, others[i], width);
+            memcpy(items + done * width, &there, width);
+            memcpy(others[i], &here, width);
+        }
     }
     run->state = state;
     run->done = done;
@@ -290,14 +312,15 @@ static PyObject *uniforms(PyObject *Py_UNUSED(module), PyObject *args)
 static PyObject *table(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *result = NULL;
-    Py_buffer out, entries, firsts, guide, parked;
+    Py_buffer out, entries, guide, parked;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*y*y*w*", &start, &out, &entries, &firsts, &guide, &parked))
+    if (!PyArg_ParseTuple(args, "Ow*y*y*w*", &start, &out, &entries, &guide, &parked))
         return NULL;
     if (begin(&run, start, &out)) {
-        Table layout = {entries.buf, firsts.buf, guide.buf, firsts.len / 8,
+        const Entry *first = entries.buf;
+        Table layout = {first, first + entries.len / sizeof(Entry) - 2, guide.buf,
                         DEPTH - __builtin_ctzll(guide.len / 4), parked.buf};
-        if (parked.len == sizeof(u64[PARKED][2])) {
+        if (parked.len == sizeof(Pair[PARKED])) {
             FOR_WIDTH(run_table, &run, out, layout, true)
         } else {
             FOR_WIDTH(run_table, &run, out, layout, false)
@@ -306,7 +329,6 @@ static PyObject *table(PyObject *Py_UNUSED(module), PyObject *args)
     }
     PyBuffer_Release(&out);
     PyBuffer_Release(&entries);
-    PyBuffer_Release(&firsts);
     PyBuffer_Release(&guide);
     PyBuffer_Release(&parked);
     return result;

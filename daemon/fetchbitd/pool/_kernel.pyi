@@ -13,7 +13,6 @@ def table(
     start: _Start,
     out: NDArray[Any],
     entries: NDArray[Any],
-    firsts: NDArray[Any],
     guide: NDArray[Any],
     parked: array[int] | bytearray,
     /,

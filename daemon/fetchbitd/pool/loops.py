@@ -101,7 +101,7 @@ def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, 
         return done + 1
 
     parked = pool.parked if table.rotates else bytearray()
-    _run(pool, count, step, "table", out, table.entries, table.firsts, table.guide, parked)
+    _run(pool, count, step, "table", out, table.entries, table.guide, parked)
     return out, outliers
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fetchbitd.exact.work import checkpoint
 from fetchbitd.pool.store import Pool, stuck_source
 
 Array = NDArray[Any]
@@ -14,6 +15,7 @@ Escape = Callable[[Pool, int], int | None]
 
 MAX_RESTARTS = 4096  # every table accepts at least 1 draw in 65: (64/65)^4096 < 2^-91
 MOST_CACHED = 4096  # entries that stay in a processor's nearest caches
+GUIDE_STEP = 2**15  # slots between checkpoints: about a millisecond
 MAX_GUIDE_BITS = 22  # a guide of 16 MiB; larger ones only miss the cache
 
 
@@ -44,6 +46,7 @@ class Table:
     ) -> None:
         self.depth, self.escape = depth, escape
         count = len(weights)
+        checkpoint()
         starts = np.zeros(count + 2, np.uint64)
         np.cumsum(np.asarray(weights, np.uint64), out=starts[1:-1])
         self.covered = int(starts[count])
@@ -54,29 +57,35 @@ class Table:
         slack = 3 if count <= MOST_CACHED else 1
         guide_bits = min(depth, (count - 1).bit_length() + slack, MAX_GUIDE_BITS)
         self.guide_shift = depth - guide_bits
-        slots = np.arange(1 << guide_bits, dtype=np.uint64) << np.uint64(self.guide_shift)
-        self.guide = (starts.searchsorted(slots, "right") - 1).astype(np.uint32)
+        self.guide = np.empty(1 << guide_bits, np.uint32)
+        for first in range(0, len(self.guide), GUIDE_STEP):
+            checkpoint()
+            part = self.guide[first : first + GUIDE_STEP]
+            slots = np.arange(first, first + len(part), dtype=np.uint64)
+            part[:] = starts.searchsorted(slots << np.uint64(self.guide_shift), "right") - 1
 
-        # One word holds an entry's start and shift, so that the kernel loads one cache line.
-        self.entries = starts << np.uint64(8)
-        self.firsts = np.asarray(firsts, np.int64)
-        lasts = self.firsts
+        # A start, its shift and its first value lie together, in one cache line.
+        self.entries = np.zeros((count + 2, 2), np.int64)
+        heads = self.entries[:, 0]
+        heads[:] = starts << np.uint64(8)
+        checkpoint()
+        self.entries[:count, 1] = lasts = firsts = np.asarray(firsts, np.int64)
         if shifts is not None:
-            self.entries[:count] |= np.asarray(shifts, np.uint64)
-            lasts = self.firsts + ((1 << np.asarray(shifts, np.int64)) - 1)
+            heads[:count] |= np.asarray(shifts, np.int64)
+            lasts = firsts + ((1 << np.asarray(shifts, np.int64)) - 1)
         # Rotating keeps some 250 bits in the pool, which only slabs' own waste makes negligible.
         self.rotates = shifts is not None and count > MOST_CACHED
-        self.dtype = narrowest(int(self.firsts.min(initial=0)), int(lasts.max(initial=0)))
-        self.nbytes = self.entries.nbytes + self.guide.nbytes + self.firsts.nbytes
-        self._entries, self._firsts = self.entries.data, self.firsts.data
+        self.dtype = narrowest(int(firsts.min(initial=0)), int(lasts.max(initial=0)))
+        self.nbytes = self.entries.nbytes + self.guide.nbytes
+        self._heads, self._firsts = heads.data, self.entries[:, 1].data
 
     def draw(self, pool: Pool) -> int:
         for _ in range(MAX_RESTARTS):
             value = pool.uniform(1 << self.depth)
             if value < self.covered:
-                index = bisect_right(self._entries, value << 8 | 0xFF) - 1
-                start, shift = divmod(self._entries[index], 256)
-                pool.recycle(value - start, (self._entries[index + 1] >> 8) - start)
+                index = bisect_right(self._heads, value << 8 | 0xFF) - 1
+                start, shift = divmod(self._heads[index], 256)
+                pool.recycle(value - start, (self._heads[index + 1] >> 8) - start)
                 first = self._firsts[index]
                 return first + pool.bits(shift) if shift else first
             if (outcome := self.escape(pool, value - self.covered)) is not None:
