@@ -7,14 +7,11 @@ is missed.
 import contextlib
 import math
 import os
-import statistics
-import subprocess
-import sysconfig
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+
+from figures import BOARD_RATE, Daemon, Figure, board, median_seconds, report
 
 import fetchbit
 from fetchbit_drivers import Supply, parse_spec
@@ -23,60 +20,29 @@ from fetchbit_drivers.health import History
 from fetchbit_drivers.health.repeats import Starts
 from fetchbit_drivers.pipeline import Pipeline
 
-FETCHBITD = Path(sysconfig.get_path("scripts")) / "fetchbitd"
-BOARD_RATE = 400_000  # bits a second
 DICE_SECONDS = 20  # bytes arrive in lumps of up to 0.1 s, which is then 0.5% of the whole
 IDLE_SECONDS = 10  # the kernel counts processor time in steps of 10 ms: 0.1% of this
 PATIENCE = 30  # seconds for a daemon to start, or to fill its reservoir
 URANDOM_MIB = 200  # enough to hide the start of the source's thread
-REPEATS = 5
-
-
-class Figure(NamedTuple):
-    what: str
-    value: float
-    unit: str
-    at_least: float = 0
-    below: float = math.inf
-
-    @property
-    def met(self) -> bool:
-        return self.at_least <= self.value < self.below
-
-    def __str__(self) -> str:
-        target = f"at least {self.at_least:,.0f}" if self.at_least else ""
-        target += f"under {self.below:g}" if self.below < math.inf else ""
-        value = f"{self.value:,.{0 if self.value >= 100 else 1}f} {self.unit}"
-        return f"| {self.what} | {value} | {target}{'' if self.met else ': MISSED'} |"
-
-
-def megabytes_a_second(*works: Callable[[], int]) -> list[float]:
-    """Median speeds. Each work returns its bytes, and they take turns so as to be comparable."""
-    speeds: list[list[float]] = [[] for _ in works]
-    for _ in range(REPEATS):
-        for work, found in zip(works, speeds, strict=True):
-            began = time.perf_counter()
-            found.append(work() / (time.perf_counter() - began) / 1e6)
-    return list(map(statistics.median, speeds))
 
 
 def health_tests(entropy: float) -> float:
     reads = [os.urandom(READ_SIZE) for _ in range(400)]
 
-    def test() -> int:
+    def test() -> None:
         pipeline = Pipeline(entropy, 256, History(), Starts())
         for data in reads:
             pipeline.feed(data)
-        return len(reads) * READ_SIZE
 
-    return megabytes_a_second(test)[0]
-
-
-def urandom_direct() -> int:
-    return sum(len(os.urandom(1 << 20)) for _ in range(URANDOM_MIB))
+    return len(reads) * READ_SIZE / median_seconds(test)[0] / 1e6
 
 
-def urandom_supplied() -> int:
+def urandom_direct() -> None:
+    for _ in range(URANDOM_MIB):
+        os.urandom(1 << 20)
+
+
+def urandom_supplied() -> None:
     taken = 0
     with contextlib.closing(Supply([parse_spec("urandom")])) as supply:
         while taken < URANDOM_MIB << 20:
@@ -84,51 +50,25 @@ def urandom_supplied() -> int:
             count = len(supply.peek())
             supply.consume(count)
             taken += count
-    return taken
-
-
-@contextlib.contextmanager
-def running(*arguments: str) -> Iterator[subprocess.Popen[str]]:
-    with subprocess.Popen(
-        [FETCHBITD, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-
-
-@contextlib.contextmanager
-def board(rate: int) -> Iterator[str]:
-    with running("emulate", "truerng", "--rate", str(rate)) as emulator:
-        assert emulator.stdout
-        yield f"truerng:{emulator.stdout.readline().strip()}"
 
 
 @contextlib.contextmanager
 def daemon(spec: str, state: str = "ok", stock: int = 0) -> Iterator[tuple[fetchbit.Client, int]]:
     """A client and the daemon's process id, once the source has reached `state` and `stock`."""
-    with tempfile.TemporaryDirectory() as folder:
-        endpoint = f"ipc://{folder}/socket"
-        with (
-            running("--source", spec, "--listen", endpoint) as process,
-            fetchbit.Client(endpoint) as client,
-        ):
-            deadline = time.monotonic() + PATIENCE
-            while time.monotonic() < deadline:
-                with contextlib.suppress(fetchbit.DaemonUnavailable):
-                    [source] = client.status()["sources"]
-                    if source["state"] == state and source["bytes"] >= stock:
-                        break
-                time.sleep(0.05)
-            else:
+    with Daemon("--source", spec) as running, running.client() as client:
+        deadline = time.monotonic() + PATIENCE
+        while (source := client.status()["sources"][0])["state"] != state or source[
+            "bytes"
+        ] < stock:
+            if time.monotonic() > deadline:
                 raise SystemExit(f"{spec} was not {state} within {PATIENCE} s")
-            yield client, process.pid
+            time.sleep(0.05)
+        yield client, running.process.pid
 
 
 def dice_a_second(options: str) -> float:
     count = round(DICE_SECONDS * BOARD_RATE / math.log2(6))
-    with board(BOARD_RATE) as spec, daemon(spec + options) as (client, _):
+    with board() as (spec, _), daemon(spec + options) as (client, _):
         client.integers(6, size=count // 10)  # uses up what was stored before the clock starts
         began = time.perf_counter()
         client.integers(6, size=count)
@@ -151,9 +91,9 @@ def idle(what: str, spec: str, state: str = "ok", stock: int = 0) -> Figure:
 def figures() -> Iterator[Figure]:
     yield Figure("Health tests at full entropy", health_tests(8), "MB/s", at_least=25)
     yield Figure("Health tests and SHA-512 at entropy=7", health_tests(7), "MB/s")
-    direct, supplied = megabytes_a_second(urandom_direct, urandom_supplied)
-    yield Figure("os.urandom", direct, "MB/s")
-    yield Figure("The urandom source", supplied, "MB/s")
+    direct, supplied = median_seconds(urandom_direct, urandom_supplied)
+    yield Figure("os.urandom", (URANDOM_MIB << 20) / direct / 1e6, "MB/s")
+    yield Figure("The urandom source", (URANDOM_MIB << 20) / supplied / 1e6, "MB/s")
     what = f"Dice from an emulated {BOARD_RATE // 1000} kbit/s TrueRNG"
     bound = BOARD_RATE / math.log2(6)
     yield Figure(
@@ -162,20 +102,11 @@ def figures() -> Iterator[Figure]:
     yield Figure(f"{what}, default claim", dice_a_second(""), "a second")
     yield idle("urandom", "urandom", stock=4 << 20)
     yield idle("board absent", "truerng:/nonexistent", "absent")
-    with board(BOARD_RATE) as spec:
+    with board() as (spec, _):
         yield idle("reservoir filling from that board", spec)
-    with board(100 * BOARD_RATE) as spec:
+    with board(100 * BOARD_RATE) as (spec, _):
         yield idle("reservoir full", spec, stock=4 << 20)
 
 
-def main() -> int:
-    print("| Measure | Result | Target |\n|---|---|---|")
-    missed = False
-    for figure in figures():
-        print(figure, flush=True)
-        missed |= not figure.met
-    return int(missed)
-
-
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(report(figures()))

@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,8 +57,9 @@ def report(figures: Iterable[Figure]) -> int:
     return int(not all(figure.met for figure in seen))
 
 
-def run_parts(parts: Mapping[str, Callable[[], Iterable[Figure]]]) -> int:
+def run_parts(*every: Callable[[], Iterable[Figure]]) -> int:
     """Those named on the command line, or else all."""
+    parts = {part.__name__: part for part in every}
     names = sys.argv[1:] or list(parts)
     if not set(names) <= set(parts):
         sys.exit(f"the parts are {', '.join(parts)}")

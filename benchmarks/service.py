@@ -12,22 +12,28 @@ import shutil
 import signal
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
+from functools import partial
 
 import msgpack
 import numpy as np
 import zmq
-from boards import BOARD_RATE, Figure
+from figures import (
+    Daemon,
+    FedDaemon,
+    Figure,
+    Raw,
+    board,
+    median_seconds,
+    run,
+    run_parts,
+    seconds_for,
+)
 
 import fetchbit
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.daemons import FETCHBITD, Daemon, FedDaemon, Raw, run
 
 SECONDS = 4.0  # for each neighbour: some thousands of rolls
 SHARE_SECONDS = 8.0  # a board delivers 160 times in it
@@ -50,17 +56,10 @@ NEIGHBOURS: dict[str, Work] = {
 
 
 @contextlib.contextmanager
-def on_board() -> Iterator[tuple[Daemon, subprocess.Popen[bytes]]]:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [FETCHBITD, "emulate", "truerng", f"--link={folder}/port", f"--rate={BOARD_RATE}"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as board:
-            try:
-                board.stdout.readline()
-                with Daemon("--source", f"truerng:{folder}/port") as daemon:
-                    daemon.wait_for_log(": ok")
-                    yield daemon, board
-            finally:
-                board.kill()
+def on_board() -> Iterator[tuple[Daemon, subprocess.Popen[str]]]:
+    with board() as (spec, emulator), Daemon("--source", spec) as daemon:
+        daemon.wait_for_log(": ok")
+        yield daemon, emulator
 
 
 @contextlib.contextmanager
@@ -105,10 +104,10 @@ def rolls_beside_each(daemon: Daemon, source: str) -> Iterator[Figure]:
 def latency() -> Iterator[Figure]:
     with Daemon() as daemon:
         yield from rolls_beside_each(daemon, "urandom")
-    with on_board() as (daemon, board):
+    with on_board() as (daemon, emulator):
         yield from rolls_beside_each(daemon, "a board")
         with Raw(daemon.endpoint) as waiting, daemon.client() as rng:
-            board.send_signal(signal.SIGSTOP)
+            emulator.send_signal(signal.SIGSTOP)
             waiting.draw("bytes", length=1 << 20)
             times = milliseconds(rng.status, 2.0)
         yield Figure("The slowest status while the source is stalled", max(times), "ms", below=100)
@@ -181,12 +180,6 @@ def crowd() -> Iterator[Figure]:
     yield Figure("Its change from the middle third to the last", abs(late - early), "MB", below=10)
 
 
-def seconds_for(call: Callable[..., object], *arguments: object) -> float:
-    began = time.perf_counter()
-    call(*arguments)
-    return time.perf_counter() - began
-
-
 def scale() -> Iterator[Figure]:
     with Daemon() as daemon, daemon.client() as rng:
         for name, size, call in (
@@ -194,9 +187,7 @@ def scale() -> Iterator[Figure]:
             ("weighted draws", 10**6, lambda n: rng.choice(100, n, p=range(100))),
             ("bytes", 10**7, rng.bytes),
         ):
-            # By turns, so that a change in the machine's load falls on both.
-            pairs = [[seconds_for(call, n) for n in (size, 10 * size)] for _ in range(7)]
-            usual, tenfold = np.median(pairs, axis=0)
+            usual, tenfold = median_seconds(partial(call, size), partial(call, 10 * size))
             what = f"Time for {10 * size:,} {name} over that for {size:,}"
             yield Figure(what, tenfold / usual, "times", below=15)
 
@@ -290,26 +281,11 @@ def call() -> Iterator[Figure]:
             for _ in range(1000):
                 rng.integers(1, 7)
 
-        pairs = [(seconds_for(echoes), seconds_for(rolls)) for _ in range(31)]
+        bare, ours = (1000 * taken for taken in median_seconds(echoes, rolls, repeats=31))
         server.kill()
-    bare, ours = (1000 * statistics.median(times) for times in zip(*pairs, strict=True))
     what = f"One die a call ({ours:.0f} µs), as a share of a bare echo's rate ({bare:.0f} µs)"
     yield Figure(what, 100 * bare / ours, "%", at_least=50)
 
 
-def main() -> int:
-    every = (latency, shares, crowd, scale, recovery, refusals, units, call)
-    parts = {part.__name__: part for part in every}
-    if not parts.keys() >= set(sys.argv[1:]):
-        sys.exit(__doc__)
-    print("| What | Measured | Target |\n|---|---|---|")
-    met = True
-    for name in sys.argv[1:] or parts:
-        for figure in parts[name]():
-            print(figure, flush=True)
-            met &= figure.met
-    return not met
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_parts(latency, shares, crowd, scale, recovery, refusals, units, call))

@@ -90,6 +90,14 @@ def continuous() -> Iterator[Figure]:
         bits = waste("normal", {"eps": eps}, cells(stats.norm, eps))
         yield Figure(f"normal, eps = {name}", bits, "bits", below=0.02)
 
+    for size in (100, 10_000):
+        with Local(np.random.default_rng(0).bytes(12 * MILLION)) as rng:
+            values = np.array([rng.normal() for _ in range(size)])
+            bits = rng.status()["bits_used"] + cells(stats.norm, default)(values).sum() / math.log(
+                2
+            )
+        yield Figure(f"normal, over a pool's first {size:,} single draws", bits / size, "bits")
+
     def wave(x: np.ndarray) -> np.ndarray:
         return np.log((1 + np.sin(8 * x)) / (1 + (1 - math.cos(8)) / 8))
 
@@ -145,5 +153,4 @@ def first() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    parts = (discrete, trees, continuous, first)
-    raise SystemExit(run_parts({part.__name__: part for part in parts}))
+    raise SystemExit(run_parts(discrete, trees, continuous, first))

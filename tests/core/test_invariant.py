@@ -17,7 +17,7 @@ from fetchbitd.discrete.knuth_yao import KnuthYao
 from fetchbitd.discrete.weights import ListedWeights, Weighted
 from fetchbitd.exact.real import to_real
 from fetchbitd.pool.loops import uniforms
-from fetchbitd.pool.store import Pool
+from fetchbitd.pool.store import PARKED, Pool
 from fetchbitd.pool.table import Table
 from support.bits import RETRY, EnumeratedPool, one_try
 
@@ -99,8 +99,8 @@ def test_each_step_keeps_the_invariant(name):
 
 def test_rotating_keeps_all_pairs_uniform_and_independent():
     pool = EnumeratedPool(word=4, least=2**-10)
-    for m, other, turn in itertools.product([1, 3, 8, 15, 16], [1, 11], [1, 6]):
-        masses, at = Counter(), turn % 4 * 2
+    for m, other, turn in itertools.product([1, 3, 8, 15, 16], [1, 11], [1, PARKED + 2]):
+        masses, at = Counter(), turn % PARKED * 2
         for z, other_z in itertools.product(range(m), range(other)):
 
             def run(start=(z, m, other_z, other), turn=turn, at=at):

@@ -6,9 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from gmpy2 import mpq
 from scipy import stats
 
+from fetchbitd.discrete import slabs
+from fetchbitd.discrete.partition import Partition
+from fetchbitd.discrete.stairs import Stairs
+from fetchbitd.exact.interval import precision
+from fetchbitd.exact.real import power_of_two
 from fetchbitd.laws import find_law
+from fetchbitd.laws.continuous import SHAPED
 from fetchbitd.laws.law import Setup
 from fetchbitd.pool.store import Pool
 from support.bits import RETRY, IdealPool, Pieces, fits, noise, one_try
@@ -122,9 +129,71 @@ def test_cells_have_their_exact_probabilities_with_very_few_slabs(law, params, o
 
 def test_a_draw_that_lands_in_a_tail_has_the_law_of_that_tail():
     sampler = coarse("cauchy", {"eps": 0.5}, 40)[1]
-    (envelope, _), offset = sampler._escapes[-1], sampler._starts[-2]
+    envelope, offset = sampler._escapes[-1], sampler._starts[-2]
     pool, start = Pool(Pieces(noise(2**18))), 2**envelope.tail.octave
     tries = (sampler._in_tail(pool, envelope, sampler._starts[-1] - offset) for _ in range(6000))
     sizes = [max(cell, -cell - 1) for cell in tries if cell is not None]
     tail = stats.cauchy.sf(np.arange(start, start + 500))
     assert fits(sizes, dict(enumerate(-np.diff(tail) / tail[0], start)))
+
+
+SLOPED = [
+    ("normal", {}, stats.norm()),
+    ("normal", {"within": [-0.3, 2]}, stats.norm()),
+    ("exponential", {}, stats.expon()),
+    ("laplace", {"within": [-0.3, 2]}, stats.laplace()),
+    ("logistic", {}, stats.logistic()),
+    ("gumbel", {}, stats.gumbel_r()),
+    ("cauchy", {}, stats.cauchy()),
+    ("rayleigh", {}, stats.rayleigh()),
+    ("weibull", {"a": 0.5}, stats.weibull_min(0.5)),
+    ("weibull", {"a": 3}, stats.weibull_min(3)),
+    ("pareto", {"a": 1.5}, stats.lomax(1.5)),
+    ("lognormal", {"sigma": 0.7}, stats.lognorm(0.7)),
+    ("gamma", {"shape": 0.5}, stats.gamma(0.5)),
+    ("gamma", {"shape": 2.5}, stats.gamma(2.5)),
+    ("beta", {"a": 0.5, "b": 0.7}, stats.beta(0.5, 0.7)),
+    ("beta", {"a": 2, "b": 5}, stats.beta(2, 5)),
+    ("standard_t", {"df": 3}, stats.t(3)),
+]
+
+
+@pytest.mark.parametrize(("law", "params", "oracle"), SLOPED)
+def test_a_shapes_slope_is_that_of_its_log_density(law, params, oracle):
+    parameters, make = SHAPED[law]
+    shape = make(**{p.name: p.value_in(params) for p in parameters}).shape
+    for x in oracle.ppf([0.02, 0.3, 0.6, 0.97]):
+        slope = shape.log_slope(precision(64)(mpq(x)))
+        step = 1e-6 * abs(x)
+        rise = oracle.logpdf(x + step) - oracle.logpdf(x - step)
+        assert [slope.lo, slope.hi] == pytest.approx([rise / (2 * step)] * 2, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize(("law", "params", "oracle"), SLOPED)
+def test_every_piece_of_a_slab_holds_the_graph_between_its_floor_and_its_cap(
+    monkeypatch, law, params, oracle
+):
+    # Few slabs in many pieces, so that the graph strays far from their chords.
+    monkeypatch.setattr(slabs, "Partition", lambda graph, _: Partition(graph, 48))
+    sampler = find_law(law).plan_for(params).build(Setup(40, 2**15))
+    sloping = [part for part in sampler._escapes if isinstance(part, Stairs) and part.cuts]
+    assert len(sloping) > 15
+    for stairs in sloping:
+        for number in range(1 << stairs.cuts):
+            index, shift = stairs.piece(number)
+            heights = sampler._graph.enclose(index, shift, 64, {})
+            low, high = (
+                mpq(end) * sampler._scale * power_of_two(shift) for end in (heights.lo, heights.hi)
+            )
+            assert stairs.floor(number) <= low <= high <= stairs.floor(number) + stairs.cap
+
+
+def test_the_caps_of_pieces_complete_the_exact_cell_probabilities(monkeypatch):
+    monkeypatch.setattr(slabs, "Partition", lambda graph, _: Partition(graph, 6))
+    params = {"eps": 2**-4, "within": [-2, 2]}
+    sampler = find_law("normal").plan_for(params).build(Setup(40, 512))
+    assert sum(part.cuts for part in sampler._escapes) >= 8
+    assert sampler.table.covered < 0.85 * 2**40
+    cells = sampler.many(Pool(Pieces(noise(2**19))), 40_000)
+    masses = np.diff(stats.truncnorm(-2, 2).cdf(np.linspace(-2, 2, 33)))
+    assert fits(cells, dict(enumerate(masses)))

@@ -20,6 +20,8 @@ class CellGraph(Graph):
     the law of the cells depends on.
     """
 
+    has_chords = True
+
     def __init__(self, shape: Shape, grid: Grid) -> None:
         self._shape, self._grid = shape, grid
         self._low_pole, self._high_pole = poles = shape.poles_within(grid.ends)
@@ -68,6 +70,22 @@ class CellGraph(Graph):
                 parts.append(self._height(self._shape.turning, bits, memo))
         floor = min([part.lo for part in parts]) if is_whole else ZERO
         return Interval(floor, max([part.hi for part in parts]), parts[0].prec)
+
+    def chord(self, index: int, shift: int, heights: Interval) -> tuple[Interval, Interval] | None:
+        start, stop = places = edges(index, shift)
+        if (
+            self._grid.trim(index, shift) != (start, stop, True)
+            or (self._low_pole and start < 1)
+            or (self._high_pole and (count := self._grid.count) and stop > count - 1)
+        ):
+            return None
+        prec = precision(2 * HEIGHT_BITS + self._heights.guard)
+        x = self._grid.point(start, prec).hull(self._grid.point(stop, prec))
+        rise = (self._shape.log_slope(x) * self._grid.step.at(prec) * heights).ldexp(shift)
+        # A function leaves its chord by at most a quarter of the range of its slope, times the run.
+        error = Interval(prec.down.minus(rise.width), rise.width, prec).ldexp(-2)
+        left, right = (self._height(place, HEIGHT_BITS, {}) + error for place in places)
+        return left, right
 
     def _at_pole(self, pole: Pole, t: Place, bits: int) -> Interval:
         def log_height(prec: Precision) -> Interval:

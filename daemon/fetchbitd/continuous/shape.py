@@ -54,15 +54,16 @@ class Distribution(NamedTuple):
 class Shape:
     """An unnormalised density f that is monotone on each side of `turning`, or else throughout.
 
-    In an infinite tail, log f must be concave in log |x| from max(|turning|, 1) on. `log_mass` is
-    the logarithm of f's integral and `entropy` is in nats. With probability 1 - 2^-64, a variate
-    is under 2^reach in size.
+    In an infinite tail, log f must be concave in log |x| from max(|turning|, 1) on. `log_slope` is
+    the derivative of log f, `log_mass` the logarithm of f's integral, and `entropy` is in nats.
+    With probability 1 - 2^-64, a variate is under 2^reach in size.
     """
 
     key: Hashable
     log_density: Function
     support: Ends
     turning: Real | None
+    log_slope: Function
     log_mass: Callable[[Precision], Interval]
     entropy: Callable[[Precision], Interval]
     reach: float

@@ -22,7 +22,7 @@ Bound = Callable[[Interval], Interval]
 
 
 def most_slabs(expression: Expression) -> int:
-    return SPLIT_OPERATIONS // (2 * expression.size + 8)
+    return min(SPLIT_OPERATIONS // (2 * expression.size + 8), 2**15)
 
 
 class FormulaGraph(Graph):

@@ -40,6 +40,7 @@ class Tail(NamedTuple):
 
 class Graph(ABC):
     atomic = False  # whether the height is constant on each cell
+    has_chords = False
     least_shift = -(2**14)  # of a box worth making: a density still unbounded there is refused
     spare_splits = 2**15  # past those asked for, to find the mass: two for each bit of a variate
     cap_ratio = 2  # the most area that caps and tails may have, as a multiple of the floors'
@@ -50,6 +51,13 @@ class Graph(ABC):
 
         `memo` may keep values for the caller's next boxes. It never changes a result.
         """
+
+    def chord(self, index: int, shift: int, heights: Interval) -> tuple[Interval, Interval] | None:
+        """Ranges at a box's two edges, so wide that the graph stays between the lines joining them.
+
+        `heights` encloses the graph over the box. None if the slope there is unknown.
+        """
+        raise NotImplementedError
 
     def roots(self) -> list[Box | Tail]:
         """Disjoint parts that cover the support."""

@@ -23,13 +23,13 @@ class Heights:
         if not top.finite or top.width > 1:
             raise InvalidRequest("these parameters pass the limits of range and precision")
         self._unit = Interval(top.hi, top.hi, top.prec)
-        self._guard = top.prec.bits - precision(HEIGHT_BITS).bits  # most points need as many
+        self.guard = top.prec.bits - precision(HEIGHT_BITS).bits  # most points need as many
 
     def at(self, log_height: LogHeight, bits: int) -> Interval:
-        log = tighten(lambda prec: log_height(prec) - self._unit, bits, self._guard, NEGLIGIBLE)
+        log = tighten(lambda prec: log_height(prec) - self._unit, bits, self.guard, NEGLIGIBLE)
         return log.at(precision(bits)).exp()
 
     def ratio(self, upper: LogHeight, lower: LogHeight) -> mpfr:
         """An upper bound of one height divided by another."""
-        log = tighten(lambda prec: upper(prec) - lower(prec), 24, self._guard, mpfr(-64))
+        log = tighten(lambda prec: upper(prec) - lower(prec), 24, self.guard, mpfr(-64))
         return log.at(precision(32)).exp().hi

@@ -20,6 +20,8 @@ from fetchbitd.pool.sampler import Sampler
 
 MOST_OUTCOMES = 2**16  # each has a partial sum, and a draw may need a table for each
 MOST_SLABS = 2**9  # of one binomial: a request may need hundreds of them
+MOST_RECURRING = 2**12  # trials: a larger count seldom comes twice, so its table is used once
+RARE_SLABS = 2**6  # for such a table: about a bit of waste, and three milliseconds
 MOST_TREE_TRIALS = 2**24  # any binomial of so many trials can be listed
 
 Sums = dict[tuple[int, int], Real]
@@ -83,7 +85,9 @@ def _multinomial(method: Method, n: int, pvals: Weights) -> Plan:
     def build(setup: Setup) -> Sampler:
         def split(start: int, middle: int, stop: int, trials: int) -> Sampler:
             p, q = (sums[part] / sums[start, stop] for part in ((start, middle), (middle, stop)))
-            return binomial_plan(method, trials, p, q).build(setup)
+            is_rare = trials > MOST_RECURRING and stop - start < outcomes
+            own = setup._replace(slabs=min(setup.slabs, RARE_SLABS)) if is_rare else setup
+            return binomial_plan(method, trials, p, q).build(own)
 
         return Splitting(n, outcomes, split)
 

@@ -29,7 +29,7 @@ from fetchbitd.laws.shapes import EXPONENTIAL, NORMAL, RAYLEIGH, UNIFORM
 from fetchbitd.laws.trees import constant_plan
 from fetchbitd.pool.sampler import Sampler
 
-MOST_SLABS = 2**15  # leaves about 1.5e-4 of a smooth law in caps, after a second or two of set-up
+MOST_SLABS = 2**17  # leaves about 5e-5 of a smooth law in caps, after under a second of set-up
 ENTROPY_SLABS = 2**11  # gives a smooth law's entropy to about 1e-5 bits
 
 

@@ -13,7 +13,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define UNUSUAL(condition) __builtin_expect(!!(condition), 0)
 
-enum { DEPTH = 40, MARGIN = 64 - DEPTH, PARKED = 4 }; /* as in store.py */
+enum { DEPTH = 40, MARGIN = 64 - DEPTH, PARKED = 16 }; /* as in store.py */
 
 typedef uint64_t u64;
 typedef unsigned __int128 u128;
@@ -27,6 +27,7 @@ typedef struct {
     const uint8_t *bytes;
     int64_t length;
     uint8_t spare; /* stands at index -1 */
+    bool is_ample; /* a constant where true, so that the tests for the edges are compiled away */
 } Source;
 
 typedef struct {
@@ -51,7 +52,7 @@ INLINE u64 take_few(State *state, Source source, int count)
 {
     int64_t index = state->bit >> 3;
     u64 word;
-    if (UNUSUAL(index < 0 || index + 8 > source.length)) {
+    if (!source.is_ample && UNUSUAL(index < 0 || index + 8 > source.length)) {
         word = load_at_edge(source, index);
     } else {
         memcpy(&word, source.bytes + index, 8);
@@ -73,7 +74,10 @@ INLINE u64 take(State *state, Source source, int count)
     return take_few(state, source, count);
 }
 
-INLINE bool starved(const State *state, Source source) { return state->bit > 8 * source.length; }
+INLINE bool starved(const State *state, Source source)
+{
+    return !source.is_ample && state->bit > 8 * source.length;
+}
 
 INLINE void top_up(State *state, Source source)
 {
@@ -170,12 +174,12 @@ INLINE const uint32_t *guide_slot(Table table, u64 z)
     return table.guide + (table_value(z) >> table.guide_shift);
 }
 
-INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
+/* False if it stopped short of `stop`. */
+INLINE bool table_draws(Run *run, Source source, size_t stop, void *out, int width, Table table,
+                        bool rotates)
 {
     State state = run->state;
-    const Source source = run->source;
     size_t done = run->done;
-    const size_t stop = run->stop;
     double sizes = 1; /* the product of recycled ranges, for the status counter only */
     for (; done < stop; done++) {
         State next = state;
@@ -185,7 +189,7 @@ INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
             /* A parked pair's draw is known ahead. One still empty fails the test of z below. */
             __builtin_prefetch(guide_slot(table, full.z));
             __builtin_prefetch(table.entries + 1
-                               + *guide_slot(table, table.parked[(done + 2) % PARKED].z));
+                               + *guide_slot(table, table.parked[(done + PARKED / 2) % PARKED].z));
             next.z = table.parked[done % PARKED].z;
             next.m = table.parked[done % PARKED].m;
         }
@@ -217,6 +221,20 @@ INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
     run->recycled += log2(sizes);
     run->state = state;
     run->done = done;
+    return done == stop;
+}
+
+INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates)
+{
+    const Source ample = {run->source.bytes, run->source.length, 0, true};
+    const Source scarce = {run->source.bytes, run->source.length, run->source.spare, false};
+    for (bool goes_on = true; goes_on && run->done < run->stop;) {
+        /* A draw takes under 128 bits, and a load reaches 64 past them. */
+        int64_t safe = run->state.bit < 0 ? 0 : (8 * ample.length - run->state.bit - 64) / 128;
+        size_t stop = Py_MIN(run->stop, run->done + Py_MAX(safe, 16));
+        goes_on = safe >= 16 ? table_draws(run, ample, stop, out, width, table, rotates)
+                             : table_draws(run, scarce, stop, out, width, table, rotates);
+    }
 }
 
 INLINE void run_shuffle(Run *run, char *items, int width, Py_ssize_t n)
@@ -276,7 +294,7 @@ static bool begin(Run *run, PyObject *start, const Py_buffer *out)
         return false;
     }
     run->state = (State){z, m, -run->spared};
-    run->source = (Source){run->view.buf, run->view.len, spare};
+    run->source = (Source){run->view.buf, run->view.len, spare, false};
     run->recycled = 0;
     return true;
 }

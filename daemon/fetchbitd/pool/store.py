@@ -16,7 +16,7 @@ from fetchbitd.exact.work import checkpoint
 
 WORD = 64  # bits that m is topped up to
 DEPTH = 40  # bits of a table; the other 24 make `uniform` repeat once in 2^23 calls at most
-PARKED = 4  # states set aside by `rotate`: more would not speed the kernel up
+PARKED = 16  # pairs set aside by `rotate`: so many draws take as long as two loads from memory
 MAX_REPEATS = 128  # each has probability under 1/2 at any word size, so fair bits never get here
 
 

@@ -14,7 +14,8 @@ Array = NDArray[Any]
 Escape = Callable[[Pool, int], int | None]
 
 MAX_RESTARTS = 4096  # every table accepts at least 1 draw in 65: (64/65)^4096 < 2^-91
-MOST_CACHED = 4096  # entries that stay in a processor's nearest caches
+MOST_CACHED = 2**12  # entries that stay in a processor's nearest caches
+LEAST_ROTATED = 2**15  # slabs: the 1,000 bits that rotating holds are then less than their waste
 GUIDE_STEP = 2**15  # slots between checkpoints: about a millisecond
 MAX_GUIDE_BITS = 22  # a guide of 16 MiB; larger ones only miss the cache
 
@@ -53,7 +54,7 @@ class Table:
         assert self.covered <= 1 << depth
         starts[-1] = 1 << depth  # entry `count` is the escape, and this ends every scan
 
-        # About four guide slots an entry keep scans short; two, once the cache matters more.
+        # Eight guide slots an entry keep scans short; two, once the cache matters more.
         slack = 3 if count <= MOST_CACHED else 1
         guide_bits = min(depth, (count - 1).bit_length() + slack, MAX_GUIDE_BITS)
         self.guide_shift = depth - guide_bits
@@ -73,8 +74,7 @@ class Table:
         if shifts is not None:
             heads[:count] |= np.asarray(shifts, np.int64)
             lasts = firsts + ((1 << np.asarray(shifts, np.int64)) - 1)
-        # Rotating keeps some 250 bits in the pool, which only slabs' own waste makes negligible.
-        self.rotates = shifts is not None and count > MOST_CACHED
+        self.rotates = shifts is not None and count >= LEAST_ROTATED
         self.dtype = narrowest(int(firsts.min(initial=0)), int(lasts.max(initial=0)))
         self.nbytes = self.entries.nbytes + self.guide.nbytes
         self._heads, self._firsts = heads.data, self.entries[:, 1].data
