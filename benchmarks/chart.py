@@ -27,7 +27,7 @@ def save_chart(path: Path, bounds: dict[str, float], bits: dict[str, dict[str, f
         ]
         axes.scatter(*zip(*points, strict=True), label=library, **style)
     axes.set_xscale("log")
-    ticks = [1, 2, 5, 10, 20, 50, 100, 200]
+    ticks = [1, 2, 5, 10, 20, 50]
     axes.set_xticks(ticks, map(str, ticks))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_yticks(range(len(bounds)), [f"{work}: {b:.2f} bits" for work, b in bounds.items()])

@@ -140,6 +140,7 @@ NUMBERS = st.floats(-1e200, 1e200).map(mpq) | st.fractions().map(mpq)
 def test_a_placed_double_is_within_one_ulp(offset, step, cells):
     step = abs(step)
     cells.append(min(max(int(-offset / step), -(2**63)), 2**63 - 1))  # where the most cancels
+    cells *= 5  # enough to be converted as an array
     placement = Placement(Real.of(offset), Real.of(step), Ends(None, None), None)
     for cell, value in zip(cells, placement.many(np.array(cells), {}).tolist(), strict=True):
         assert abs(mpq(value) - (offset + step * cell)) <= mpq(math.ulp(value))

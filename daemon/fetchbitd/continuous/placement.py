@@ -18,7 +18,8 @@ from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
-BLOCK = 2**13  # values converted at once: their temporaries stay in the cache
+FEW = 8  # values that are quicker to place one by one
+BLOCK = 2**14  # values converted at once: their temporaries stay in the cache
 SMALLEST_DOUBLE_BITS = 1080  # an error of 2^-1080 is far under any ulp
 MAX_IRRATIONAL_BITS = 2**13  # gamma, the slowest function, takes under a second at this precision
 _LARGEST_DOUBLE = mpq(sys.float_info.max)
@@ -82,7 +83,8 @@ class Placement:
 
     def many(self, values: Array, outliers: dict[int, int]) -> Array:
         out = np.empty(len(values), float if self._exact_bits is None else object)
-        if self._exact_bits is None and not values.dtype.hasobject and self._doubles:
+        is_bulk = len(values) > FEW and not values.dtype.hasobject
+        if is_bulk and self._exact_bits is None and self._doubles:
             for start in range(0, len(values), BLOCK):
                 checkpoint()
                 self._convert(values[start : start + BLOCK], out[start : start + BLOCK])
