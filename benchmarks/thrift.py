@@ -137,7 +137,7 @@ OTHERS = [
 
 
 def first() -> Iterator[Figure]:
-    """Through a daemon. Each figure is the median over 51 new values of the parameters."""
+    """Through a daemon. A single draw's is the median over 51 new values of the parameters."""
     with Daemon() as daemon, daemon.client() as rng:
         for name, draw, most in (
             ("poisson", lambda x: rng.poisson(10 * x), 5),
@@ -150,6 +150,11 @@ def first() -> Iterator[Figure]:
             yield Figure(
                 f"One draw with a new {name}", 1000 * statistics.median(times), "ms", below=most
             )
+        yield Figure("A first million normals", 1000 * seconds_for(rng.normal, 0, 1, MILLION), "ms")
+        means = np.linspace(3, 4, 1000)
+        yield Figure(
+            "Normals with 1,000 different means", 1000 * seconds_for(rng.normal, means), "ms"
+        )
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ from fetchbit import InvalidRequest
 from fetchbitd.continuous.placement import Placement
 from fetchbitd.continuous.shape import Ends
 from fetchbitd.exact.real import Real
+from fetchbitd.laws import find_law
+from fetchbitd.laws.law import Setup
 from support.bits import bits_used, follows, seeded
 
 INF = math.inf
@@ -186,3 +188,17 @@ def test_the_lower_bound_counts_the_volume_of_the_ball():
 def test_a_bad_option_is_refused_by_name_and_for_no_bits(law, params, cause):
     with pytest.raises(InvalidRequest, match=cause):
         seeded(0).draw(law, **params)
+
+
+@pytest.mark.parametrize(
+    ("law", "params", "oracle"),
+    [
+        ("gamma", {"shape": 1e9}, stats.gamma(1e9)),
+        ("exponential", {"within": [1e8, math.inf]}, stats.expon(1e8)),
+        ("gamma", {"shape": 1e9, "within": [0, 1e9]}, None),
+    ],
+)
+def test_a_peak_far_from_zero_is_still_drawn_from_the_table(law, params, oracle):
+    assert find_law(law).plan_for(params).build(Setup(40, 128)).table.covered > 0.9 * 2**40
+    cdf = oracle.cdf if oracle else lambda x: 2 * stats.gamma.cdf(x, 1e9)
+    assert follows(seeded().draw(law, 3000, **params), cdf)

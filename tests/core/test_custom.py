@@ -96,6 +96,7 @@ def test_cantor_within_a_range():
 
 
 def test_biased_digits_within_a_range():
+    assert seeded().bernoulli_convolution("0.1", 20, within=[0, 0.5]).max() <= 0.5
     values = seeded().bernoulli_convolution("1/3", 500, within=[0.25, 0.75], eps=2**-6)
     assert fits((values * 8).astype(int), {2: 1 / 3, 3: 1 / 6, 4: 1 / 3, 5: 1 / 6})
 
@@ -148,6 +149,7 @@ def test_a_bad_density_is_refused_for_no_bits(expr, support, options, cause, met
         ("quantile", {"expr": "u^-100"}, "overflow"),
         ("quantile", {"expr": "u", "within": [2, 3]}, "within is empty"),
         ("quantile", {"expr": "min(u, 0.9)", "within": [0, "0.9"]}, "move that end"),
+        ("quantile", {"expr": "sin(1000*u)", "within": [0, 0.5]}, "256 crossings"),
         ("cantor", {"within": [0.4, 0.6]}, "within is empty"),
         ("bernoulli_convolution", {"p": "j/10"}, "at j = 11"),
         ("bernoulli_convolution", {"p": "1/(j - 1)"}, "at j = 1, division by zero"),

@@ -1,5 +1,6 @@
 """Inversion, bisection and the modified Han-Hoshi step: one walk, from different starts."""
 
+import operator
 from bisect import bisect_right
 from collections.abc import Callable
 from itertools import accumulate
@@ -68,14 +69,17 @@ class Conditioned(Inversion):
     """`Inversion` given that Q(U) lies in `ends`, where no CDF is at hand.
 
     U is uniform over stretches that hold all such values, and is drawn again if Q(U) is outside.
+    With `is_atomless`, no single value has a probability, so a span that only touches is outside.
     """
 
     MOST_DOUBTFUL = 256  # stretches on one level: two serve for a monotone Q
 
-    def __init__(self, span: Span, accuracy: mpq, reach: float, ends: Ends) -> None:
+    def __init__(
+        self, span: Span, accuracy: mpq, reach: float, ends: Ends, is_atomless: bool = False
+    ) -> None:
         farthest = max([0, *(end.log2() for end in ends if end)])
         super().__init__(span, accuracy, reach + farthest)
-        self._ends = ends
+        self._ends, self._precedes = ends, operator.le if is_atomless else operator.lt
         self._stretches: list[tuple[int, int]] = []
         doubtful, inside, level = [0], 0, 0
         while 16 * len(doubtful) > inside:
@@ -90,6 +94,8 @@ class Conditioned(Inversion):
                 elif verdict is None:
                     doubtful.append(prefix)
         if not inside or 16 * inside < len(doubtful):
+            if len(doubtful) > self.MOST_DOUBTFUL:
+                raise self._inseparable()
             raise InvalidRequest("within is empty for this law, or too improbable to be found")
         self._check_no_tie(doubtful, level)
         self._stretches += [(prefix, level) for prefix in doubtful]
@@ -102,16 +108,19 @@ class Conditioned(Inversion):
             halves = (2 * prefix + bit for prefix in doubtful for bit in (0, 1))
             doubtful = [prefix for prefix in halves if self._is_inside(prefix, deeper) is None]
             if len(doubtful) > 2 * self.MOST_DOUBTFUL:
-                raise InvalidRequest(
-                    "within ends at a value that the law may take with positive probability; "
-                    "move that end a little"
-                )
+                raise self._inseparable()
+
+    def _inseparable(self) -> InvalidRequest:
+        return InvalidRequest(
+            "enclosures cannot separate the law from an end of within: it lingers there, or passes "
+            f"the limit of {self.MOST_DOUBTFUL} crossings; try to move that end"
+        )
 
     def _is_inside(self, prefix: int, level: int) -> bool | None:
         checkpoint()
         span = self._span(prefix, level, self._bits + level // 32 * 64 + 64)
         low, high = (end and end.at(span.prec) for end in self._ends)
-        if (low and span.hi < low.lo) or (high and span.lo > high.hi):
+        if (low and self._precedes(span.hi, low.lo)) or (high and self._precedes(high.hi, span.lo)):
             return False
         return None if (low and span.lo < low.hi) or (high and span.hi > high.lo) else True
 

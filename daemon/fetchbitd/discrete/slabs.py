@@ -19,7 +19,7 @@ from fetchbitd.pool.sampler import TableSampler
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import Table
 
-TABLE_CELLS = 2**62  # the table holds floors this near to 0; others are drawn in Python
+TABLE_CELLS = 2**62  # the table holds floors this near to its origin; others are drawn in Python
 
 
 class Slabs(TableSampler):
@@ -28,11 +28,11 @@ class Slabs(TableSampler):
     A draw is a point uniform under the slabs' ceilings and the tails' envelopes, which cover the
     graph. Under a floor it is under the graph, and only its cell need be drawn. Elsewhere `settle`
     decides, and a rejection starts again. The cost is the cell's entropy, plus some 20 bits for
-    each draw that misses the floors.
+    each draw that misses the floors. Cells are numbered from `origin`.
     """
 
-    def __init__(self, graph: Graph, splits: int, depth: int) -> None:
-        cuts = 0
+    def __init__(self, graph: Graph, splits: int, depth: int, origin: int = 0) -> None:
+        self._origin, cuts = origin, 0
         if graph.has_chords and splits:
             # Pieces are far quicker to make than slabs, but need the slabs to be nearly straight.
             splits, cuts = min(splits, math.isqrt(128 * splits)), 4 if splits < 2**15 else 5
@@ -51,9 +51,10 @@ class Slabs(TableSampler):
         sizes += [(Interval(tail.area, tail.area, prec) * factor).ceil() for tail in tails]
         weights, firsts, shifts = [], [], []
         for (index, shift), weight in paced(_floors(all_stairs)):
-            if weight and max(-index, index + 1) << shift <= TABLE_CELLS:
+            first = (index << shift) - origin
+            if weight and max(-first, first + (1 << shift)) <= TABLE_CELLS:
                 weights.append(weight)
-                firsts.append(index << shift)
+                firsts.append(first)
                 shifts.append(shift)
             elif weight:
                 self._escapes.append((index, shift))
@@ -65,6 +66,10 @@ class Slabs(TableSampler):
         self.nbytes = 16384 + self.table.nbytes + (300 + index_bytes) * len(sizes)
 
     def _escape(self, pool: Pool, offset: int) -> int | None:
+        cell = self._cell_past_floors(pool, offset)
+        return None if cell is None else cell - self._origin
+
+    def _cell_past_floors(self, pool: Pool, offset: int) -> int | None:
         place = bisect_right(self._starts, offset) - 1
         if place == len(self._escapes):
             return None

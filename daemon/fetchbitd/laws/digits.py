@@ -25,11 +25,12 @@ class _Digits(Standard):
 
     support, reach = UNIT, 0
     span: Span
+    is_atomless = True
 
     def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
         if ends.key == UNIT.key:
             return dict.fromkeys(["auto", "convolution"], lambda: self.way(accuracy, recycle))
-        way = Way(lambda _: Conditioned(self.span, accuracy, 0, ends))
+        way = Way(lambda _: Conditioned(self.span, accuracy, 0, ends, self.is_atomless))
         return dict.fromkeys(["auto", "inversion"], lambda: way)
 
     def entropy(self, ends: Ends, accuracy: mpq) -> float:
@@ -63,6 +64,7 @@ class _BernoulliConvolution(_Digits):
     def __init__(self, p: Expression) -> None:
         self.key, self._p = ("bernoulli_convolution", p), p
         self._chance = lru_cache(256)(self._read_chance)
+        self.is_atomless = p.kind == "number" and 0 < p.value < 1
         self.span = partial(binary_span, self._chance)
 
     def _read_chance(self, j: int) -> Real:

@@ -21,7 +21,7 @@ from fetchbitd.pool.sampler import Sampler
 MOST_OUTCOMES = 2**16  # each has a partial sum, and a draw may need a table for each
 MOST_SLABS = 2**9  # of one binomial: a request may need hundreds of them
 MOST_RECURRING = 2**12  # trials: a larger count seldom comes twice, so its table is used once
-RARE_SLABS = 2**6  # for such a table: about a bit of waste, and three milliseconds
+RARE_SLABS = 2**7  # for such a table: under a bit of waste, and some milliseconds
 MOST_TREE_TRIALS = 2**24  # any binomial of so many trials can be listed
 
 Sums = dict[tuple[int, int], Real]
@@ -94,7 +94,7 @@ def _multinomial(method: Method, n: int, pvals: Weights) -> Plan:
     plan = Plan(build, lambda: _entropy(n, sums, outcomes), method=name, most_slabs=MOST_SLABS)
     return replace(
         plan,
-        expected=None if method.recycle else lambda: None,
+        expected=None if method.recycle and n <= MOST_RECURRING else lambda: None,
         variate_bytes=outcomes * (1 + n.bit_length() // 8),
         nbytes=4096 + 1024 * len(sums),
     )

@@ -17,7 +17,7 @@ from fetchbitd.continuous.shape import Ends, Shape
 from fetchbitd.discrete.ddg import Walks
 from fetchbitd.discrete.graph import Graph
 from fetchbitd.discrete.partition import Partition
-from fetchbitd.discrete.slabs import Slabs
+from fetchbitd.discrete.slabs import TABLE_CELLS, Slabs
 from fetchbitd.discrete.uniform import Integers
 from fetchbitd.exact.interval import tighten
 from fetchbitd.exact.real import Real, power_of_two, to_real
@@ -33,10 +33,12 @@ MOST_SLABS = 2**17  # leaves about 5e-5 of a smooth law in caps, after under a s
 ENTROPY_SLABS = 2**11  # gives a smooth law's entropy to about 1e-5 bits
 
 
-def slab_way(grid: Grid, make_graph: Callable[[], Graph], most_slabs: int = MOST_SLABS) -> Way:
+def slab_way(
+    grid: Grid, make_graph: Callable[[], Graph], most_slabs: int = MOST_SLABS, origin: int = 0
+) -> Way:
     return Way(
-        lambda setup: Slabs(make_graph(), setup.slabs, setup.depth),
-        grid.middle,
+        lambda setup: Slabs(make_graph(), setup.slabs, setup.depth, origin),
+        grid.middle + grid.step * origin,
         grid.step,
         lambda: Partition(make_graph(), min(most_slabs, ENTROPY_SLABS)).entropy(),
         min(most_slabs, MOST_SLABS),
@@ -157,7 +159,18 @@ class Shaped(Standard):
             return Way(
                 lambda _: Integers(0, count), grid.middle, grid.step, lambda: math.log2(count)
             )
-        return slab_way(grid, lambda: CellGraph(self.shape, grid))
+        return slab_way(grid, lambda: CellGraph(self.shape, grid), origin=self._far_peak(grid))
+
+    def _far_peak(self, grid: Grid) -> int:
+        """The cell of a peak so far from 0 that a table could not hold the cells around it."""
+        low, high = grid.ends
+        peak = self.shape.turning or low or high
+        if peak and low and (peak - low).sign() == -1:
+            peak = low
+        if peak and high and (peak - high).sign() == 1:
+            peak = high
+        cell = int(grid.locate(peak)[0]) if peak else 0
+        return cell if abs(cell) > TABLE_CELLS // 2 else 0
 
     def entropy(self, ends: Ends, accuracy: mpq) -> float:
         if ends.key == self.support.key:
