@@ -178,3 +178,13 @@ def test_a_few_distinct_items_come_from_a_huge_range_as_from_a_small_one():
     assert fits(values // 10**29, dict.fromkeys(range(10), 0.1))
     sparse = seeded().choice(1000, 15, replace=False)
     assert sparse.tolist() == seeded().permutation(1000)[:15].tolist()
+
+
+def test_weights_in_many_blocks_keep_their_places():
+    weights = np.zeros(100_000)
+    weights[[0, 32_767, 32_768, 99_999]] = 1, 2, 3, 4
+    values = seeded().choice(len(weights), 5000, p=weights)
+    assert fits(values, {0: 0.1, 32_767: 0.2, 32_768: 0.3, 99_999: 0.4})
+    weights[70_000] = -1
+    with pytest.raises(InvalidRequest, match=r"p\[70000\]: it is negative"):
+        seeded().choice(len(weights), p=weights)

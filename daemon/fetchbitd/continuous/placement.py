@@ -13,13 +13,13 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.continuous.shape import Ends
 from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.exact.work import checkpoint, paced
+from fetchbitd.exact.work import blocks, paced
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
 FEW = 8  # values that are quicker to place one by one
-BLOCK = 2**14  # values converted at once: their temporaries stay in the cache
+BLOCK = 2**13  # values converted at once: their temporaries stay in the cache
 SMALLEST_DOUBLE_BITS = 1080  # an error of 2^-1080 is far under any ulp
 MAX_IRRATIONAL_BITS = 2**13  # gamma, the slowest function, takes under a second at this precision
 _LARGEST_DOUBLE = mpq(sys.float_info.max)
@@ -85,9 +85,8 @@ class Placement:
         out = np.empty(len(values), float if self._exact_bits is None else object)
         is_bulk = len(values) > FEW and not values.dtype.hasobject
         if is_bulk and self._exact_bits is None and self._doubles:
-            for start in range(0, len(values), BLOCK):
-                checkpoint()
-                self._convert(values[start : start + BLOCK], out[start : start + BLOCK])
+            for block in blocks(len(values), BLOCK):
+                self._convert(values[block], out[block])
         else:
             out[:] = [self.one(value) for value in paced(values.tolist())]
         for place, value in paced(outliers.items()):

@@ -14,7 +14,7 @@ from fetchbitd.discrete.graph import Graph, Memo, settle
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.exact.work import checkpoint, paced
+from fetchbitd.exact.work import blocks, paced
 from fetchbitd.pool.sampler import Sampler, TableSampler, pack
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import MAX_RESTARTS, Array, Table
@@ -128,15 +128,19 @@ class ArrayWeights(Weights):
 
     def fit(self, depth: int) -> Fit:
         exponent = int(np.frexp(float(self._array.max()))[1])
-        checkpoint()
-        with np.errstate(under="ignore"):  # what underflows gets floor 0 and ceiling 1
-            shares = np.ldexp(self._array.astype(np.float64), -exponent)
-            checkpoint()
-            factor = float(((1 << depth) - len(self)) / shares.sum()) * (1 - 256 * self.MARGIN)
-            floors = (shares * (factor * (1 - self.MARGIN))).astype(np.int64)
-            checkpoint()
-            ceilings = (shares * (factor * (1 + self.MARGIN))).astype(np.int64)
-        ceilings += self._array > 0
+
+        def shares(block: slice) -> Array:
+            with np.errstate(under="ignore"):  # what underflows gets floor 0 and ceiling 1
+                return np.ldexp(self._array[block].astype(np.float64), -exponent)
+
+        total = math.fsum(shares(block).sum() for block in blocks(len(self)))
+        factor = ((1 << depth) - len(self)) / total * (1 - 256 * self.MARGIN)
+        floors, ceilings = np.empty(len(self), np.int64), np.empty(len(self), np.int64)
+        for block in blocks(len(self)):
+            with np.errstate(under="ignore"):
+                floors[block] = (own := shares(block)) * (factor * (1 - self.MARGIN))
+                ceilings[block] = own * (factor * (1 + self.MARGIN))
+            ceilings[block] += self._array[block] > 0
         assert ceilings.sum() <= 1 << depth
         return Fit(mpq(factor) / power_of_two(exponent), floors, ceilings)
 
@@ -180,9 +184,11 @@ class Weighted(TableSampler):
     def __init__(self, weights: Weights, depth: int) -> None:
         self._weights = weights
         self._fit = fit = weights.fit(depth)
-        checkpoint()
-        self._cap_ends = np.cumsum(fit.ceilings - fit.floors)
-        self.table = Table(depth, fit.floors, np.arange(len(weights)), self._escape)
+        self._cap_ends, end = np.empty(len(weights), np.int64), 0
+        for block in blocks(len(weights)):
+            self._cap_ends[block] = end + np.cumsum(fit.ceilings[block] - fit.floors[block])
+            end = self._cap_ends[block.stop - 1]
+        self.table = Table(depth, fit.floors, None, self._escape)
         self.nbytes = 2048 + self.table.nbytes + weights.nbytes + 3 * fit.floors.nbytes
 
     def _escape(self, pool: Pool, offset: int) -> int | None:

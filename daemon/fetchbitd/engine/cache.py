@@ -11,7 +11,7 @@ import numpy as np
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import MAX_BYTES
-from fetchbitd.exact.work import paced
+from fetchbitd.exact.work import blocks, paced
 
 MAX_NESTING = 4  # the deepest parameter is a range in an envelope or in a list of ranges
 LONGEST_KEPT = 32  # a longer list is kept in a key only as its SHA-256
@@ -55,7 +55,10 @@ def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashab
     if (value.size if kind is np.ndarray else len(value)) > most_entries:
         raise InvalidRequest(f"{name[:40]} passes the limit of {most_entries} entries (weights)")
     if kind is np.ndarray and value.dtype != object:
-        return value.dtype.str, value.shape, hashlib.sha256(value.ravel().data).digest()
+        whole, flat = hashlib.sha256(), value.ravel()
+        for block in blocks(value.size, 2**17):
+            whole.update(flat[block].data)
+        return value.dtype.str, value.shape, whole.digest()
     entries = value.items() if kind is dict else value
     keys = (freeze(name, entry, most_entries, nesting + 1) for entry in paced(entries))
     if len(value) <= LONGEST_KEPT and not nesting:

@@ -31,6 +31,13 @@ def paced(items: Iterable[Item]) -> Iterator[Item]:
         yield item
 
 
+def blocks(count: int, size: int = 2**15) -> Iterator[slice]:
+    """Slices of range(count), with checkpoints, for work on arrays: about a millisecond each."""
+    for start in range(0, count, size):
+        checkpoint()
+        yield slice(start, min(start + size, count))
+
+
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
     """Refuse the request once the block has run this long, not counting time suspended.

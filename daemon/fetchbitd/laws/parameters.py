@@ -12,7 +12,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.discrete.weights import ArrayWeights, ListedWeights, Weights, weight_bytes
 from fetchbitd.exact.expression import MAX_NUMBER_BITS, Expression, parse
 from fetchbitd.exact.real import Real, to_real
-from fetchbitd.exact.work import checkpoint
+from fetchbitd.exact.work import blocks, checkpoint
 from fetchbitd.pool.table import Array
 
 REQUIRED: Any = object()
@@ -203,9 +203,11 @@ def _as_array(given: list[Any] | tuple[Any, ...]) -> Array | None:
 
 
 def _array_weights(name: str, array: Array) -> Weights:
-    bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
-    if len(bad):
-        weight(f"{name}[{bad[0]}]", array.item(bad[0]))
-    if not array.any():
+    kept = np.empty_like(array)  # the caller may write to its own later
+    for block in blocks(len(array)):
+        kept[block] = part = array[block]
+        for place in np.flatnonzero(~(np.isfinite(part) & (part >= 0))) + block.start:
+            weight(f"{name}[{place}]", array.item(place))
+    if not kept.any():
         raise InvalidRequest("the weights are zero throughout")
-    return ArrayWeights(array.copy())  # the caller may write to its own later
+    return ArrayWeights(kept)

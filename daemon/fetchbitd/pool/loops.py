@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fetchbit.errors import SourceUnavailable
-from fetchbitd.exact.work import checkpoint
+from fetchbitd.exact.work import blocks, checkpoint
 from fetchbitd.pool.store import WORD, Pool
 from fetchbitd.pool.table import Array, Table, narrowest
 
@@ -108,10 +108,8 @@ def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, 
 def shuffled(pool: Pool, n: int, count: int) -> Array:
     """The first `count` items of uniform permutations of range(n), laid end to end."""
     rows = np.empty((-(-count // max(n, 1)), n), narrowest(0, n - 1))
-    for start in range(0, n, 32 * STRIDE):
-        checkpoint()
-        stop = min(n, start + 32 * STRIDE)
-        rows[:, start:stop] = np.arange(start, stop, dtype=rows.dtype)
+    for block in blocks(n):
+        rows[:, block] = np.arange(block.start, block.stop, dtype=rows.dtype)
     items = rows.reshape(-1)
 
     def step(done: int) -> int:
