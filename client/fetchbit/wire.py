@@ -91,11 +91,11 @@ def decode_error(error: Mapping[str, str]) -> FetchbitError:
     return _ERRORS.get(error["code"], FetchbitError)(error["message"])
 
 
-def decode_bulk(description: Mapping[str, Any], data: memoryview) -> Any:
+def decode_bulk(description: Mapping[str, Any], data: bytes) -> Any:
     """The result that a second frame holds. A typed array shares the frame's memory."""
     dtype, shape = description["dtype"], description["shape"]
     if dtype == "bytes":
-        return bytes(data)
+        return data
     import numpy as np
 
     if dtype == "object":

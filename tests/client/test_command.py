@@ -1,5 +1,6 @@
 """The `fetchbit` command as a process, on pipes and on terminals."""
 
+import contextlib
 import io
 import json
 import os
@@ -43,9 +44,15 @@ def run(line, stdin=b"", code=0, **environment):
     return done.stderr.decode() if code else done.stdout
 
 
+@contextlib.contextmanager
 def start(line, **streams):
     """A shell's background job ignores Ctrl-C, and would hand that down through pytest."""
-    return subprocess.Popen(["env", "--default-signal=INT", PROGRAM, *line.split()], **streams)
+    command = ["env", "--default-signal=INT", PROGRAM, *line.split()]
+    with subprocess.Popen(command, **streams) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def read_until(descriptor, text):

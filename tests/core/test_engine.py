@@ -206,3 +206,10 @@ def test_no_rows_of_parameters_give_an_empty_array_of_the_laws_type():
     session = engine.session(Pieces(b""))
     assert engine.draw(session, "normal", {}, 0, each={"loc": []}).dtype == float
     assert engine.draw(session, "poisson", {}, 0, each={"lam": []}).dtype == np.int64
+
+
+def test_the_bits_of_an_unfinished_draw_count_as_used():
+    engine = Engine(Limits())
+    with pytest.raises(SourceUnavailable):
+        draw(noise(20), "bytes", {"length": 50}, engine=engine)
+    assert engine.counters()["bits_used"] == 160

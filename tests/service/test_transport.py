@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
+import numpy as np
 import pytest
 import zmq
 
@@ -308,3 +309,11 @@ def test_bad_arguments(arguments, words):
 def test_the_environment_may_list_endpoints(monkeypatch):
     monkeypatch.setenv("FETCHBIT_ENDPOINT", "ipc:///a,b/s, tcp://[::1]:7")
     assert list(map(str, endpoints.from_environment())) == ["ipc:///a,b/s", "tcp://[::1]:7"]
+
+
+def test_no_result_holds_a_zmq_frame_whose_release_could_swallow_ctrl_c(daemon):
+    with daemon.client() as rng:
+        owner = rng._ask({"op": "draw", "law": "integers", "size": 10**5, "params": {"high": 6}})
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    assert type(owner) is bytes

@@ -38,7 +38,7 @@ def decode(frame, weights=1000):
 def through_the_wire(result):
     first, *rest = wire.encode_result(1, result, lambda: None)
     value = wire.decode_reply(first)["result"]
-    return wire.decode_bulk(value, memoryview(rest[0])) if rest else value
+    return wire.decode_bulk(value, bytes(rest[0])) if rest else value
 
 
 @given(maps_of(simple))

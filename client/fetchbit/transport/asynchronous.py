@@ -66,12 +66,12 @@ class AsyncConnection(Exchange):
                     return turns
 
 
-async def _receive(socket: Socket) -> zmq.Frame | None:
+async def _receive(socket: Socket) -> bytes | None:
     import asyncio
 
     # The descriptor signals only changes, so it is waited on only after a read has found nothing.
     with contextlib.suppress(zmq.Again):
-        return socket.recv(DONTWAIT, copy=False)
+        return socket.recv(DONTWAIT)
     loop, changed, descriptor = asyncio.get_running_loop(), asyncio.Event(), socket.fileno()
     timer = loop.call_later(TICK, changed.set)
     loop.add_reader(descriptor, changed.set)
@@ -81,5 +81,5 @@ async def _receive(socket: Socket) -> zmq.Frame | None:
         timer.cancel()
         loop.remove_reader(descriptor)
     with contextlib.suppress(zmq.Again):
-        return socket.recv(DONTWAIT, copy=False)
+        return socket.recv(DONTWAIT)
     return None

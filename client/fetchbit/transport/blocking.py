@@ -7,7 +7,7 @@ from typing import Any
 import zmq
 
 from fetchbit import wire
-from fetchbit.transport.channel import TICK, Steps
+from fetchbit.transport.channel import RCVMORE, TICK, Steps
 from fetchbit.transport.exchange import Exchange, Request
 
 
@@ -24,9 +24,9 @@ class Connection(Exchange):
             channel = None
         if channel:
             try:
-                frame = channel.socket.recv(copy=False)
-                if not frame.more:
-                    reply = wire.decode_reply(frame.bytes)
+                frame = channel.socket.recv()
+                if not channel.socket.get(RCVMORE):
+                    reply = wire.decode_reply(frame)
                     if reply.get("id") == number and "result" in reply:
                         self._keep(channel)
                         return reply["result"]
@@ -54,7 +54,7 @@ def _run(steps: Steps[None]) -> Iterator[Any]:
                 time.sleep(TICK)
             else:
                 try:
-                    frame = step.recv(copy=False)
+                    frame = step.recv()
                 except zmq.Again:
                     continue
     except StopIteration:

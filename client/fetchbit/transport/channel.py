@@ -20,11 +20,13 @@ from fetchbit.transport.routes import Route
 _T = TypeVar("_T")
 Socket: TypeAlias = "zmq.Socket[bytes]"
 # Yields a socket to read for one TICK, or None to sleep for one. Is sent the frame, or None.
-Steps: TypeAlias = Generator[Any, zmq.Frame | None, _T]
+# Frames are received as copies: a Ctrl-C that comes while pyzmq frees a `zmq.Frame` is lost.
+Steps: TypeAlias = Generator[Any, bytes | None, _T]
 
 TICK = 0.05  # seconds between looks at the deadline, and at whether the daemon is still there
 LONGEST_TICK = 0.25  # the most that one counts for, however long it took
 DONTWAIT = int(zmq.DONTWAIT)  # the enumeration's operators are slow
+RCVMORE = int(zmq.RCVMORE)
 
 _LINGER_MS = 100  # for a last `cancel` to leave
 _MAX_SOCKETS = 16_384  # ZeroMQ's default of 1,023 is less than a large server's threads
@@ -98,7 +100,7 @@ class Channel:
         finally:
             dealer.disable_monitor()
             monitor.close(0)
-        outcome = int.from_bytes(event.bytes[:2], sys.byteorder)
+        outcome = int.from_bytes(event[:2], sys.byteorder)
         if outcome != zmq.EVENT_HANDSHAKE_SUCCEEDED:
             raise self._explain(outcome)
         dealer.poll(round(1000 * TICK), zmq.POLLOUT)  # the event comes a moment before it is so

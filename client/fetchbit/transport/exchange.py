@@ -17,7 +17,7 @@ from fetchbit.errors import (
     InvalidRequest,
     SourceUnavailable,
 )
-from fetchbit.transport.channel import DONTWAIT, Channel, NotListening, Steps, Stopwatch
+from fetchbit.transport.channel import DONTWAIT, RCVMORE, Channel, NotListening, Steps, Stopwatch
 from fetchbit.transport.routes import Route, routes_to
 
 WINDOW = 2  # requests in flight: the daemon has the next at hand when it has drawn one
@@ -85,7 +85,7 @@ class Exchange:
         requests: Iterable[Request],
         channel: Channel | None = None,
         sent: _Sent | None = None,
-        frame: zmq.Frame | None = None,
+        frame: bytes | None = None,
     ) -> Steps[None]:
         """Besides what `Steps` says, yields each result in a tuple of one.
 
@@ -181,7 +181,7 @@ class Exchange:
         for other in [other for other in failures if isinstance(failures[other], NotListening)]:
             del failures[other]
 
-    def _answer(self, channel: Channel, sent: _Sent, frame: zmq.Frame | None) -> Steps[Any]:
+    def _answer(self, channel: Channel, sent: _Sent, frame: bytes | None) -> Steps[Any]:
         """The result of the oldest request in `sent`."""
         number, dealer = next(iter(sent)), channel.socket
         watch = Stopwatch()
@@ -191,13 +191,13 @@ class Exchange:
                 frame = yield dealer
             now = watch.read()
             if frame is not None:
-                data = dealer.recv(DONTWAIT, copy=False) if frame.more else None
+                data = dealer.recv(DONTWAIT) if dealer.get(RCVMORE) else None
                 try:
-                    reply = wire.decode_reply(frame.bytes)
+                    reply = wire.decode_reply(frame)
                     if reply["id"] == number and "result" in reply:
                         self._heard = time.monotonic()
                         result = reply["result"]
-                        return result if data is None else wire.decode_bulk(result, data.buffer)
+                        return result if data is None else wire.decode_bulk(result, data)
                     # For any request in flight, since `Busy` does not wait its turn.
                     refused = "error" in reply and reply["id"] in sent
                     error = wire.decode_error(reply["error"]) if refused else None

@@ -79,23 +79,22 @@ class Pool:
             length = (count - held + 7) >> 3
             value = value << 8 * length | int.from_bytes(self._read(length))
             held += 8 * length
-        self.spared = held = held - count
-        self.spare = value & ((1 << held) - 1)
-        self.tally.bits_used += count
+        held -= count
+        self.tally.bits_used += self.spared - held  # spare bits are not used yet
+        self.spare, self.spared = value & ((1 << held) - 1), held
         return value >> held
 
     def whole_bytes(self, length: int) -> bytes:
         """Whole bytes of the queue, then source bytes as they came. Odd bits stay for later."""
         recycled = min(length, self.queued >> 3)
-        data = self.bits(8 * recycled).to_bytes(recycled) + self._read(length - recycled)
-        self.tally.bits_used += 8 * (length - recycled)
-        return data
+        return self.bits(8 * recycled).to_bytes(recycled) + self._read(length - recycled)
 
     def _read(self, length: int) -> bytes:
         pieces = []
         while length:
             piece = self.feed.peek()[:length].tobytes()
             self.feed.consume(len(piece))
+            self.tally.bits_used += 8 * len(piece)
             pieces.append(piece)
             if length := length - len(piece):
                 checkpoint()
