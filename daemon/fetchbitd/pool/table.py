@@ -70,12 +70,8 @@ class Table:
         guide_bits = min(depth, (count - 1).bit_length() + slack, MAX_GUIDE_BITS)
         self.guide = np.empty(1 << guide_bits, np.uint32)
         for block in blocks(len(self.guide)):
-            self.guide[block] = (
-                starts.searchsorted(
-                    np.arange(block.start, block.stop) << depth - guide_bits, "right"
-                )
-                - 1
-            )
+            slots = np.arange(block.start, block.stop) << depth - guide_bits
+            self.guide[block] = starts.searchsorted(slots, "right") - 1
 
         self.rotates = shifts is not None and count >= LEAST_ROTATED
         self.dtype = narrowest(int(least), int(most))
