@@ -22,11 +22,11 @@ import numpy as np
 
 with atheris.instrument_imports(include=["fetchbit", "fetchbitd"]):
     from fetchbit import FetchbitError, InvalidRequest, SourceUnavailable, wire
-    from fetchbit.cli.arguments import parse_settings
-    from fetchbit.cli.values import count_of
-    from fetchbit.egd.protocol import Parser, UnknownCommand
     from fetchbit_drivers import Supply
     from fetchbitd import pacing
+    from fetchbitd.commands.arguments import parse_settings
+    from fetchbitd.commands.values import count_of
+    from fetchbitd.egd.protocol import Parser, UnknownCommand
     from fetchbitd.engine import Engine, Limits
     from fetchbitd.engine.operations import respond
     from fetchbitd.exact import expression

@@ -26,15 +26,15 @@ from pathlib import Path
 
 import pytest
 
-import fetchbit.cli
 import fetchbitd.cli
+import fetchbitd.commands
 from support.daemons import Daemon
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-COMMANDS = {"fetchbit": fetchbit.cli.main, "fetchbitd": fetchbitd.cli.main}
+COMMANDS = {"fetchbit": fetchbitd.commands.main, "fetchbitd": fetchbitd.cli.main}
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -139,6 +139,6 @@ def prose(page):
 
 def test_every_flag_of_the_fetchbit_command_is_documented():
     manual = (ROOT / "docs/command-line.md").read_text()
-    for command in fetchbit.cli.main, *fetchbit.cli.main.commands.values():
+    for command in fetchbitd.commands.main, *fetchbitd.commands.main.commands.values():
         assert command.name in manual
         assert all(flag in manual for flag in flags_of(command) if flag[0] == "-"), command.name

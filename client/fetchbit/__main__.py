@@ -1,5 +1,5 @@
 """`python -m fetchbit`, for when the scripts' folder is not on the path."""
 
-from fetchbit.cli import main
+from fetchbitd.commands import main
 
 main(prog_name="fetchbit")

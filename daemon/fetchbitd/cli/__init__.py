@@ -28,7 +28,7 @@ class _Commands(click.Group):
 
 class _Fatal(click.ClickException):
     def show(self, file: Any = None) -> None:
-        from fetchbit import journal
+        from fetchbitd import journal
 
         journal.say(journal.ERROR, f"Error: {self.message}")
 

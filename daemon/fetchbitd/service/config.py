@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from fetchbit import text
 from fetchbit.transport import endpoints, keys
 from fetchbit.transport.endpoints import Endpoint
 from fetchbit_drivers.errors import printable
-from fetchbitd import limits
+from fetchbitd import limits, text
 from fetchbitd.engine import Limits
 from fetchbitd.upstream import SourceSpec, parse_spec
 

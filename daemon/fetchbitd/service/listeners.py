@@ -7,9 +7,9 @@ import os
 import socket
 from collections.abc import Iterator
 
-from fetchbit import listening
 from fetchbit.transport import endpoints
 from fetchbit.transport.endpoints import Endpoint
+from fetchbitd import listening
 from fetchbitd.service import systemd
 from fetchbitd.service.config import CannotStart, Config, ConfigError
 

@@ -5,8 +5,8 @@ import time
 import traceback
 from pathlib import Path
 
-from fetchbit import journal
 from fetchbit_drivers.errors import printable
+from fetchbitd import journal
 
 log = logging.getLogger("fetchbitd")
 

@@ -5,8 +5,8 @@ import os
 import socket
 import time
 
-from fetchbit import listening
-from fetchbit.listening import take_number
+from fetchbitd import listening
+from fetchbitd.listening import take_number
 from fetchbitd.service.config import ConfigError
 
 

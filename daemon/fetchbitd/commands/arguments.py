@@ -1,0 +1,159 @@
+"""LAW [VALUE]... [NAME=VALUE]... on the command line: their meaning, and their completion."""
+
+import difflib
+import inspect
+import itertools
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from fetchbit.errors import InvalidRequest
+from fetchbit.samplers import Samplers
+from fetchbit.samplers.calls import TRAITS, Draw, Traits
+from fetchbitd.commands.opening import offline
+from fetchbitd.commands.values import read_value, unquoted, without_percent
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_SWITCHES = frozenset({"endpoint", "exact", "recycle", "replace"})
+_NAMED = re.compile(r"([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
+# Such as -1, -.5, -inf, -e or -log(u), but not -n, -n5, -h, --plot or a mistyped flag such as -N.
+_NEGATIVE = re.compile(r"-(?![-nh]|[^\W\de]$).")
+
+
+class LawCommand(click.Command):
+    """A command whose arguments may start with a minus sign, as in `draw normal -1 2`."""
+
+    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
+        options = (p for p in self.params if isinstance(p, click.Option) and not p.is_flag)
+        take_values = {flag for option in options for flag in option.opts}
+        # A space in front hides the sign from click, and is stripped with the value's own.
+        shielded = [
+            f" {word}" if _NEGATIVE.match(word) and before not in take_values else word
+            for before, word in itertools.pairwise(["", *args])
+        ]
+        return super().parse_args(context, shielded)
+
+
+def law_arguments(command: _Command) -> _Command:
+    command = click.argument(
+        "settings",
+        nargs=-1,
+        metavar="[VALUE]... [NAME=VALUE]...",
+        shell_complete=_complete_setting,
+    )(command)
+    return click.argument("law", type=law_name, shell_complete=complete_law)(command)
+
+
+def law_name(text: str) -> str:
+    return text.strip().lower().replace("-", "_")
+
+
+def plain_words(law: dict[str, Any]) -> str:
+    """A summary gives the law in words, and may add a formula after a semicolon."""
+    return str(law["summary"]).partition("; ")[0]
+
+
+def no_such_law(law: str, known: Sequence[dict[str, Any]]) -> InvalidRequest:
+    """Suggests the laws that are described with that word, or else one of a similar name."""
+    word = re.compile(rf"\b{re.escape(law[:40])}\b", re.IGNORECASE)
+    close = [entry["name"] for entry in known if word.search(plain_words(entry))][:3]
+    close = close or difflib.get_close_matches(law[:40], [entry["name"] for entry in known], 1)
+    advice = f"did you mean {' or '.join(close)}?" if close else "fetchbit laws lists them"
+    return InvalidRequest(f"no law {law[:40]!r}; {advice}")
+
+
+def names_in_order(law: str) -> list[str]:
+    """The parameters that may be given by position: those before the Python method's `size`."""
+    method = None if law.startswith("_") else getattr(Samplers, law, None)
+    if not callable(method):
+        return []
+    _, *parameters = inspect.signature(method).parameters.values()
+    names = (p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD)
+    return list(itertools.takewhile(lambda name: name not in ("size", "axis"), names))
+
+
+def parse_settings(law: str, settings: Iterable[str]) -> dict[str, Any]:
+    """The parameters of one variate."""
+    if law in ("shuffle", "permuted"):  # methods in Python, for arrays
+        raise InvalidRequest("the law is called permutation; fetchbit shuffle reorders a file")
+    params: dict[str, Any] = {}
+    for name, text in _with_names(law, settings):
+        if not text:
+            raise InvalidRequest(f"{name} has no value; see fetchbit laws {law}")
+        if name in params:
+            raise InvalidRequest(f"{name} is given twice")
+        if name == "size" or (name == "n" and law in TRAITS and name not in names_in_order(law)):
+            raise InvalidRequest(f"give the number of variates with -n, not {name}=")
+        params[name] = _setting(law, name, text)
+    # In Python these would broadcast. Here "p=0,5" is more likely a decimal comma.
+    for name in Draw(law, None, dict(params)).each:
+        if isinstance(params.get(name), list) and any(isinstance(v, list) for v in params[name]):
+            raise InvalidRequest(f"{name} has too many brackets; see fetchbit laws {law}")
+        raise InvalidRequest(f"{name} takes one number, with a decimal point and no commas")
+    return params
+
+
+def _with_names(law: str, settings: Iterable[str]) -> list[tuple[str, str]]:
+    bare, named = [], []
+    for setting in map(str.strip, settings):
+        if match := _NAMED.fullmatch(setting):
+            named.append((match[1], match[2].strip()))
+        else:
+            bare.append(setting)
+    names = names_in_order(law) if bare else []
+    if len(bare) > len(names):
+        raise _too_many_values(law, names, bare[len(names)])
+    return [*zip(names, bare, strict=False), *named]
+
+
+def _too_many_values(law: str, names: list[str], extra: str) -> InvalidRequest:
+    known = offline().laws()
+    if all(entry["name"] != law for entry in known):
+        return no_such_law(law, known)
+    takes = f"only {' and '.join(names)}" if names else "nothing"
+    return InvalidRequest(
+        f"{extra[:40]!r} is one value too many: {law} takes {takes} by position. Write other "
+        "parameters as NAME=VALUE, a list as 1,2,3 and the number of variates as -n N"
+    )
+
+
+def _setting(law: str, name: str, text: str) -> Any:
+    if name == "expr" or (law, name) == ("bernoulli_convolution", "p"):
+        return without_percent(text)
+    if name in _SWITCHES:
+        if text.lower() not in _TRUTHS:
+            raise InvalidRequest(f"{name} must be true or false")
+        return _TRUTHS[text.lower()]
+    if (law, name) in (("choice", "a"), ("permutation", "x")) and "," in text:
+        return [unquoted(item) for item in text.strip("[]").split(",")]  # labels, as typed
+    value = read_value(name, text)
+    is_list = (law, name) == ("choice", "p") or TRAITS.get(law, Traits()).ranks.get(name) == 1
+    return [value] if is_list and not isinstance(value, list) else value
+
+
+def complete_law(
+    context: click.Context, argument: click.Parameter, typed: str
+) -> list[CompletionItem]:
+    known = sorted(offline().laws(), key=lambda law: law["name"])
+    return [
+        CompletionItem(law["name"], help=plain_words(law))
+        for law in known
+        if law["name"].startswith(typed)
+    ]
+
+
+def _complete_setting(context: click.Context, argument: click.Parameter, typed: str) -> list[str]:
+    law = next((law for law in offline().laws() if law["name"] == context.params.get("law")), None)
+    if law is None:
+        return []
+    # Bash cuts a word at its equals sign.
+    words = " ".join(context.params.get("settings") or ()).replace(" = ", "=").split()
+    given = {word.partition("=")[0] for word in words}
+    given.update(names_in_order(law["name"])[: sum("=" not in word for word in words)])
+    names = [*(parameter["name"] for parameter in law["parameters"]), *law["options"]]
+    return [f"{name}=" for name in names if name not in given and name.startswith(typed)]

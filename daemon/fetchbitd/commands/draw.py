@@ -1,0 +1,131 @@
+"""`fetchbit draw` and `fetchbit bytes`."""
+
+import io
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from fetchbit.errors import InvalidRequest
+from fetchbit.samplers.calls import Draw, Request
+from fetchbitd.commands.arguments import LawCommand, law_arguments, parse_settings
+from fetchbitd.commands.fetching import one, pieces, whole
+from fetchbitd.commands.formats import WRITERS, write, write_bytes
+from fetchbitd.commands.opening import Opener
+from fetchbitd.commands.progress import progress
+from fetchbitd.commands.values import count_of
+
+_PLOTTED = 10_000  # enough for a smooth shape
+# The pieces of `bytes` double between these: a reader that leaves early wastes little, and the
+# largest takes about a second on a slow board.
+_FIRST_BYTES, _MOST_BYTES = 64, 2**16
+
+
+@click.command(cls=LawCommand)
+@law_arguments
+@click.option(
+    "-n",
+    "count",
+    type=count_of,
+    metavar="N",
+    help=f"How many, such as 5, 2k or 1e6. By default 1, or {_PLOTTED:,} for a plot.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice([*WRITERS, "npy"]),
+    help="How to write them. By default text.",
+)
+@click.option("--plot", is_flag=True, help="Show a histogram in place of the variates.")
+@click.pass_obj
+def draw(
+    connect: Opener,
+    law: str,
+    settings: tuple[str, ...],
+    count: int | None,
+    form: str | None,
+    plot: bool,
+) -> None:
+    """Draw from a law, one variate a line.
+
+    A law is a probability distribution, and a variate is one value drawn from it. `fetchbit laws`
+    lists the laws, and `fetchbit laws LAW` gives the parameters of one. Write their values in that
+    order, or as NAME=VALUE. Numbers such as 0.1, 1/3, 25% and 1/pi are read exactly.
+
+    \b
+    Examples:
+      fetchbit draw integers 1 7 -n 10       # ten dice: 7 is left out
+      fetchbit draw binomial 10 25%
+      fetchbit draw choice red,green p=1,1/pi
+      fetchbit draw normal 0 0.1 within=0,inf -n 2k
+      fetchbit draw poisson lam=4 --plot
+      fetchbit draw exponential -n 1e6 --format npy > waits.npy
+    """
+    if law == "bytes":
+        raise InvalidRequest("for bytes, use fetchbit bytes N")
+    if plot and form:
+        raise InvalidRequest("--plot takes the place of the variates, so it has no --format")
+    if form == "npy":
+        _refuse_terminal("redirect it to a file")
+    wanted = Draw(law, None, parse_settings(law, settings))
+    with connect() as rng:
+        if plot:
+            from fetchbitd.commands.plot import plot as show
+
+            show(whole(rng, wanted, _PLOTTED if count is None else count).ravel().tolist())
+        elif form == "npy":
+            _write_npy(whole(rng, wanted, 1 if count is None else count))
+        elif count is None:
+            variate = one(rng, wanted)
+            WRITERS[form or "text"]([[getattr(variate, "tolist", lambda: variate)()]])
+        else:
+            with pieces(rng, wanted, count, prints=True) as results:
+                WRITERS[form or "text"](wanted.finish(result).tolist() for result in results)
+
+
+def _write_npy(values: Any) -> None:
+    import numpy as np
+
+    if values.dtype == object:
+        raise InvalidRequest("npy holds no fractions or integers past 64 bits: use another format")
+    file = io.BytesIO()  # NumPy would seek in a pipe
+    np.save(file, values, allow_pickle=False)
+    write_bytes(file.getvalue())
+
+
+def _refuse_terminal(advice: str) -> None:
+    if sys.stdout.isatty():
+        raise InvalidRequest(f"binary output would garble the terminal: {advice}")
+
+
+@click.command("bytes")
+@click.argument("count", metavar="[N]", type=count_of, required=False)
+@click.option("--hex", "as_hex", is_flag=True, help="Write hexadecimal, on one line.")
+@click.pass_obj
+def bytes_(connect: Opener, count: int | None, as_hex: bool) -> None:
+    """Write N fair bytes, or go on until the reader stops.
+
+    \b
+    Examples:
+      fetchbit bytes 16 --hex
+      fetchbit bytes | rngtest -c 1000
+    """
+    if not as_hex:
+        _refuse_terminal("redirect it, or pass --hex")
+    with connect() as rng, progress(rng, count, "bytes", lambda: 8, prints=True) as advance:
+        for data in rng._ask_many(_byte_requests(count)):
+            advance(len(data))
+            write_bytes(data.hex().encode() if as_hex else data)
+    if as_hex:
+        write("\n")
+
+
+def _byte_requests(left: int | None) -> Iterator[Request]:
+    length = _FIRST_BYTES if left is None else _MOST_BYTES
+    while left != 0:
+        if left is not None:
+            length = min(length, left)
+            left -= length
+        yield Draw("bytes", None, {"length": length}).request()
+        length = min(2 * length, _MOST_BYTES)

@@ -1,0 +1,132 @@
+"""`fetchbit feed-kernel`: bytes from the daemon for the kernel's entropy pool."""
+
+import fcntl
+import math
+import os
+import platform
+import struct
+import time
+from collections.abc import Callable
+from typing import BinaryIO, NoReturn
+
+import click
+
+from fetchbit.client import Client
+from fetchbit.errors import FetchbitError, InvalidRequest
+from fetchbitd import journal
+
+MOST_BYTES = 4096  # the kernel's pool holds 32, so more would only be wasted
+USUAL_SECONDS = 120  # the kernel reseeds once a minute at most, so it has no use for haste
+LONGEST_SECONDS = 86_400  # a day. A longer pause is a timer's job
+
+# _IOW('R', 3, int[2]). A few architectures mark a write with another bit than the rest.
+_OTHER_BIT = platform.machine().startswith(("alpha", "mips", "parisc", "ppc", "sparc"))
+RNDADDENTROPY = 0x80085203 if _OTHER_BIT else 0x40085203
+
+# The origins that earn no credit, even for one byte of the lot.
+_DOUBTS = {
+    "urandom": "they came from urandom, which is the kernel's own output",
+    "stored": "they came from a file, which others may know",
+    "unknown": "they came from a daemon that is too old to say what its source is",
+}
+
+
+@click.command("feed-kernel")
+@click.option(
+    "--bytes",
+    "count",
+    metavar="N",
+    type=click.IntRange(1, MOST_BYTES),
+    default=64,
+    show_default=True,
+    help="How many bytes to give each time.",
+)
+@click.option(
+    "--every",
+    metavar="SECONDS",
+    type=click.FloatRange(0, LONGEST_SECONDS, min_open=True),
+    help=f"The pause between two feeds; {USUAL_SECONDS} by default.",
+)
+@click.option("--once", is_flag=True, help="Feed once and exit, as a timer wants.")
+@click.option(
+    "--device",
+    metavar="PATH",
+    default="/dev/random",
+    show_default=True,
+    help="The kernel's random device.",
+)
+@click.pass_obj
+def feed_kernel(
+    connect: Callable[[], Client], count: int, every: float | None, once: bool, device: str
+) -> None:
+    """Mix bytes into the kernel's entropy pool, again and again, as rngd does.
+
+    They are credited as entropy if they came from hardware and this process has CAP_SYS_ADMIN.
+    With the system service, enable fetchbit-feed-kernel.timer instead.
+    """
+    if once and every is not None:
+        raise click.UsageError("--once and --every exclude each other.")
+    if every is not None and math.isnan(every):  # which passes any range
+        raise click.UsageError("--every must be a number of seconds.")
+    try:
+        # Never created, so that a mistyped name does not leave secret bytes in a file.
+        with open(os.open(device, os.O_WRONLY | os.O_NONBLOCK), "wb", 0) as pool, connect() as rng:
+            if once:
+                journal.say(*_feed(pool, rng, count))
+            else:
+                _keep_feeding(pool, rng, count, every or USUAL_SECONDS)
+    except FetchbitError as error:
+        journal.say(journal.ERROR, f"fetchbit: {error}")
+        raise SystemExit(2 if isinstance(error, InvalidRequest) else 1) from None
+    except OSError as error:
+        journal.say(journal.ERROR, f"fetchbit: cannot feed {device}: {error.strerror}")
+        raise SystemExit(1) from None
+
+
+def _keep_feeding(pool: BinaryIO, rng: Client, count: int, seconds: float) -> NoReturn:
+    """Outlasts an absent daemon or source, and speaks only when the outcome changes."""
+    last = None
+    while True:
+        try:
+            outcome = _feed(pool, rng, count)
+        except InvalidRequest:
+            raise
+        except FetchbitError as error:
+            outcome = journal.WARNING, f"Fed nothing, and will try again: {error}"
+        if outcome != last:
+            journal.say(*outcome)
+        last = outcome
+        time.sleep(seconds)
+
+
+def _feed(pool: BinaryIO, rng: Client, count: int) -> tuple[int, str]:
+    """Returns what to say of it, after its priority."""
+    data, doubt = _fetch(rng, count)
+    if doubt := doubt or _credit(pool.fileno(), data):
+        pool.write(data)
+        return journal.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
+    return journal.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
+
+
+def _fetch(rng: Client, count: int) -> tuple[bytes, str | None]:
+    """The bytes, and the reason if they may not be credited."""
+    data, origins = b"", set()
+    try:
+        while len(data) < count:  # a slow board gives fewer than were asked for
+            reply = rng._ask({"op": "fetch", "length": count - len(data)})
+            data += reply["data"]
+            origins.update(reply["origins"])
+    except InvalidRequest:
+        return rng.bytes(count), _DOUBTS["unknown"]  # version 0.1 has no such request
+    return data, next((doubt for origin, doubt in _DOUBTS.items() if origin in origins), None)
+
+
+def _credit(pool: int, data: bytes) -> str | None:
+    """Mix `data` in as full entropy, or say why nothing was done."""
+    try:
+        fcntl.ioctl(
+            pool, RNDADDENTROPY, bytearray(struct.pack("ii", 8 * len(data), len(data)) + data)
+        )
+    except PermissionError:
+        return "crediting needs CAP_SYS_ADMIN, which fetchbit-feed-kernel.service has"
+    return None

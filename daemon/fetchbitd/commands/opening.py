@@ -1,0 +1,122 @@
+"""Where a command gets its variates: from a daemon, or from a source in this process."""
+
+import errno
+import math
+import os
+import socket
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fetchbit.client import Client
+from fetchbit.errors import DaemonUnavailable
+from fetchbit.samplers import Blocking
+from fetchbit.transport import endpoints
+
+TIMEOUT = 10.0  # seconds, as for `Client`
+_BOTH_WAYS = """\
+Either start a daemon:  fetchbitd &
+or draw without one:    fetchbit --source urandom COMMAND ..."""
+
+_PROCESSES = Path("/proc")
+_START_SECONDS = 4.0  # an older daemon listens already, so it must be listening elsewhere
+_POLL_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Opener:
+    """The options that go before a command. Calling it gives something to draw from."""
+
+    connect: tuple[str, ...] = ()
+    source: tuple[str, ...] = ()
+    record: str | None = None
+    wait: bool = False
+    timeout: float | None = None
+    key: str | None = None
+    server_key: tuple[str, ...] = ()
+    is_service: bool = False  # it waits for a daemon, and reports to the journal by itself
+
+    def __post_init__(self) -> None:
+        if self.source and (self.connect or self.key or self.server_key):
+            raise click.UsageError("--source uses no daemon, so it takes no --connect or keys.")
+        if self.record and not self.source:
+            raise click.UsageError("--record needs --source. A daemon has its own --record.")
+
+    @property
+    def patience(self) -> float:
+        """The seconds allowed without progress."""
+        if self.timeout is not None:
+            return self.timeout
+        return math.inf if self.wait else TIMEOUT
+
+    def __call__(self) -> Blocking:
+        settings: dict[str, Any] = {"timeout": self.patience, "wait": self.wait}
+        if self.source:
+            return _local(list(self.source), record=self.record, **settings)
+        theirs = self.server_key[0] if len(self.server_key) == 1 else list(self.server_key) or None
+        client = Client(list(self.connect) or None, key=self.key, server_key=theirs, **settings)
+        if not self.is_service and (absence := self._lasting_absence()):
+            if not self._expects_daemon:
+                raise DaemonUnavailable(f"{absence}\n{_BOTH_WAYS}")
+            click.echo(f"fetchbit: {absence} yet; waiting for one\n{_BOTH_WAYS}", err=True)
+        return client
+
+    @property
+    def _expects_daemon(self) -> bool:
+        """One that was named may be starting out of our sight, as in another container."""
+        return bool(self.connect or endpoints.from_environment() or self.wait or self.timeout)
+
+    def absence(self) -> str | None:
+        """Says where no daemon is, if none listens."""
+        places = [endpoints.parse(text) for text in self.connect] or endpoints.from_environment()
+        paths = [place.path for place in places]
+        paths = paths or [endpoints.user_endpoint().path, str(endpoints.SYSTEM_SOCKET)]
+        if not all(map(_is_vacant, paths)):
+            return None
+        return "no daemon at " + " or ".join(f"ipc://{path}" for path in paths)
+
+    def _lasting_absence(self) -> str | None:
+        """Gives a daemon that has just been started the time to listen."""
+        deadline = time.monotonic() + min(self.patience, _START_SECONDS)
+        while (absence := self.absence()) and time.monotonic() < deadline and _daemon_is_starting():
+            time.sleep(_POLL_SECONDS)
+        return absence
+
+
+def offline() -> Blocking:
+    """An engine with no source, which knows the laws and their costs."""
+    return _local(b"")
+
+
+def _local(source: list[str] | bytes, **settings: Any) -> Blocking:
+    try:
+        from fetchbitd.local import Local  # on first use, since the engine is slow to load
+    except ImportError as error:  # a dependency is missing or too old
+        raise click.ClickException(str(error)) from None
+    return Local(source, **settings)
+
+
+def _is_vacant(path: str) -> bool:
+    """A datagram socket learns whether a daemon has bound `path`, and does not disturb it."""
+    if not path:  # TCP
+        return False
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
+        return probe.connect_ex(path) in (errno.ENOENT, errno.ECONNREFUSED)
+
+
+def _daemon_is_starting() -> bool:
+    """So that `fetchbitd & fetchbit draw ...` waits for it."""
+    now = time.clock_gettime(time.CLOCK_BOOTTIME)
+    for process in _PROCESSES.glob("[0-9]*"):
+        try:
+            ticks = int((process / "stat").read_bytes().rpartition(b")")[2].split()[19])
+            if now - ticks / os.sysconf("SC_CLK_TCK") < _START_SECONDS:
+                words = (process / "cmdline").read_bytes().split(b"\0")
+                if b"fetchbitd" in map(os.path.basename, words[:3]):  # after python or sudo
+                    return True
+        except (OSError, IndexError):  # it has ended
+            continue
+    return False

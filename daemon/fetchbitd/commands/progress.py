@@ -1,0 +1,173 @@
+"""A progress bar for long work, on a terminal only."""
+
+import contextlib
+import datetime
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from fetchbit.errors import FetchbitError
+from fetchbit.samplers import Blocking
+from fetchbitd.commands.formats import printable
+
+_PATIENCE = 0.5  # seconds: quicker work needs no bar
+_REFRESH = 0.5  # seconds between looks at the source
+_SILENCE = 2.0  # seconds without a byte, after which a healthy source is said to be awaited
+_LONGEST_WAIT = 1e9  # seconds, some thirty years: no forecast need say more
+
+
+class Meter:
+    """Puts a draw's progress into words, from the amounts done and the source's status.
+
+    Results come in pieces, and a slow board may take minutes over one. Between pieces, the work
+    done is estimated from the bits used. Those of other clients count too, until the next piece
+    corrects the estimate.
+    """
+
+    def __init__(self, total: int | None, unit: str, now: float) -> None:
+        self.total, self.unit = total, unit
+        self.bits_each: float | None = None
+        self.done = 0
+        self.estimate = 0.0
+        self._seen_done = 0
+        self._seen_at = self._fed_at = now
+        self._bits_at_piece: int | None = None
+        self._bytes = 0
+        self._rate = 0.0
+        self._first: float | None = None  # the estimate when the rate began to be measured
+        self._working = 0.0  # seconds since then, without the waits
+
+    def report(self, status: dict[str, Any] | None, now: float) -> str:
+        elapsed, self._seen_at = now - self._seen_at, now
+        before = self.estimate
+        self._estimate(status)
+        if self.estimate > before:
+            self._fed_at = now
+        amount = f"{self.estimate:,.0f}" + (f" of {self.total:,}" if self.total else "")
+        words = f"{amount} {self.unit}"
+        if status and (reason := self._hindrance(status, now)):
+            return f"{words}, waiting for the source: {reason}"
+        # The first look is left out of the rate, since a stock of bits makes the start quick.
+        if self._first is None:
+            self._first = self.estimate
+        else:
+            self._working += elapsed
+            self._rate = (self.estimate - self._first) / self._working
+        if self._rate <= 0:
+            return words
+        words += f", {self._rate:,.{0 if self._rate >= 10 else 2}f} a second"
+        if not self.total:
+            return words
+        left = min((self.total - self.estimate) / self._rate, _LONGEST_WAIT)
+        return f"{words}, {datetime.timedelta(seconds=round(left))} left"
+
+    def _estimate(self, status: dict[str, Any] | None) -> None:
+        estimate: float = self.done
+        if status and self.bits_each:
+            if self._bits_at_piece is None or self.done != self._seen_done:
+                self._bits_at_piece, self._seen_done = status["bits_used"], self.done
+            estimate += (status["bits_used"] - self._bits_at_piece) / self.bits_each
+        self.estimate = min(estimate, self.total or estimate)
+
+    def _hindrance(self, status: dict[str, Any], now: float) -> str | None:
+        sources = status["sources"]
+        received = sum(source["bytes"] for source in sources)
+        if received != self._bytes or status.get("stock_bytes"):
+            self._bytes, self._fed_at = received, now
+        if not any(source["serving"] for source in sources):
+            return printable("; ".join(f"{s['name']}: {s['reason']}" for s in sources))
+        silence = now - self._fed_at
+        return f"no bytes for {silence:.0f} s" if silence >= _SILENCE else None
+
+
+@contextlib.contextmanager
+def progress(
+    rng: Blocking,
+    total: int | None,
+    unit: str,
+    bits_each: Callable[[], float | None],
+    *,
+    prints: bool,
+) -> Iterator[Callable[[int], object]]:
+    """Gives the function to call with each amount done. Only slow work asks for `bits_each`.
+
+    Work that `prints` to the terminal would tear a bar, so the bar goes when a result comes,
+    and returns if the next is slow.
+    """
+    if not sys.stderr.isatty():
+        yield lambda amount: None
+        return
+    bar = _Bar(rng, Meter(total, unit, time.monotonic()), bits_each, prints and sys.stdout.isatty())
+    threading.Thread(target=bar.watch, daemon=True).start()
+    try:
+        yield bar.advance
+    finally:
+        bar.finish()
+
+
+class _Bar:
+    """Drawn by a thread of its own, since the caller's thread is waiting for results."""
+
+    def __init__(
+        self, rng: Blocking, meter: Meter, bits_each: Callable[[], float | None], shares: bool
+    ) -> None:
+        self._rng, self._meter, self._bits_each = rng, meter, bits_each
+        self._shares_terminal = shares
+        self._finished = threading.Event()
+        self._lock = threading.Lock()  # held while the screen changes
+        self._live: Any = None
+        self._quiet_until = 0.0
+
+    def advance(self, amount: int) -> None:
+        """To be called before the results are printed."""
+        self._meter.done += amount
+        if self._shares_terminal:
+            self._quiet_until = time.monotonic() + _SILENCE
+            self._hide()
+
+    def finish(self) -> None:
+        self._finished.set()
+        self._hide()
+
+    def watch(self) -> None:
+        if self._finished.wait(_PATIENCE):
+            return
+        with contextlib.suppress(FetchbitError):
+            self._meter.bits_each = self._bits_each()
+        while not self._finished.is_set():
+            try:
+                status = self._rng.status()
+            except FetchbitError:  # the draw will meet it too, and report it
+                status = None
+            self._show(self._meter.report(status, time.monotonic()))
+            self._finished.wait(_REFRESH)
+
+    def _show(self, words: str) -> None:
+        from rich.console import Console
+        from rich.live import Live
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        line = Table.grid(padding=(0, 1))
+        line.add_row(ProgressBar(self._meter.total, self._meter.estimate, width=12), Text(words))
+        with self._lock:
+            if self._finished.is_set() or time.monotonic() < self._quiet_until:
+                return
+            if self._live is None:
+                self._live = Live(
+                    console=Console(stderr=True),
+                    auto_refresh=False,
+                    transient=True,
+                    redirect_stdout=False,
+                )
+                self._live.start()
+            self._live.update(line, refresh=True)
+
+    def _hide(self) -> None:
+        with self._lock:
+            if self._live is not None:
+                self._live.stop()
+                self._live = None

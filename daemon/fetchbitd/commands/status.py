@@ -1,0 +1,146 @@
+"""`fetchbit status`."""
+
+import contextlib
+import datetime
+import json
+import os
+import select
+import sys
+import termios
+import time
+import tty
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from fetchbit.errors import DaemonUnavailable, SourceUnavailable
+from fetchbit.samplers import Blocking
+from fetchbitd.commands.formats import printable, table, write
+from fetchbitd.commands.opening import Opener
+
+_WATCH_SECONDS = 1.0
+_POLL_SECONDS = 0.02  # while a source that was just opened takes its first tests
+
+Status = dict[str, Any]
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--watch", is_flag=True, help="Show it afresh every second, until you press q.")
+@click.option("--check", is_flag=True, help="Exit with 1 unless a source serves.")
+@click.pass_obj
+def status(connect: Opener, as_json: bool, watch: bool, check: bool) -> None:
+    """Show the sources, the bits in stock and the bits used.
+
+    \b
+    Examples:
+      fetchbit status --watch
+      fetchbit status --check > /dev/null || echo "no random bits"
+    """
+    if watch and check:
+        raise click.UsageError("--check answers once, so it cannot go with --watch.")
+    with connect() as rng:
+        now = _settled(rng, connect.patience) if connect.source else rng.status()
+        if watch:
+            _watch(rng, now, as_json)
+        else:
+            write(json.dumps(now) + "\n" if as_json else _text(now, now, 0))
+    if check and not _is_serving(now):
+        reasons = "; ".join(f"{s['name']}: {s['reason'] or s['state']}" for s in now["sources"])
+        raise SourceUnavailable(f"no source serves: {printable(reasons)}")
+
+
+def _is_serving(now: Status) -> bool:
+    return any(source["serving"] for source in now["sources"])
+
+
+def _settled(rng: Blocking, seconds: float) -> Status:
+    """The status once the sources that this process has just opened have a verdict."""
+    deadline = time.monotonic() + seconds
+    while True:
+        now: Status = rng.status()
+        if time.monotonic() > deadline or all(s["state"] != "starting" for s in now["sources"]):
+            return now
+        time.sleep(_POLL_SECONDS)
+
+
+def _watch(rng: Blocking, now: Status, as_json: bool) -> None:
+    """A watch outlasts a restart of the daemon."""
+    redraws = sys.stdout.isatty() and not as_json
+    before, seconds, seen_at = now, 0.0, time.monotonic()
+    with _keyboard() as (has_keys, quits):
+        clear = "\x1b[H\x1b[J" if redraws else ""
+        foot = "\nPress q to leave.\n" if redraws and has_keys else "" if redraws else "\n"
+        while True:
+            write(json.dumps(now) + "\n" if as_json else clear + _text(now, before, seconds) + foot)
+            before = now
+            while now is before:
+                if quits(_WATCH_SECONDS):
+                    return
+                try:
+                    now = rng.status()
+                except DaemonUnavailable as error:
+                    click.echo(f"{clear}fetchbit: {error}", err=not redraws)
+            seconds, seen_at = time.monotonic() - seen_at, time.monotonic()
+
+
+@contextlib.contextmanager
+def _keyboard() -> Iterator[tuple[bool, Callable[[float], bool]]]:
+    """Whether keys can be read, and a pause that is cut short, and true, if the key is q."""
+    keys = sys.stdin.fileno()
+    if not _is_ours(keys):
+        yield False, _sleep
+        return
+
+    def quits(seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while select.select([keys], [], [], max(0.0, deadline - time.monotonic()))[0]:
+            typed = os.read(keys, 64)
+            if not typed or b"q" in typed.lower():  # nothing, if the terminal has hung up
+                return True
+        return False
+
+    saved = termios.tcgetattr(keys)
+    try:
+        tty.setcbreak(keys, termios.TCSANOW)
+        yield True, quits
+    finally:
+        with contextlib.suppress(termios.error):
+            termios.tcsetattr(keys, termios.TCSANOW, saved)
+
+
+def _is_ours(terminal: int) -> bool:
+    """A background job that touched its terminal would be stopped."""
+    try:
+        return os.tcgetpgrp(terminal) == os.getpgrp()
+    except OSError:  # it is not the controlling terminal, if it is one at all
+        return os.isatty(terminal)
+
+
+def _sleep(seconds: float) -> bool:
+    time.sleep(seconds)
+    return False
+
+
+def _text(now: Status, before: Status, seconds: float) -> str:
+    """With --source there is no daemon, and so no version, uptime or connections."""
+    totals = [("serving", "yes" if _is_serving(now) else "NO"), ("kernel", now["kernel"])]
+    if "uptime" in now:
+        totals += [
+            ("version", now["version"]),
+            ("running for", str(datetime.timedelta(seconds=round(now["uptime"])))),
+            ("connections", f"{now['connections']:,}"),
+        ]
+    if "stock_bytes" in now:
+        totals.append(("bits in stock", f"{8 * now['stock_bytes']:,}"))
+    for key in ("variates", "bits_used", "bits_recycled"):
+        text = f"{now[key]:,.0f}"
+        if seconds > 0 and now[key] >= before[key]:
+            text += f" ({(now[key] - before[key]) / seconds:,.0f} a second)"
+        totals.append((key.replace("_", " "), text))
+    sources = [("SOURCE", "STATE", "BYTES", "BIT/S", "")] + [
+        (s["name"], s["state"], f"{s['bytes']:,}", f"{s['rate'] or 0:,.0f}", s["reason"] or "")
+        for s in now["sources"]
+    ]
+    return f"{table(totals)}\n{table(sources)}"

@@ -1,0 +1,136 @@
+"""The text of a table as rows of cells, whatever divides them."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fetchbitd.files.numerals import readings
+from fetchbitd.text import UnreadableText
+
+# The comma comes late, since a table with another delimiter may have one in every weight.
+_DELIMITERS = "\t;|, "
+_SAMPLE = 200  # rows: enough to outvote any title
+_DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+_RULE = re.compile(r"[-=+:]{3,}|```\w*|")  # an empty cell, or one of Markdown's lines
+_BEFORE_DIGITS = re.compile(r"\D([,;\t])\d")
+_BELOW_ONE = re.compile(r"([^,]* )?0,\d+ ?%?")
+_JOINT = re.compile(r"(?<=.)(:|=| -)$")  # as in "apple: 3"
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    padding: int = 0  # the empty cells that followed
+
+    @property
+    def width(self) -> int:
+        return len(self.cells) + self.padding
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def split(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+    """The rows that hold anything, with no empty cells at their ends, and the delimiter."""
+    text = _COLOUR.sub("", text)
+    if declared := _DECLARED.match(text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    delimiter = delimiter or _detect(text)
+    rows = list(_rows(text, delimiter))
+    return _without_alignment(rows) if delimiter == "\t" else rows, delimiter
+
+
+def uncut(text: str) -> list[Row]:
+    """The lines that hold anything, each as one cell."""
+    lines = enumerate(_COLOUR.sub("", text).split("\n"), 1)
+    return [row for number, line in lines if (row := tidied(Row(number, [line])))]
+
+
+def tidied(row: Row) -> Row | None:
+    """With no blanks around its cells and no empty cells at its end. None if it holds nothing."""
+    cells = [cell.strip(_BLANKS) for cell in row.cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    if all(map(_RULE.fullmatch, cells)):
+        return None
+    return Row(row.line, cells, len(row.cells) - len(cells))
+
+
+def _without_alignment(rows: list[Row]) -> list[Row]:
+    """Two columns that were lined up by typing as many tabs as it took."""
+    widths = {len(row.cells) for row in rows} - {1}
+    if len(widths) < 2 or any(not row.cells[0] or any(row.cells[1:-1]) for row in rows):
+        return rows
+    return [row._replace(cells=[cell for cell in row.cells if cell]) for row in rows]
+
+
+def _detect(text: str) -> str:
+    scores = {delimiter: _score(text, delimiter) for delimiter in _DELIMITERS}
+    best = max(scores.values())
+    found = next((d for d in _DELIMITERS if best and 2 * scores[d] >= best), ",")
+    lines = [line.strip() for line in text.split("\n", _SAMPLE)[:_SAMPLE]]
+    most = max(2, sum(map(bool, lines)) // 2 + 1)
+    if found == " ":
+        # In "a,1 in 5" the weight is spoilt, and is not 5.
+        marks = Counter(match[1] for match in map(_BEFORE_DIGITS.search, lines) if match)
+        return next((mark for mark, count in marks.items() if count >= most), found)
+    doubts = [number for number, line in enumerate(lines, 1) if _BELOW_ONE.fullmatch(line)]
+    if found == "," and len(doubts) >= most:
+        raise UnreadableText(
+            f"line {doubts[0]}: the comma may divide cells or start decimals; "
+            "pass --delimiter , or --delimiter space"
+        )
+    return found
+
+
+def _score(text: str, delimiter: str) -> int:
+    """How many of the first rows fall into a number and something else."""
+    score = 0
+    try:
+        for row in itertools.islice(_rows(text, delimiter), _SAMPLE):
+            score += sum(map(bool, row.cells)) > 1 and any(map(readings, row.cells))
+    except UnreadableText:  # reported if this turns out to be the delimiter
+        pass
+    return score
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    rows = _by_spaces(text) if delimiter == " " else _by_csv(text, delimiter)
+    return filter(None, map(tidied, rows))
+
+
+def _by_spaces(text: str) -> Iterator[Row]:
+    lines = text.split("\n")
+    # The weight comes first, as from `uniq -c`, only where it cannot come last.
+    ends = [words for line in lines[:_SAMPLE] if (words := line.split())]
+    first, last = (sum(bool(readings(words[end])) for words in ends) for end in (0, -1))
+    for number, line in enumerate(lines, 1):
+        yield Row(number, line.split(None, 1) if first > last else _cut_last(line))
+
+
+def _cut_last(line: str) -> list[str]:
+    cells = line.rsplit(None, 1)
+    return [_JOINT.sub("", cells[0]), cells[1]] if len(cells) == 2 else cells
+
+
+def _by_csv(text: str, delimiter: str) -> Iterator[Row]:
+    # The added row shows a quotation that was never closed, by vanishing into it.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == ["\0"]:
+                return
+            if cells and cells[-1].endswith("\0"):
+                break
+            yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise UnreadableText(f"line {line}: a cell is too long, or a quotation is open") from None
+    raise UnreadableText(f"line {line}: a quotation mark is never closed")
