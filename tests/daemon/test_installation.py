@@ -9,8 +9,10 @@ OLD_GMPY2 = "import gmpy2; gmpy2.version = lambda: '2.2.1'"
 NO_KERNEL = "import sys; sys.modules['fetchbitd.pool._kernel'] = None"
 LOCAL = "from fetchbitd import Local; print(Local().integers(1, 2), Local().integers(1, 2))"
 DAEMON = "from fetchbitd.cli import main; main(['--dry-run'])"
-COMMAND = "from fetchbitd.commands import main\n"
+COMMAND = (
+    "from fetchbitd.commands import main\n"
     "main(['--source', 'urandom', 'draw', 'integers', '1', '7'])"
+)
 
 
 def run(*statements):
