@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The install is editable, so only these call for a new one.
 BUILT_FROM := pyproject.toml $(wildcard daemon/fetchbitd/pool/*.[ch])
 
-.PHONY: demo test system-test lint bench installs clean
+.PHONY: demo test test-fast system-test lint bench installs clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/python examples/demo.py
@@ -13,6 +13,9 @@ demo: $(VENV)/.has-base
 # Three workers even on two cores, since tests often wait for a daemon.
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 3 $(ARGS)
+
+test-fast: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 3 -m fast $(ARGS)
 
 # mke2fs is in sbin, which a user's PATH may lack.
 system-test: export PATH := $(PATH):/usr/sbin:/sbin

@@ -1,7 +1,8 @@
 """Runs the examples of the README and of every page under docs/.
 
-A page's blocks run in order, in one shell and an empty folder, beside a daemon on `urandom`. The
-words after the opening fence say what is done with a block:
+A page's blocks run in order, in one shell and an empty folder, beside a daemon on `urandom`. Its
+bytes are seeded, as are those of `Local()`. The words after a block's opening fence say what is
+done with it:
 
     python           is run
     pycon            is a doctest, in the same namespace
@@ -28,6 +29,7 @@ import pytest
 
 import fetchbitd.cli
 import fetchbitd.commands
+from support import seeded_urandom
 from support.daemons import Daemon
 
 ROOT = Path(__file__).parents[1]
@@ -74,7 +76,9 @@ def run_console(shell, body, compares):
 @pytest.fixture
 def shell(page, tmp_path, monkeypatch):
     """The reader's shell. Its background jobs end with the page."""
-    with contextlib.closing(Daemon()) as daemon:
+    monkeypatch.setattr(seeded_urandom.Urandom, "open", seeded_urandom.seeded_opening(1))
+    seeded = [sys.executable, "-P", seeded_urandom.__file__]
+    with contextlib.closing(Daemon(wrapper=seeded)) as daemon:
         if page.name != "tutorial.md":  # which starts its own
             daemon.start()
         monkeypatch.chdir(tmp_path)

@@ -10,7 +10,7 @@ from fetchbit import InvalidRequest, SourceUnavailable
 from fetchbit.transport import endpoints
 from fetchbitd import Local
 from support.daemons import PATIENCE, Daemon, FedDaemon, Raw, run
-from support.sources import noise
+from support.sources import SLACK, noise
 
 KNOWN = noise(1 << 20)
 
@@ -94,7 +94,7 @@ def test_it_fails_closed_and_carries_on_after_a_restart():
     first, second = noise(100, seed=1), noise(4000, seed=2)
     with FedDaemon() as daemon:
         daemon.feed(first)
-        with local(daemon, ",stall=1") as rng:
+        with local(daemon, f",stall={SLACK}") as rng:
             assert rng.bytes(100) == first  # the last fetch gives less than was asked
             daemon.kill()
             with pytest.raises(SourceUnavailable, match=r"no daemon at .*Is fetchbitd running"):

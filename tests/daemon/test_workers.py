@@ -5,7 +5,9 @@ worker's output shows which of them it was given. A pool that came from the pare
 recycled bits, would scramble the first ones.
 """
 
+import itertools
 import multiprocessing
+import operator
 import os
 import subprocess
 import sys
@@ -44,27 +46,36 @@ def parent(daemon):
 
 
 def places(data):
-    """Where in KNOWN each byte came from. Fails unless `data` is made of runs of it."""
-    found, place = [], None
-    for index, byte in enumerate(data[:-WINDOW]):
-        if place is None or KNOWN[place] != byte:
-            place = KNOWN.index(data[index : index + WINDOW])
-        elif KNOWN[place : place + WINDOW] != data[index : index + WINDOW]:
-            # The run ends soon. It may have ended already, with this byte alike by chance.
-            place = max(KNOWN.find(data[index : index + WINDOW]), place)
-        found.append(place)
-        place += 1
+    """Where in KNOWN the bytes came from. Fails unless `data` is made of runs of it.
+
+    A match may outlast its run by chance, into another worker's place, so its last WINDOW bytes
+    are left out.
+    """
+    found, start = [], 0
+    while start <= len(data) - WINDOW:
+        place = KNOWN.index(data[start : start + WINDOW])
+        alike = map(operator.eq, data[start:], KNOWN[place:])
+        length = sum(itertools.takewhile(bool, alike))
+        found += range(place, place + length - WINDOW)
+        start += length
     return found
 
 
 def assert_nothing_is_shared(parent, outputs):
     [source] = parent.status()["sources"]
     everything = [place for data in outputs for place in places(data)]
-    assert len(set(everything)) == len(everything) == len(outputs) * (TAKEN - WINDOW)
+    assert len(set(everything)) == len(everything) > 0.9 * len(outputs) * TAKEN
     # The parent's stock is still its own, behind the bits that its pool scrambles.
     assert source["bytes"] - source["bytes_used"] >= 2 * WINDOW
     kept = KNOWN.index(parent.bytes(2 * WINDOW)[WINDOW:])
     assert kept < min(everything)
+
+
+def test_a_byte_that_fits_the_wrong_run_by_chance_is_not_booked_there():
+    alike = KNOWN.index(KNOWN[100], 1000)
+    first, second = KNOWN[:100] + KNOWN[alike : alike + 100], KNOWN[100:200]
+    assert set(places(first)).isdisjoint(places(second))
+    assert not set(places(first)).isdisjoint(places(KNOWN[80:180]))
 
 
 @pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())

@@ -13,7 +13,17 @@ from fetchbit_drivers import discovery, parse_spec
 from fetchbit_drivers.emulators import MODELS, models
 from fetchbit_drivers.errors import Restarted, SourceError
 from fetchbit_drivers.port import Port
-from support.sources import LoggedNoise, Wire, emulated, noise, reaches, supplied, take, until
+from support.sources import (
+    SLACK,
+    LoggedNoise,
+    Wire,
+    emulated,
+    noise,
+    reaches,
+    supplied,
+    take,
+    until,
+)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +132,10 @@ def test_a_port_with_dtr_is_given_time_to_boot(monkeypatch):
 def test_the_wrong_format_is_named(format, words):
     model = MODELS["serial-hex"](LoggedNoise())
     model.boot_seconds, model.rate = 0, 1e6
-    with emulated(model) as port, supplied(f"serial:{port},format={format},stall=0.5") as supply:
+    with (
+        emulated(model) as port,
+        supplied(f"serial:{port},format={format},stall={SLACK}") as supply,
+    ):
         assert reaches(supply, "failed", words)["bytes"] == 0
 
 
@@ -179,7 +192,7 @@ def test_ports_over_tcp(scheme):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=serve, args=(listener,), daemon=True).start()
         url = f"{scheme}://127.0.0.1:{listener.getsockname()[1]}"
-        with supplied(f"serial:{url},settle=0,stall=1") as supply:
+        with supplied(f"serial:{url},settle=0,stall={SLACK}") as supply:
             try:
                 assert take(supply, 5000) in source.log
             finally:

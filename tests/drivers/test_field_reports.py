@@ -22,6 +22,7 @@ from fetchbit_drivers.errors import HealthFailure, SourceError
 from fetchbit_drivers.health import fips
 from fetchbit_drivers.health.sp800_90b import RepetitionCount
 from support.sources import (
+    SLACK,
     LoggedNoise,
     Wire,
     emulated,
@@ -234,7 +235,7 @@ def test_11_each_way_of_not_starting_has_its_own_message(tmp_path):
 
 def test_12_status_shows_the_board_in_use_and_nothing_takes_its_place():
     model = models.Model(source := LoggedNoise())
-    with emulated(model) as port, supplied(f"truerng:{port},entropy=8,stall=1") as supply:
+    with emulated(model) as port, supplied(f"truerng:{port},entropy=8,stall={SLACK}") as supply:
         reaches(supply, "ok")
         source.fault = lambda count: b""
         served, reason = take_all(supply)
@@ -299,7 +300,7 @@ def test_15_runs_fail_at_the_cutoff_at_every_read_boundary(entropy, cutoff):
 
 def test_16_odd_reads_and_requests_neither_repeat_nor_pad():
     data, sizes = noise(60_001), random.Random(0)
-    with Wire() as wire, supplied(f"serial:{wire.path},stall=1") as supply:
+    with Wire() as wire, supplied(f"serial:{wire.path},stall={SLACK}") as supply:
         at = 0
         while at < len(data):
             wire.send(data[at : (at := at + sizes.choice([1, 7, 63, 1001, 4097]))])
@@ -325,7 +326,7 @@ def test_17_old_bytes_after_the_flush_are_not_served():
 
 def test_18_a_board_that_lost_its_state_is_set_up_again():
     model = models.OneRNG(LoggedNoise())
-    with emulated(model) as port, supplied(f"onerng:{port},mode=raw,stall=0.5") as supply:
+    with emulated(model) as port, supplied(f"onerng:{port},mode=raw,stall={SLACK}") as supply:
         reaches(supply, "ok")
         model.running, model.mode = False, 0
         reaches(supply, "failed", "silent")

@@ -15,7 +15,7 @@ from scipy import stats
 from fetchbit import SourceUnavailable
 from fetchbit_drivers.emulators import MODELS, models
 from support.daemons import FETCHBITD, Daemon
-from support.sources import PATIENCE, LoggedNoise, Wire, emulated, noise, until
+from support.sources import PATIENCE, SLACK, LoggedNoise, Wire, emulated, noise, until
 
 
 def source_of(client):
@@ -46,7 +46,7 @@ def test_each_driver_serves_variates_from_nothing_but_noise(name):
 def test_a_broken_board_is_an_error_with_its_reason_until_it_is_replugged(tmp_path):
     link, recording = tmp_path / "port", tmp_path / "used"
     faults = {"repetition count": b"\x55", "repeated block": noise(4096, seed=9), "silent": b""}
-    spec = f"truerng:{link},entropy=8,stall=1"
+    spec = f"truerng:{link},entropy=8,stall={SLACK}"
     with Daemon("--source", spec, "--record", recording) as daemon, daemon.client() as client:
         for seed, (reason, cycle) in enumerate(faults.items()):
             becomes(client, "absent")
@@ -81,7 +81,7 @@ def test_the_emulate_command_plays_a_file_once_and_unplugs(tmp_path, capture):
     with emulate_command("serial-hex", "--link", link, "--from", capture(data), "--rate", 4e6) as e:
         assert e.stdout.readline().decode() == f"{link}\n"
         spec = e.stderr.readline().decode().split()[-1]
-        with Daemon("--source", f"{spec},stall=1", "--record", "used") as daemon:
+        with Daemon("--source", f"{spec},stall={SLACK}", "--record", "used") as daemon:
             with daemon.client() as client, pytest.raises(SourceUnavailable, match="silent"):
                 client.bytes(30_001)
             assert (daemon.folder / "used").read_bytes() == data
@@ -91,12 +91,12 @@ def test_the_emulate_command_plays_a_file_once_and_unplugs(tmp_path, capture):
 def test_a_daemon_that_was_suspended_does_not_blame_its_board():
     with (
         emulated(models.Model(LoggedNoise())) as port,
-        Daemon("--source", f"truerng:{port},stall=1") as daemon,
+        Daemon("--source", f"truerng:{port},stall={SLACK}") as daemon,
         daemon.client() as client,
     ):
         client.bytes(100)
         daemon.process.send_signal(signal.SIGSTOP)
-        time.sleep(1.1)
+        time.sleep(SLACK + 0.1)
         daemon.process.send_signal(signal.SIGCONT)
         client.bytes(source_of(client)["bytes"] + 10_000)
         assert source_of(client)["failures"] == 0

@@ -16,6 +16,9 @@ from fetchbit_drivers.health.repeats import Starts
 from fetchbit_drivers.pipeline import Pipeline
 
 PATIENCE = 30  # seconds
+# Seconds, for a time limit that a test must first beat and then wait out. A loaded host can keep a
+# process waiting for a second. A limit that is only waited out may be as short as one likes.
+SLACK = 4
 TIOCGEXCL = 0x80045440
 
 

@@ -153,6 +153,7 @@ def test_a_client_that_never_reads_is_held_back_and_holds_nobody_up(bridge):
     greedy.settimeout(0.5)
     with pytest.raises(TimeoutError):
         greedy.sendall(b"\2\xff" * 2_000_000)
+    greedy.settimeout(PATIENCE)
     assert len(greedy.recv(1 << 20, socket.MSG_PEEK)) <= 2 * server.UNREAD_BYTES
     assert len(ask(bridge.connect(), b"\2\xff" * 40, 10_200)) == 10_200
 

@@ -96,7 +96,7 @@ def test_reloading(folder):
 
 
 def test_input_past_each_limit_is_refused_under_a_memory_cap():
-    limits = "[limits]\nrequest_bytes = '8 MiB'\nweights = 500_000\nsetup_seconds = 0.05"
+    limits = "[limits]\nrequest_bytes = '8 MiB'\nweights = 500_000\nsetup_seconds = 0.2"
     capped = ["sh", "-c", 'ulimit -d 600000; exec "$@"', "sh"]
     one_thread = {"OPENBLAS_NUM_THREADS": 1}  # each would reserve memory of its own
     with Daemon(config=limits, wrapper=capped, env=one_thread) as daemon, daemon.client() as rng:

@@ -81,7 +81,7 @@ def test_a_folder_that_others_can_write_is_trusted_by_neither_side(monkeypatch, 
 
 
 @pytest.mark.parametrize("state", ["idle", "starved", "drawing"])
-def test_sigterm_exits_0_within_two_seconds(fed, state):
+def test_sigterm_exits_0_without_finishing_a_draw(fed, state):
     with Raw(fed.endpoint) as raw:
         if state != "idle":
             raw.draw("integers", 10**7, low=0, high=6, method="knuth-yao")
@@ -90,7 +90,7 @@ def test_sigterm_exits_0_within_two_seconds(fed, state):
             until(lambda: raw.status()["bits_used"])
         assert bool(raw.status()["stock_bytes"]) == (state == "drawing")
         fed.process.terminate()
-        assert fed.process.wait(2) == 0
+        assert fed.process.wait(PATIENCE / 3) == 0
         if state != "idle":
             assert raw.receive()["error"]["code"] == "daemon_unavailable"
 

@@ -19,7 +19,7 @@ import fetchbit
 from fetchbit import Busy, DaemonUnavailable, InvalidRequest, SourceUnavailable
 from fetchbit.transport import Connection, endpoints
 from support.daemons import PATIENCE, Daemon, Raw
-from support.sources import until
+from support.sources import SLACK, until
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def in_child(work):
 
 
 def test_a_late_reply_is_never_taken_for_the_next(impostor, background):
-    with fetchbit.Client(impostor.endpoint, timeout=1.5) as rng:
+    with fetchbit.Client(impostor.endpoint, timeout=SLACK) as rng:
         with pytest.raises(DaemonUnavailable, match="no answer from"):
             rng.integers(10)
         first_sender, first = impostor.request()
@@ -105,13 +105,13 @@ def test_errors_are_typed(impostor, background, fields, kind, words):
 
 
 def test_the_timeout_counts_only_time_without_progress(fed, background):
-    with fed.client(timeout=1.5) as rng:
+    with fed.client(timeout=SLACK) as rng:
         call = background(rng.bytes, 12)
         for byte in b"twelve bytes":
-            time.sleep(0.15)
+            time.sleep(SLACK / 10)
             fed.feed(bytes([byte]))
         assert call.result() == b"twelve bytes"
-        with pytest.raises(SourceUnavailable, match=r"no bytes for 1\.5 s"):
+        with pytest.raises(SourceUnavailable, match=f"no bytes for {SLACK} s"):
             rng.bytes(100)
         assert rng.status()["queued_bytes"] == 0
         fed.process.send_signal(signal.SIGSTOP)
@@ -120,7 +120,7 @@ def test_the_timeout_counts_only_time_without_progress(fed, background):
 
 
 def test_a_client_that_was_suspended_past_its_timeout_takes_the_answer_that_came(fed):
-    script = "import fetchbit, sys; print(fetchbit.Client(sys.argv[1], timeout=1.5).bytes(2))"
+    script = f"import fetchbit, sys; print(fetchbit.Client(sys.argv[1], timeout={SLACK}).bytes(2))"
     command = [sys.executable, "-c", script, fed.endpoint]
     with Raw(fed.endpoint) as watcher, subprocess.Popen(command, stdout=subprocess.PIPE) as child:
         try:
@@ -129,7 +129,7 @@ def test_a_client_that_was_suspended_past_its_timeout_takes_the_answer_that_came
             child.send_signal(signal.SIGSTOP)
             os.waitpid(child.pid, os.WUNTRACED)
             fed.feed(b"fg")
-            time.sleep(1.6)
+            time.sleep(SLACK + 0.1)
         finally:
             child.send_signal(signal.SIGCONT)
         assert child.stdout.read() == b"b'fg'\n"
@@ -166,7 +166,7 @@ def test_only_listed_daemons_stand_in_for_one_without_a_source(daemon, folder):
             assert rng.integers(1, 7) in range(1, 7)
         with pytest.raises(SourceUnavailable, match=r"no does not exist.*no daemon at"):
             fetchbit.Client([dry.endpoint, folder / "x"]).integers(1, 7)
-        with fetchbit.Client(timeout=1.5) as rng:
+        with fetchbit.Client(timeout=SLACK) as rng:
             with pytest.raises(SourceUnavailable):
                 rng.integers(1, 7)
             dry.stop()

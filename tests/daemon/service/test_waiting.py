@@ -16,7 +16,7 @@ from fetchbit import InvalidRequest, SourceUnavailable
 from fetchbit_drivers.emulators import models
 from fetchbitd import Local
 from support.daemons import FETCHBITD, PATIENCE, Daemon, Raw
-from support.sources import emulated, noise, until
+from support.sources import SLACK, emulated, noise, until
 
 FIRST, SECOND = noise(120_000, seed=1), noise(500_000, seed=2)  # what two boards send
 WAYS = ["client", "local", "local on the daemon"]
@@ -110,8 +110,8 @@ def test_bytes_that_fail_a_health_test_are_still_thrown_away(way, folder):
 @each_way
 def test_the_wait_ends_at_the_timeout_with_the_reason(way, folder):
     with (
-        sampler(way, f"truerng:{folder}/port", timeout=1) as rng,
-        pytest.raises(SourceUnavailable, match=f"no bytes for 1 s: .*{folder}/port does not exist"),
+        sampler(way, f"truerng:{folder}/port", timeout=SLACK) as rng,
+        pytest.raises(SourceUnavailable, match=f"no bytes for {SLACK} s: .*/port does not exist"),
     ):
         rng.integers(6)
 
@@ -144,7 +144,10 @@ def test_a_waiting_request_holds_up_nobody_and_takes_a_reloaded_source(folder):
 def test_a_local_on_the_daemon_waits_out_the_daemons_death(fed):
     first, second = noise(500, seed=1), noise(5000, seed=2)
     fed.feed(first)
-    with ThreadPoolExecutor(1) as thread, sampler("local", f"daemon:{fed.endpoint},stall=1") as rng:
+    with (
+        ThreadPoolExecutor(1) as thread,
+        sampler("local", f"daemon:{fed.endpoint},stall={SLACK}") as rng,
+    ):
         draw = thread.submit(rng.integers, 6, size=5000)
         until(lambda: source_of(rng)["bytes_used"] == len(first))
         fed.kill()
