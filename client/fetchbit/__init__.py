@@ -51,6 +51,8 @@ else:
             return import_module("importlib.metadata").version(__name__)
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name in ("BitGenerator", "Generator", "RandomState"):
+            import_module(f"{__name__}.arrays")
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:

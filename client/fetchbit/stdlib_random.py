@@ -11,7 +11,10 @@ from typing import Any, NoReturn, Self, TypeVar
 from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import Blocking
+from fetchbit.samplers.calls import Draw, Listed
+from fetchbit.samplers.items import length
 from fetchbit.samplers.numbers import plain
+from fetchbit.wire import has_numpy
 
 _T = TypeVar("_T")
 
@@ -52,8 +55,13 @@ class Random(random.Random):
         return self._rng.bytes(n)
 
     def _randbelow(self, n: int) -> int:
-        """What `randrange`, `randint` and `choice` call."""
+        """What `randrange` and `randint` call."""
         return self._rng.integers(n)
+
+    def choice(self, seq: Any) -> Any:
+        if not (count := length(seq)):
+            raise IndexError("Cannot choose from an empty sequence")
+        return seq[self._rng.integers(count)]
 
     def shuffle(self, x: MutableSequence[Any]) -> None:
         if isinstance(x, MutableSequence) or hasattr(x, "__array_interface__"):
@@ -71,7 +79,7 @@ class Random(random.Random):
         if counts is not None or not isinstance(population, Sequence):
             # It raises its own error, or comes back here with a range.
             return super().sample(population, k, counts=counts)
-        if not 0 <= k <= len(population):
+        if not 0 <= k <= length(population):
             raise ValueError("Sample larger than population or is negative")
         return self._items(population, k, replace=False)
 
@@ -89,7 +97,7 @@ class Random(random.Random):
             weights = _differences(cum_weights)
         if isinstance(weights, int):
             raise TypeError(f"The number of choices must be a keyword argument: k={weights}")
-        if k > 0 and weights is None and not len(population):
+        if k > 0 and weights is None and not length(population):
             raise IndexError("Cannot choose from an empty sequence")
         if weights is not None and not hasattr(weights, "__array__"):
             weights = list(weights)
@@ -98,9 +106,14 @@ class Random(random.Random):
     def _items(self, population: Any, k: int, **how: Any) -> list[Any]:
         if k <= 0:
             return []
-        if k == 1:  # needs no NumPy
-            return [population[self._rng.choice(len(population), **how)]]
-        return [population[i] for i in self._rng.choice(len(population), k, **how).tolist()]
+        count = length(population)
+        if k == 1:
+            places = [self._rng.choice(count, **how)]
+        elif has_numpy():
+            places = self._rng.choice(count, k, **how).tolist()
+        else:
+            places = self._rng._gather(Listed(Draw("choice", k, {"a": count, **how}), k))
+        return [population[place] for place in places]
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         """Within 2^-40 sigma and one ulp of a true normal variate.

@@ -1,9 +1,12 @@
 """The wire format that docs/protocol.md specifies: values to frames and back. No I/O."""
 
+import contextlib
 import struct
 import sys
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import msgpack
@@ -26,6 +29,9 @@ MATRICES = {6: "<i8", 7: "<u8", 8: "<f8"}
 ARRAYS = VECTORS | MATRICES
 LONG_EXTENSION = struct.Struct(">BIb")  # msgpack's header: the byte below, a length and a type
 EXT_32 = 0xC9
+# The types of a reply's elements, with their letters in `struct`.
+DTYPES = {"int8": "b", "int16": "h", "int32": "i", "int64": "q", "float64": "d"}
+DTYPES |= {"uint8": "B", "uint16": "H", "uint32": "I", "uint64": "Q"}
 
 _VECTOR_TYPES = {dtype: code for code, dtype in VECTORS.items()}
 _MATRIX_TYPES = {dtype: code for code, dtype in MATRICES.items()}
@@ -43,6 +49,13 @@ class Matrix:
 
     def __init__(self, rows: Any) -> None:
         self.rows = rows
+
+
+@cache
+def has_numpy() -> bool:
+    with contextlib.suppress(ModuleNotFoundError):
+        return bool(import_module("numpy"))
+    return False
 
 
 def pack(message: object) -> bytes:
@@ -74,7 +87,7 @@ def encode_result(number: object, result: Any, pause: Callable[[], None]) -> lis
     """The frames of a reply. `pause` is called now and then while a long one is packed."""
     if type(result) is bytes:
         dtype, shape, data = "bytes", (len(result),), result
-    elif not getattr(result, "ndim", 0):
+    elif not (hasattr(result, "ndim") and hasattr(result, "__len__")):  # an array of no axes has it
         return [pack({"v": VERSION, "id": number, "result": result})]
     elif result.dtype.kind == "O":
         dtype, shape, data = "object", result.shape, _pack_objects(result.ravel(), pause)
@@ -107,11 +120,15 @@ def decode_error(error: Mapping[str, str]) -> FetchbitError:
 
 
 def decode_bulk(description: Mapping[str, Any], data: bytes) -> Any:
-    """The result that a second frame holds. A typed array shares the frame's memory."""
+    """The result in a second frame. An array shares its memory, or is a list without NumPy."""
     dtype, shape = description["dtype"], description["shape"]
     if dtype == "bytes":
         return data
-    import numpy as np
+    if len(shape) == 1 and not has_numpy():
+        if dtype == "object":
+            return msgpack.unpackb(data, ext_hook=from_extension)
+        return list(struct.unpack(f"<{shape[0]}{DTYPES[dtype]}", data))
+    from fetchbit.arrays import np
 
     if dtype == "object":
         values = msgpack.unpackb(data, ext_hook=from_extension)
@@ -140,7 +157,7 @@ def from_extension(code: int, data: Any) -> Any:
 
 
 def _elements(data: Any, dtype: str, start: int) -> Any:
-    import numpy as np
+    from fetchbit.arrays import np
 
     vector = np.frombuffer(data, dtype, offset=start)
     return vector if sys.byteorder == "little" else vector.astype(dtype[1:])

@@ -83,6 +83,14 @@ def test_random_has_the_right_laws():
     assert sorted(r.sample("ab", 3, counts=[1, 2])) == ["a", "b", "b"]
 
 
+@pytest.mark.parametrize("items", [range(2**63), range(2**99, 0, -3)])
+def test_random_picks_from_a_range_of_any_length(items):
+    r = Random(Local(SOURCE))
+    picked = {r.choice(items), *r.sample(items, 2), *r.choices(items, k=2), *r.sample(items, 1)}
+    assert len(picked) == 6
+    assert all(type(item) is int and item in items for item in picked)
+
+
 class Counted(Local):
     requests = 0
 

@@ -47,7 +47,10 @@ class Laws(Adapter):
         if not TRAITS[law].is_continuous:
             return self._discrete(law, params, size)
         options = self._accuracy | options
-        if law == "uniform":  # RandomState takes the ends in either order
+        if law == "uniform":
+            # SciPy draws many laws from it, so it has NumPy's 53 bits, and as few ties.
+            options = {"precision": 53} | options
+            # RandomState takes the ends in either order.
             params["low"], params["high"] = _ordered(params["low"], params["high"])
         if all(map(_is_finite, params.values())):
             return self._rng._sample(law, size, params | options)

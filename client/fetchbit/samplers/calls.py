@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.columns import Column, Columns, ranges
 from fetchbit.samplers.numbers import PLAIN, as_array, is_array, plain
+from fetchbit.wire import has_numpy
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -96,8 +97,10 @@ class Draw:
             if name == "within" and (ends := ranges(value)) is not None:
                 each[name] = Column(ends, 1)
                 continue
-            if is_array(value) and name not in _OPTIONS and name not in self.traits.whole:
-                value, rank = as_array(name, value), self.traits.ranks.get(name, 0)
+            rank = self.traits.ranks.get(name, 0)
+            may_vary = is_array(value) and name not in _OPTIONS and name not in self.traits.whole
+            if may_vary and (has_numpy() or not rank or any(map(is_array, value))):
+                value = as_array(name, value)
                 if value.ndim > rank:
                     each[name] = Column(value, rank)
                     continue
@@ -179,7 +182,7 @@ class Batch:
         return self._draw.requests(self._count)
 
     def add(self, chunk: NDArray[Any]) -> None:
-        import numpy as np
+        from fetchbit.arrays import np
 
         dtype = self._draw.dtype or _wide_type(chunk)
         if len(chunk) == self._count:
@@ -205,13 +208,29 @@ class Batch:
         return self._draw.convert(values) if self._draw.convert else values
 
 
+class Listed(Batch):
+    """Gathers single numbers into a list, for streams and `Random` where NumPy is absent."""
+
+    def __init__(self, draw: Draw, count: int) -> None:
+        self._draw, self._count, self._numbers = draw, count, list[Any]()
+
+    def add(self, chunk: Any) -> None:
+        self._numbers += chunk
+
+    def result(self) -> Any:
+        return self._numbers
+
+
 class ByteBatch:
     """Gathers more bytes than one request should carry."""
 
     def __init__(self, draw: Draw) -> None:
         self._draw = draw
         self._chunks: list[bytes] = []
-        check_room((draw.params["length"] // 8,), 1)
+        try:
+            bytes(draw.params["length"])  # as in `check_room`, but with no NumPy
+        except (MemoryError, OverflowError):
+            raise InvalidRequest("size is too large for this process's memory") from None
 
     def requests(self, most: int = BYTES_STEP) -> Iterator[Request]:
         params = self._draw.params
@@ -227,7 +246,7 @@ class ByteBatch:
 
 def check_room(shape: tuple[int, ...], width: int) -> None:
     """Untouched pages cost nothing, and a refusal now wastes no bits."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     try:
         np.empty((*shape, width))
@@ -248,18 +267,22 @@ def shape_of(size: Any) -> tuple[int, ...]:
 def owned(result: Any, dtype: Any = None) -> Any:
     """One variate, as the caller may keep it."""
     if dtype is not None and type(result) is float:  # the type has a narrower range than a double
-        import numpy as np
+        from fetchbit.arrays import np
 
         return _own(np.array(result), dtype).item()
     if type(result) in PLAIN or isinstance(result, bytes):
         return result
+    if dtype is list:
+        return result if type(result) is list else result.tolist()
+    if type(result) is list:  # a vector, where NumPy is absent
+        import fetchbit.arrays  # noqa: F401 (it says what to install)
     return _own(result, dtype or _wide_type(result))
 
 
 def _own(chunk: NDArray[Any], dtype: Any) -> NDArray[Any]:
     """An array that the caller may write to. One that the engine has just made is not copied."""
     if chunk.dtype != dtype and chunk.dtype.kind == "f":
-        import numpy as np
+        from fetchbit.arrays import np
 
         with np.errstate(over="ignore"):  # what is past float32's range rounds to infinity
             return chunk.astype(dtype)

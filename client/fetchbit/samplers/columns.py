@@ -39,7 +39,7 @@ class Columns(dict[str, Column]):
         shapes = {column.shape for column in self.values()}
         if len(shapes) == 1 and (size is None or size in shapes):
             return shapes.pop()
-        import numpy as np
+        from fetchbit.arrays import np
 
         try:
             shape = np.broadcast_shapes(*shapes, size or ())
@@ -68,7 +68,7 @@ class Columns(dict[str, Column]):
 
         An array that has the call's shape already is not copied.
         """
-        import numpy as np
+        from fetchbit.arrays import np
 
         each = {}
         for name, column in self.items():
@@ -82,7 +82,7 @@ class Columns(dict[str, Column]):
 
     def locate(self, error: InvalidRequest, shape: Shape, start: int) -> InvalidRequest:
         """`error`, from the request that began at `start`, with the caller's own index."""
-        import numpy as np
+        from fetchbit.arrays import np
 
         found = re.match(_BAD_ENTRY, message := str(error))
         if not found or isinstance(error, _BadObject) or start + int(found[2]) >= math.prod(shape):
@@ -98,7 +98,7 @@ class Columns(dict[str, Column]):
 
 def _as_list(name: str, values: NDArray[Any], column: Column) -> Any:
     """`values`, a part of `column`, as the engine's kinds of number."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     try:
         return plain(name, values)
@@ -113,7 +113,7 @@ def _as_list(name: str, values: NDArray[Any], column: Column) -> Any:
 
 def _between(values: NDArray[Any], row: Shape, start: int, stop: int) -> NDArray[Any]:
     """The rows from `start` to `stop`, without spelling out much more of a broadcast array."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     shape = values.shape[: values.ndim - len(row)]
     if values.flags.c_contiguous or len(shape) < 2 or start == stop:
@@ -137,7 +137,7 @@ def ranges(within: Any) -> NDArray[Any] | None:
         within = as_array("within", within)
     if len(within) != 2 or not any(map(is_array, within)):
         return None
-    import numpy as np
+    from fetchbit.arrays import np
 
     ends = [
         as_array("within", end) if is_array(end) else as_array("within", [end]).reshape(())

@@ -52,7 +52,7 @@ def _uniform(draw: Draw) -> None:
     for name in ("low", "high"):
         end, index = draw.params.get(name), ""
         if is_array(end):
-            import numpy as np
+            from fetchbit.arrays import np
 
             draw.params[name] = ends = as_array(name, end)
             if ends.dtype.kind == "f" and not (finite := np.isfinite(ends)).all():

@@ -17,7 +17,7 @@ SINGLE_BITS = 24  # significant bits of a float32
 
 def integer_type(name: Any, params: dict[str, Any]) -> Any:
     """The dtype, if the whole range fits it: to refuse only drawn values would bias the rest."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     dtype = _dtype(name, "an integer type")
     if dtype.kind == "O":
@@ -88,7 +88,7 @@ def unit_floats(draw: Draw) -> None:
 
 def _fill(draw: Draw, out: Any, dtype: Any) -> None:
     """Have the result go into `out`, once all of it is drawn."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     if not isinstance(out, np.ndarray):
         raise InvalidType(f"out must be an array, not {type(out).__name__}")
@@ -123,7 +123,7 @@ def _copy_to(out: NDArray[Any], drawn: NDArray[Any]) -> NDArray[Any]:
 
 
 def _dtype(name: Any, wanted: str) -> Any:
-    import numpy as np
+    from fetchbit.arrays import np
 
     try:
         return np.dtype(name)

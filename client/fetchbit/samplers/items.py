@@ -42,8 +42,7 @@ def _index(draw: Draw, name: str) -> None:
     if not is_array(items):
         return
     if isinstance(items, range) and axis == 0:
-        # len() stops at 2^63.
-        draw.params[name] = (items[-1] - items[0]) // items.step + 1 if items else 0
+        draw.params[name] = length(items)
         draw.convert = partial(_from_range, items)
     elif isinstance(items, Sequence) and axis == 0:
         draw.params[name] = len(items)
@@ -53,6 +52,13 @@ def _index(draw: Draw, name: str) -> None:
         axis = _axis(array, axis)
         draw.params[name] = array.shape[axis]
         draw.convert = partial(_from_array, array, axis)
+
+
+def length(items: Any) -> int:
+    """`len`, which stops at 2^63, for a range of any length too."""
+    if isinstance(items, range) and items:
+        return (items[-1] - items[0]) // items.step + 1
+    return len(items)
 
 
 def _from_range(items: range, drawn: Any) -> Any:
@@ -78,7 +84,7 @@ def _from_array(items: NDArray[Any], axis: int, drawn: Any) -> Any:
 
 def _item_array(items: Any) -> Any:
     """The array NumPy would make, unless that changes an item, as 1 in [1, "a"] becomes "1"."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     if hasattr(items, "__array__"):
         return np.asanyarray(items)
@@ -111,13 +117,12 @@ def _axis(array: NDArray[Any], axis: Any) -> int:
 
 
 def shuffle(draw: Draw) -> None:
-    import numpy as np
-
-    items, axis = draw.params.get("x"), draw.params.pop("axis", 0)
-    draw.law = "permutation"
+    items: Any = draw.params.get("x")
+    draw.law, axis = "permutation", draw.params.pop("axis", 0)
     if draw.shape is not None:
         raise InvalidRequest("shuffle takes no size")
-    if isinstance(items, np.ndarray) and items.flags.writeable and items.ndim:
+    is_ndarray = hasattr(items, "setflags") and items.ndim  # asked so, a list needs no NumPy
+    if is_ndarray and items.flags.writeable:
         axis = _axis(items, axis)
         draw.params["x"] = items.shape[axis]
         draw.convert = partial(_reorder_array, items, axis)
@@ -125,8 +130,8 @@ def shuffle(draw: Draw) -> None:
         if axis != 0:
             raise InvalidRequest("axis must be 0 unless x is an array")
         draw.params["x"] = len(items)
-        draw.convert = partial(_reorder_sequence, items)
-    elif isinstance(items, np.ndarray) and items.ndim:
+        draw.dtype, draw.convert = list, partial(_reorder_sequence, items)
+    elif is_ndarray:
         raise InvalidRequest("x is read-only; permutation makes a copy")
     else:
         raise InvalidType("x must be a list or a writable array; permutation makes a copy")
@@ -136,14 +141,14 @@ def _reorder_array(items: NDArray[Any], axis: int, order: NDArray[Any]) -> None:
     items[...] = items.take(order, axis)
 
 
-def _reorder_sequence(items: MutableSequence[Any], order: NDArray[Any]) -> None:
+def _reorder_sequence(items: MutableSequence[Any], order: Any) -> None:
     before = list(items)
-    for place, index in enumerate(order.tolist()):
+    for place, index in enumerate(order):
         items[place] = before[index]
 
 
 def permuted(draw: Draw) -> None:
-    import numpy as np
+    from fetchbit.arrays import np
 
     params = draw.params
     if draw.shape is not None:
@@ -170,7 +175,7 @@ def permuted(draw: Draw) -> None:
 
 
 def _from_slices(items: Any, axis: int | None, out: Any, orders: NDArray[Any]) -> Any:
-    import numpy as np
+    from fetchbit.arrays import np
 
     if axis is None:
         result = items.take(orders).reshape(items.shape)

@@ -44,7 +44,7 @@ def _multivariate_normal(draw: Draw) -> None:
 
 def _is_invalid(params: Mapping[str, Any]) -> bool:
     """NumPy's test of a covariance, in doubles. It decides only a warning, which no reply holds."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     try:
         cov, tol = np.array(params["cov"], float), float(params.get("tol", 1e-8))

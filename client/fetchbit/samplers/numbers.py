@@ -16,6 +16,7 @@ from numbers import Rational
 from typing import TYPE_CHECKING, Any
 
 from fetchbit.errors import InvalidRequest, InvalidType
+from fetchbit.wire import has_numpy
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -60,7 +61,8 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
         value = value.tolist()
     _refuse_long_range(name, value)
     kinds = set(map(type, value))
-    if len(value) >= _SHORTEST_TYPED and (typed := _typed(value, kinds)) is not None:
+    is_long = len(value) >= _SHORTEST_TYPED and has_numpy()
+    if is_long and (typed := _typed(value, kinds)) is not None:
         return typed
     if kinds <= PLAIN:
         return list(value)
@@ -69,7 +71,7 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
 
 def as_array(name: str, value: Any) -> NDArray[Any]:
     """`value` as a contiguous array of int64, uint64, float64 or the caller's own objects."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     if not hasattr(value, "__array__"):
         _refuse_long_range(name, value)
@@ -89,7 +91,7 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
 
 
 def _from_list(name: str, values: list[Any]) -> NDArray[Any]:
-    import numpy as np
+    from fetchbit.arrays import np
 
     kinds = set(map(type, values))
     if (typed := _typed(values, kinds)) is not None:
@@ -118,7 +120,7 @@ def _narrowed(objects: NDArray[Any]) -> NDArray[Any]:
 
 
 def _typed(values: Any, kinds: set[type]) -> NDArray[Any] | None:
-    import numpy as np
+    from fetchbit.arrays import np
 
     if kinds <= {float, np.float64}:
         return np.fromiter(values, np.float64, len(values))

@@ -26,14 +26,14 @@ def long_permutation(draw: Draw) -> Rounds:
     items leaves the law of that process as it is, so every order is equally likely. The extra bits
     are the entropy of the piles' sizes, which the order does not show.
     """
-    import numpy as np
-
     shape, n = draw.shape or (), draw.params["x"]
     try:
         return (yield Batch(draw, shape) if draw.shape is not None else _One(draw))
     except InvalidRequest as error:
         if not _is_too_long(error) or n >= _MOST_PILED:
             raise
+    from fetchbit.arrays import np
+
     check_room(shape, n)
     orders = np.empty((*shape, n), np.int64)
     for order in orders.reshape(-1, n):
@@ -50,7 +50,7 @@ def long_sample(draw: Draw, count: int) -> Rounds:
     They are the start of Fisher and Yates's shuffle. The engine draws its offsets, and the swaps
     are worked out here, in memory for the sample alone.
     """
-    import numpy as np
+    from fetchbit.arrays import np
 
     assert draw.shape is not None
     try:
@@ -67,7 +67,7 @@ def long_sample(draw: Draw, count: int) -> Rounds:
 
 def swapped(others: NDArray[Any]) -> NDArray[Any]:
     """The start of 0, 1, 2, ... once each place i in turn has swapped with `others[i]` >= i."""
-    import numpy as np
+    from fetchbit.arrays import np
 
     places = np.arange(len(others))
     # Just before its own swap, a place holds what the last place to swap with it held then.

@@ -5,8 +5,9 @@ from typing import Any, Self
 
 from fetchbit import forks
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers.calls import Batch, Draw
+from fetchbit.samplers.calls import Batch, Draw, Listed
 from fetchbit.samplers.core import Core
+from fetchbit.wire import has_numpy
 
 _MOST_AHEAD = 16_384  # values: the round trip is then a small part of each one's time
 
@@ -41,13 +42,15 @@ class _Buffered:
     def _fetch(self) -> Any:
         draw = self._draw
         if self._in_batches:
-            return self._client._gather(Batch(draw, (how_far_ahead(self._fetched, draw.width()),)))
+            count = how_far_ahead(self._fetched, draw.width())
+            batch = Batch(draw, (count,)) if has_numpy() else Listed(draw, count)
+            return self._client._gather(batch)
         return self._client._run(draw)
 
     def _keep(self, drawn: Any) -> None:
         if self._in_batches:
             self._fetched += len(drawn)
-            variates = drawn.tolist() if drawn.ndim == 1 else drawn
+            variates = drawn.tolist() if getattr(drawn, "ndim", 0) == 1 else drawn
             self._ready.extend(list(map(self._convert, variates)) if self._convert else variates)
         else:
             self._ready.append(drawn)

@@ -7,14 +7,16 @@ from typing import Any
 from fetchbit.errors import InvalidRequest, SourceUnavailable
 from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine, Session
+from fetchbitd.engine.dtypes import as_dtype, check_dtype
+from fetchbitd.laws import find_law
 
 MOST_FETCHED = 1 << 20  # bytes in one reply to `fetch`: the round trip is then a tenth of its time
 FETCH_SECONDS = 0.1  # after which it gives what it has, so that a slow board's bytes keep flowing
 
 # A mistyped field is refused: "param" for "params" would otherwise draw from the wrong law.
 _FIELDS = {
-    "draw": frozenset({"v", "id", "op", "law", "params", "size", "total", "each"}),
-    "check": frozenset({"v", "id", "op", "law", "params", "size", "total", "each"}),
+    "draw": frozenset({"v", "id", "op", "law", "params", "size", "total", "each", "dtype"}),
+    "check": frozenset({"v", "id", "op", "law", "params", "size", "total", "each", "dtype"}),
     "fetch": frozenset({"v", "id", "op", "length"}),
     "cost": frozenset({"v", "id", "op", "law", "params"}),
     "laws": frozenset({"v", "id", "op"}),
@@ -51,10 +53,15 @@ def respond(engine: Engine, session: Session, supply: Supply, request: Mapping[s
         rates = [source["rate"] or 0 for source in supply.status() if source["state"] == "ok"]
         return engine.cost(law, params, sum(rates) or None)
     size, total = _count(request, "size"), _count(request, "total")
+    each, dtype = _names(request, "each"), request.get("dtype")
+    if op == "check" or (each and dtype is not None):
+        engine.check(law, params, size, each)
+    if dtype is not None:
+        check_dtype(dtype, find_law(law), params, each or {})
     if op == "check":
-        engine.check(law, params, size, _names(request, "each"))
         return True
-    return engine.draw(session, law, params, size, total=total, each=_names(request, "each"))
+    result = engine.draw(session, law, params, size, total=total, each=each)
+    return result if dtype is None else as_dtype(result, dtype)
 
 
 def _fetch(session: Session, supply: Supply, length: object) -> dict[str, Any]:

@@ -256,7 +256,8 @@ def test_numpys_errors_are_also_ours():
 @pytest.mark.parametrize("name", PLAIN_LAWS)
 def test_the_variates_are_the_exact_samplers(kind, name):
     arguments = VALID.get(name, ())
-    expected = getattr(Local(SOURCE), name)(*arguments, 3)
+    options = {"precision": 53} if name == "uniform" else {}
+    expected = getattr(Local(SOURCE), name)(*arguments, 3, **options)
     assert getattr(ours(kind), name)(*arguments, 3).tolist() == expected.tolist()
 
 

@@ -121,3 +121,11 @@ def test_code_that_goes_to_the_bit_generator_still_draws_from_the_source(call):
     assert spent(Generator, call)[1] > 9 * 32
     with pytest.raises(SourceUnavailable):
         call(Generator(Local(b"")))
+
+
+@either
+def test_scipys_inversion_gets_uniforms_as_fine_as_numpys(kind):
+    """With fewer bits, ten million variates would hold ties that NumPy's do not."""
+    values, _ = spent(kind, lambda r: stats.uniform.rvs(size=2000, random_state=r))
+    last_bits = (values[values >= 0.5] * 2**53).astype(np.int64) % 8
+    assert stats.chisquare(np.bincount(last_bits, minlength=8)).pvalue > FALSE_ALARM

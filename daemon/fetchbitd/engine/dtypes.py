@@ -1,0 +1,74 @@
+"""The `dtype` of a draw on the wire. Whether the law fits it is decided before any bit is taken."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fetchbit.errors import InvalidRequest
+from fetchbit.wire import DTYPES
+from fetchbitd.graphs.atoms import AtomGraph, Masses
+from fetchbitd.graphs.graph import HEIGHT_BITS, Tail
+from fetchbitd.laws.law import METHOD_OPTIONS, Law, read_values
+from fetchbitd.laws.window import Window, restricted
+from fetchbitd.pacing import checkpoint
+
+
+def check_dtype(dtype: Any, law: Law, params: Mapping[str, Any], each: Mapping[str, Any]) -> None:
+    """Refuse, unless each variate fits `dtype` but for a chance under 2^-64."""
+    if not (isinstance(dtype, str) and dtype in DTYPES) or law.name == "bytes":
+        raise InvalidRequest(f"dtype must be one of {', '.join(DTYPES)}, and bytes takes none")
+    if law.scale:
+        if dtype != "float64" or params.get("exact") or "exact" in each:
+            raise InvalidRequest(f"dtype must be float64 for {law.name}, and not go with exact")
+        return
+    for row in zip(*each.values(), strict=True) if each else [()]:
+        checkpoint()
+        entries = [x.item() if isinstance(x, np.generic) else x for x in row]
+        if not _fits(law, {**params, **dict(zip(each, entries, strict=True))}, *_ends(dtype)):
+            raise InvalidRequest(f"with these parameters, {law.name} may not fit dtype {dtype}")
+
+
+def as_dtype(result: Any, dtype: str) -> Any:
+    """An array of that type, with no axis for one number. No value is ever changed."""
+    values, (least, most) = np.asarray(result), _ends(dtype)
+    is_whole = values.size and values.dtype.kind != "f"
+    if is_whole and not least <= int(values.min()) <= int(values.max()) <= most:
+        raise InvalidRequest(f"a variate does not fit dtype {dtype}")
+    return values.astype(dtype, copy=False)
+
+
+def _ends(dtype: str) -> tuple[int, int]:
+    """Of the run of integers that it holds."""
+    return (-(2**53), 2**53) if dtype == "float64" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+
+
+def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
+    values = read_values(law.name, (*law.parameters, *law.options, *METHOD_OPTIONS), params)
+    within = values.get("within") or Window(None, None)
+    if law.masses:
+        masses = restricted(law.masses(**{p.name: values[p.name] for p in law.parameters}), within)
+        return _stays(masses, -1, masses.low, -least) and _stays(masses, 1, masses.high, most)
+    if "high" in values:
+        ends = (0, values["low"]) if values["high"] is None else (values["low"], values["high"])
+        low, high = within.cut(ends[0], ends[1] - (not values.get("endpoint", True)))
+    else:  # counts of n things, indices of items or of weights, or else coins
+        tops = [values[name] for name in ("nsample", "n") if name in values]
+        tops += [values[name] - 1 for name in ("a", "x") if name in values]
+        tops += [len(values[p.name] or ()) - 1 for p in law.parameters if p.rank]
+        low, high = -(law.name == "dyck_word"), next((top for top in tops if top >= 0), 1)
+    return bool(least <= low and high <= most)
+
+
+def _stays(masses: Masses, side: int, end: int | None, limit: int) -> bool:
+    """Whether side·k passes `limit`, which is 0, 2^n - 1 or 2^n, with a chance under 2^-65."""
+    if end is not None and side * end <= limit:
+        return True
+    if not limit or side * masses.mode + 1 >= limit:
+        return False
+    # Heights fall from 2^n outwards. The peak's height, and so the total, is at least 1/e.
+    graph, n = AtomGraph(masses), (limit - 1).bit_length()
+    if end is not None:
+        return bool(graph.enclose(side << n, 0, HEIGHT_BITS, {}).hi * (abs(end) << 68) < 1)
+    height, decay = graph.bound_tail(Tail(side, n), {})
+    return bool(height * (1 << (n + 68)) < 1 - 2 * decay)  # the octaves' sums fall by 2·decay each
