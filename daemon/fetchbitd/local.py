@@ -6,7 +6,7 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, SupportsFloat
+from typing import Any, NamedTuple, Self, SupportsFloat
 
 from fetchbit import forks
 from fetchbit.errors import InvalidRequest, SourceUnavailable
@@ -18,6 +18,7 @@ from fetchbitd.engine import Engine, Limits, Session
 from fetchbitd.engine.operations import respond
 from fetchbitd.feed import BlockingFeed
 from fetchbitd.limits import ENGINE_KEYS, checked
+from fetchbitd.seeds import Lineage, seed_spec
 from fetchbitd.upstream import SourceSpec, parse_spec
 
 
@@ -28,6 +29,7 @@ class _Settings(NamedTuple):
     wait: bool = False
     limits: Limits = Limits()
     specs: tuple[SourceSpec, ...] = (SourceSpec("urandom"),)  # none if a copy would reuse bits
+    seed: Lineage | None = None
 
 
 class _Running(NamedTuple):
@@ -45,6 +47,8 @@ class Local(Blocking):
     `record` names a new file for the bytes used. `timeout` is the seconds that a draw waits for a
     silent source. With `wait`, it waits as long for one that is absent or has failed, and then
     goes on where it stopped. `limits` holds the engine's keys of the daemon's `[limits]`.
+    `seed`, an int or text, stands for the source "seed:TEXT". Child j of `spawn` then has the seed
+    TEXT/j, and can go to a worker until its first call.
 
     Threads may share it. On "urandom" and "daemon" it also works after a fork or a pickle, and
     each copy has bits of its own. Any other source stays with the process that opened it.
@@ -63,7 +67,10 @@ class Local(Blocking):
         record: str | os.PathLike[str] | None = None,
         wait: bool = False,
         limits: Mapping[str, float | str] | None = None,
+        seed: int | str | None = None,
     ) -> None:
+        if seed is not None and source != "urandom":
+            raise InvalidRequest("seed is a source, so give either seed or source")
         if not (isinstance(timeout, SupportsFloat) and float(timeout) > 0):
             raise InvalidRequest("timeout must be a positive number of seconds")
         if not isinstance(wait, bool):
@@ -74,7 +81,8 @@ class Local(Blocking):
                 raise InvalidRequest("record needs a source spec, not bytes")
             supply = Supply.from_bytes(bytes(source))
         else:
-            specs = _specs(source)
+            specs = _specs(source) if seed is None else [seed_spec(seed)]
+            settings = settings._replace(seed=Lineage.of(specs))
             supply = _open(specs, record)
             copies = [copy for spec in specs if (copy := spec.for_another_process())]
             if record is None and len(copies) == len(specs):
@@ -99,7 +107,20 @@ class Local(Blocking):
         """A copy opens its source at its first call. Hold the lock."""
         if self._refusal:
             raise SourceUnavailable(self._refusal)
-        return self._start(_open(self._settings.specs, None))
+        specs = self._settings.specs
+        if self._settings.seed:  # a copy made from now on would give the same variates again
+            self._settings = self._settings._replace(specs=())
+        return self._start(_open(specs, None))
+
+    def _child(self) -> Self:
+        with self._lock:
+            if lineage := self._settings.seed:
+                mine, its = lineage.spawned()
+                self._settings = self._settings._replace(seed=mine)
+                child = type(self).__new__(type(self))
+                child.__setstate__(self._settings._replace(specs=(seed_spec(its.text),), seed=its))
+                return child
+        return super()._child()
 
     def _sample(self, law: str, size: Size, params: dict[str, Any]) -> Any:
         """One variate with plain numbers goes straight to the engine, with no request."""
@@ -151,14 +172,18 @@ class Local(Blocking):
         self._running = None
         if not self._settings.specs:
             self._refusal = self._refusal or (
-                "the source belongs to the parent process; share it through fetchbitd"
+                f"the source belongs to the parent process; {self._way_to_share}"
             )
+
+    @property
+    def _way_to_share(self) -> str:
+        if self._settings.seed:
+            return "give each worker an unused child from spawn()"
+        return "share the source through fetchbitd"
 
     def __getstate__(self) -> _Settings:
         if not self._settings.specs:
-            raise TypeError(
-                "a copy of this Local would reuse its bits; share the source through fetchbitd"
-            )
+            raise TypeError(f"a copy of this Local would reuse its bits; {self._way_to_share}")
         return self._settings
 
     def __setstate__(self, state: _Settings | float) -> None:

@@ -10,8 +10,10 @@ from .driver import Driver, choice, number
 from .errors import SpecError, printable
 from .samples import MAX_LEVELS
 from .sources.command import Command
+from .sources.dice import Dice
 from .sources.file import File, Replay
 from .sources.homemade import HomeMade
+from .sources.seed import Seed
 from .sources.urandom import Urandom
 
 ENTRY_POINTS = "fetchbit.drivers"
@@ -22,6 +24,8 @@ BUILT_IN: dict[str, type[Driver]] = {
     "file": File,
     "command": Command,
     "replay": Replay,
+    "seed": Seed,
+    "dice": Dice,
 }
 _registered: dict[str, type[Driver]] = {}
 MIN_ENTROPY = 0.01  # bits a sample: below this, a stuck source takes too long to tell from a live
@@ -29,6 +33,7 @@ STALL_RANGE = (0.05, 86_400.0)  # seconds: from the scheduler's jitter to a day
 
 # Quoted text is skipped, so that a command's arguments may hold commas.
 _QUOTED_OR_FIRST_KEY = re.compile(r"""'[^']*'|"[^"]*"|(,)(?=\s*[A-Za-z_][\w-]*\s*(?:=|,|$))""")
+_FIRST_KEY = re.compile(r"(,)(?=\s*[A-Za-z_][\w-]*\s*=)")  # a seed is prose, with any commas
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,8 @@ class SourceSpec:
             raise SpecError(f"{self.kind} takes no target")
         if "\0" in self.target:
             raise SpecError("the target has a NUL character")
+        if kind is Seed and self.fallback:
+            raise SpecError("a seed is no fallback, since its bits are the same every time")
         known = [*kind.keys, *(("entropy", "stall") if kind._tested else ()), "fallback"]
         keys = [key for key, _ in self.options]
         for key in keys:
@@ -131,7 +138,8 @@ def register(kind: str, driver: type[Driver]) -> None:
 
 
 def parse_spec(text: str) -> SourceSpec:
-    commas = (match.start() for match in _QUOTED_OR_FIRST_KEY.finditer(text) if match[1])
+    first_key = _FIRST_KEY if text.startswith("seed:") else _QUOTED_OR_FIRST_KEY
+    commas = (match.start() for match in first_key.finditer(text) if match[1])
     end = next(commas, len(text))
     kind, _, target = text[:end].partition(":")
     options = []

@@ -269,6 +269,8 @@ def _status(name: str, reservoir: Reservoir, condition: Condition) -> dict[str, 
 
 def _identity(spec: SourceSpec, files_only: bool) -> tuple[int, ...] | None:
     """What the target is, by whichever path, if it is a device or file that exists."""
+    if spec.kind == "seed":
+        return (-1, *spec.target.encode())  # the same text gives the same bytes
     try:
         found = os.stat(spec.target)
     except (OSError, ValueError):

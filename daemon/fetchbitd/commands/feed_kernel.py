@@ -26,7 +26,7 @@ RNDADDENTROPY = 0x80085203 if _OTHER_BIT else 0x40085203
 # The origins that earn no credit, even for one byte of the lot.
 _DOUBTS = {
     "urandom": "they came from urandom, which is the kernel's own output",
-    "stored": "they came from a file, which others may know",
+    "stored": "they came from a file or a seed, which others may know",
     "unknown": "they came from a daemon that is too old to say what its source is",
 }
 

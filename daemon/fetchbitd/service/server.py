@@ -94,7 +94,7 @@ class Server:
     def run(self) -> None:
         if self._engine.kernel != "c":
             log.warning("the C kernel is not installed: the Python one serves, far more slowly")
-        _warn_of_unreachable_sources(self._config)
+        _warn_of_sources(self._config)
         for endpoint in self._endpoints:
             log.info("listening on %s", endpoint)
         gc.freeze()  # or each full collection would walk every module, for milliseconds
@@ -190,7 +190,7 @@ class Server:
             lambda peer: peer.key is not None and peer.key not in new.allow,
         )
         logs.set_level(new.log_level)
-        _warn_of_unreachable_sources(new)
+        _warn_of_sources(new)
         log.info("reloaded the configuration")
 
     def _summarise(self) -> str:
@@ -221,11 +221,13 @@ def _sources(config: Config) -> tuple[SourceSpec, ...]:
     return config.sources or (SourceSpec("urandom"),)
 
 
-def _warn_of_unreachable_sources(config: Config) -> None:
+def _warn_of_sources(config: Config) -> None:
     """Not fatal, since another source may serve."""
     for source in config.sources:
         if source.target.startswith(_NETWORK_SCHEMES) and not listeners.has_network():
             log.warning("source %s is out of reach, as %s", source.name, listeners.NO_NETWORK)
+        if source.kind in ("seed", "dice"):
+            log.warning("source %s: a restart serves the same bits again", source.name)
 
 
 def _prepare_process() -> None:
