@@ -65,7 +65,7 @@ class _Commands(click.Group):
         if context and flag in _COUNT_FLAGS and context.command in (draw, pick, shuffle):
             return click.UsageError(f"{flag} is written -n here.", context)
         if flag == "--seed":
-            advice = "A seed is a source: --source seed:TEXT. --record FILE keeps any other's bytes."
+            advice = "Write --source seed:TEXT, or repeat true random bits with --record FILE."
             return click.UsageError(advice, context)
         if context and context.command in (draw, cost) and flag.startswith("--"):
             advice = f"{error.format_message()} A law's parameters are written NAME=VALUE."
