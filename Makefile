@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The install is editable, so only these call for a new one.
 BUILT_FROM := pyproject.toml $(wildcard daemon/fetchbitd/pool/*.[ch])
 
-.PHONY: demo test test-fast system-test lint bench installs clean
+.PHONY: demo test proofs test-fast system-test lint bench installs clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/python examples/demo.py
@@ -16,6 +16,9 @@ test: $(VENV)/.has-test
 
 test-fast: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 3 -m fast $(ARGS)
+
+proofs: $(VENV)/.has-base
+	$(BIN)/python proofs/check.py
 
 # mke2fs is in sbin, which a user's PATH may lack.
 system-test: export PATH := $(PATH):/usr/sbin:/sbin

@@ -78,7 +78,7 @@ def main() -> None:
     if missing := [tool for tool in ("coqc", "gappa", "gcc") if not shutil.which(tool)]:
         sys.exit(f"proofs: {missing[0]} is missing. On Debian: apt-get install {PACKAGES}")
     BUILD.mkdir(parents=True, exist_ok=True)
-    pool, balls = (
+    pool, _ = (
         {path.name: path.read_text() for path in sorted((HERE / folder).glob("*.v"))}
         for folder in ("pool", "balls")
     )
