@@ -1,6 +1,7 @@
 """Text files as editors, Windows and spreadsheets save them."""
 
 import codecs
+import contextlib
 import re
 from collections.abc import Callable
 
@@ -15,6 +16,7 @@ _MARKS = (
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What Windows saves in. A short file gives a detector too little to choose among more.
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949)] + ["big5", "gb18030"]
+_LEAST_SAMPLE = 500  # bytes: ample for the detector to weigh how common each letter is
 _LINE_END = re.compile(r"\r*\n|\r")
 # What other code pages look like when read as a Western one: a run of accented letters, a whole
 # word of them, a capital inside a word, or a rare sign that touches a letter.
@@ -60,7 +62,7 @@ def decode(
         text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
         line = len(_LINE_END.findall(data[: error.start].decode(known or "utf-8", "replace"))) + 1
-        page = None if known else _code_page(data)
+        page = None if known else code_page(data)
         if page is None:
             raise UnreadableText(f"line {line} is not {known or 'UTF-8'} text") from None
         text = data.decode(page)
@@ -74,7 +76,8 @@ def decode(
     return text
 
 
-def _code_page(data: bytes) -> str | None:
+def code_page(data: bytes) -> str | None:
+    """A guess, for text that is not UTF-8."""
     partly = data.decode("utf-8", "replace")
     broken = partly.count("\ufffd")
     if sum(not sign.isascii() for sign in partly) >= 4 * broken:
@@ -85,11 +88,14 @@ def _code_page(data: bytes) -> str | None:
         text = data.decode(page)
         if not (_NOT_WESTERN.search(text) or _NOT_WESTERN_LETTER.search(text)):
             return page
-    import chardet
+    import charset_normalizer
 
-    guess = chardet.detect(data, include_encodings=_CODE_PAGES)["encoding"]
-    try:
-        data.decode(guess or "ascii")
-    except UnicodeDecodeError:
-        return None
-    return guess
+    # Names among numbers are too little to go by, so words of another script are judged alone.
+    words = b" ".join(w for w in re.split(rb"[\s,;]", data) if not w.isascii()) + b" "
+    is_latin = 2 * len(words.decode("ascii", "ignore")) > len(words)
+    sample = data if is_latin else words * (1 + _LEAST_SAMPLE // len(words))
+    for guess in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES):
+        with contextlib.suppress(UnicodeDecodeError):
+            data.decode(guess.encoding)
+            return guess.encoding
+    return None

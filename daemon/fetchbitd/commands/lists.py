@@ -1,7 +1,6 @@
 """`fetchbit pick` and `fetchbit shuffle`."""
 
 import gc
-import math
 import sys
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -16,10 +15,9 @@ from fetchbitd.commands.opening import Opener
 from fetchbitd.commands.values import count_of
 from fetchbitd.files import LARGEST_FILE
 from fetchbitd.files.lines import Lines
-from fetchbitd.files.weights import Hints, read_weights
+from fetchbitd.files.weights import Hints, read_weights, whole_numbers
 from fetchbitd.text import WORKBOOKS, UnreadableText
 
-_LONGEST_DENOMINATOR = 2**14  # bits: past this, exact sums of many weights take minutes
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -66,6 +64,7 @@ def _decimal(name: str) -> str:
 @click.option("--show", is_flag=True, help="Print each label and its probability, and pick none.")
 @click.option("--sheet", metavar="NAME", help="The sheet, if a workbook has several.")
 @click.option("--list", "is_list", is_flag=True, help="Take each whole line as a label.")
+@click.option("--literal", "is_literal", is_flag=True, help="Take quotation marks and # as text.")
 @click.option("--labels", metavar="COLUMN", help="The labels' column: its name, number or letter.")
 @click.option("--weights", metavar="COLUMN", help="The weights' column.")
 @click.option("--equal", "are_equal", is_flag=True, help="With --labels, use no weights.")
@@ -109,7 +108,7 @@ def pick(
     gc.disable()  # it would scan the rows over and over, and they hold no cycles
     try:
         labels, fractions = read_weights(_read(file), Hints(**hints), note)
-        weights = _whole_numbers(fractions)
+        weights = whole_numbers(fractions)
     except UnreadableText as error:
         raise InvalidRequest(f"{_name(file)}: {error}") from None
     finally:
@@ -124,18 +123,6 @@ def pick(
     wanted = Draw("choice", None, {"p": weights, "replace": not no_replace})
     with connect() as rng, pieces(rng, wanted, count, prints=True) as results:
         WRITERS["text"]([labels[index] for index in result.tolist()] for result in results)
-
-
-def _whole_numbers(weights: list[Fraction]) -> list[int]:
-    """In lowest terms, so that 25%, 0.25 and 1/4 make the same request."""
-    scale = 1
-    for denominator in {weight.denominator for weight in weights}:
-        scale = math.lcm(scale, denominator)
-        if scale.bit_length() > _LONGEST_DENOMINATOR:
-            raise UnreadableText("the weights have too many different denominators")
-    scaled = [weight.numerator * (scale // weight.denominator) for weight in weights]
-    common = math.gcd(*scaled)
-    return [weight // common for weight in scaled]
 
 
 @click.command()

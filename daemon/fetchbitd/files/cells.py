@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from fetchbitd.files.numerals import readings
@@ -14,9 +14,11 @@ from fetchbitd.text import UnreadableText
 # The comma comes late, since a table with another delimiter may have one in every weight.
 _DELIMITERS = "\t;|, "
 _SAMPLE = 200  # rows: enough to outvote any title
+_SAMPLE_LENGTH = 2**20  # characters: room for those rows
 _DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _RULE = re.compile(r"[-=+:]{3,}|```\w*|")  # an empty cell, or one of Markdown's lines
-_BEFORE_DIGITS = re.compile(r"\D([,;\t])\d")
+_COMMENT = re.compile(r"#+\s")
+_BEFORE_DIGITS = re.compile(r"\D([,;\t])[+(]?\d")
 _BELOW_ONE = re.compile(r"([^,]* )?0,\d+ ?%?")
 _JOINT = re.compile(r"(?<=.)(:|=| -)$")  # as in "apple: 3"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -35,21 +37,33 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def is_rule(self) -> bool:
+        return all(map(_RULE.fullmatch, self.cells))
 
-def split(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+    @property
+    def is_comment(self) -> bool:
+        """A bare "#" beside other cells is a column's name, or a label."""
+        first = self.cells[0]
+        return first[:1] == "#" and bool(
+            _COMMENT.match(first) or (len(self.cells) == 1 and not first.strip("#"))
+        )
+
+
+def split(text: str, delimiter: str | None, is_literal: bool) -> tuple[list[Row], str]:
     """The rows that hold anything, with no empty cells at their ends, and the delimiter."""
     text = _COLOUR.sub("", text)
     if declared := _DECLARED.match(text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = delimiter or _detect(text)
-    rows = list(_rows(text, delimiter))
+    delimiter = delimiter or _detect(text, is_literal)
+    rows = list(_rows(text, delimiter, is_literal))
     return _without_alignment(rows) if delimiter == "\t" else rows, delimiter
 
 
-def uncut(text: str) -> list[Row]:
-    """The lines that hold anything, each as one cell."""
+def uncut(text: str, but: Container[int]) -> list[Row]:
+    """The lines that hold anything, each as one cell, `but` for those of these numbers."""
     lines = enumerate(_COLOUR.sub("", text).split("\n"), 1)
-    return [row for number, line in lines if (row := tidied(Row(number, [line])))]
+    return [row for at, line in lines if at not in but and (row := tidied(Row(at, [line])))]
 
 
 def tidied(row: Row) -> Row | None:
@@ -57,9 +71,7 @@ def tidied(row: Row) -> Row | None:
     cells = [cell.strip(_BLANKS) for cell in row.cells]
     while cells and not cells[-1]:
         cells.pop()
-    if all(map(_RULE.fullmatch, cells)):
-        return None
-    return Row(row.line, cells, len(row.cells) - len(cells))
+    return Row(row.line, cells, len(row.cells) - len(cells)) if cells else None
 
 
 def _without_alignment(rows: list[Row]) -> list[Row]:
@@ -70,12 +82,16 @@ def _without_alignment(rows: list[Row]) -> list[Row]:
     return [row._replace(cells=[cell for cell in row.cells if cell]) for row in rows]
 
 
-def _detect(text: str) -> str:
-    scores = {delimiter: _score(text, delimiter) for delimiter in _DELIMITERS}
+def _detect(text: str, is_literal: bool) -> str:
+    text = text[:_SAMPLE_LENGTH]
+    scores = {delimiter: _score(text, delimiter, is_literal) for delimiter in _DELIMITERS}
     best = max(scores.values())
     found = next((d for d in _DELIMITERS if best and 2 * scores[d] >= best), ",")
-    lines = [line.strip() for line in text.split("\n", _SAMPLE)[:_SAMPLE]]
-    most = max(2, sum(map(bool, lines)) // 2 + 1)
+    lines = text.split("\n", _SAMPLE)[:_SAMPLE]
+    most = max(2, sum(bool(line.strip()) for line in lines) // 2 + 1)
+    if 2 * best < most:  # a table with no numbers, such as one of names and addresses
+        found = next((d for d in "\t;|" if sum(d in line for line in lines) >= most), found)
+    lines = [line.strip() for line in lines]
     if found == " ":
         # In "a,1 in 5" the weight is spoilt, and is not 5.
         marks = Counter(match[1] for match in map(_BEFORE_DIGITS.search, lines) if match)
@@ -89,19 +105,25 @@ def _detect(text: str) -> str:
     return found
 
 
-def _score(text: str, delimiter: str) -> int:
+def _score(text: str, delimiter: str, is_literal: bool) -> int:
     """How many of the first rows fall into a number and something else."""
     score = 0
     try:
-        for row in itertools.islice(_rows(text, delimiter), _SAMPLE):
+        for row in itertools.islice(_rows(text, delimiter, is_literal), _SAMPLE):
             score += sum(map(bool, row.cells)) > 1 and any(map(readings, row.cells))
     except UnreadableText:  # reported if this turns out to be the delimiter
         pass
     return score
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    rows = _by_spaces(text) if delimiter == " " else _by_csv(text, delimiter)
+def _rows(text: str, delimiter: str, is_literal: bool) -> Iterator[Row]:
+    if delimiter == " ":
+        rows = _by_spaces(text)
+    elif is_literal or '"' not in text:
+        lines = enumerate(text.split("\n"), 1)
+        rows = (Row(number, line.split(delimiter)) for number, line in lines)
+    else:
+        rows = _by_csv(_with_stray_quotes_quoted(text, delimiter), delimiter)
     return filter(None, map(tidied, rows))
 
 
@@ -119,6 +141,18 @@ def _cut_last(line: str) -> list[str]:
     return [_JOINT.sub("", cells[0]), cells[1]] if len(cells) == 2 else cells
 
 
+def _with_stray_quotes_quoted(text: str, delimiter: str) -> str:
+    """Quotation marks quote only if they enclose a whole cell. Others are text, and are kept."""
+    ends = re.escape(delimiter) + r"\n"
+    end = rf" *(?![^{ends}])"
+    on_one_line = rf'"(?:[^"\n]|"")*+"{end}'
+    on_several = rf'"(?!{end})(?:[^"]|"")*+"{end}'  # a mark on its own is a cell, and opens nothing
+    # What is left to the reader, which refuses it, is a mark that may have hidden a delimiter.
+    stray = rf'"[^"\n]*"[^{ends}]*|"{end}|"[^{ends}]*' + ("" if delimiter == "\t" else r"(?![^\n])")
+    cell = re.compile(rf"(?<![^{ends}]) *+(?:{on_one_line}|{on_several}|({stray}))")
+    return cell.sub(lambda m: '"' + m[1].replace('"', '""') + '"' if m[1] else m[0], text)
+
+
 def _by_csv(text: str, delimiter: str) -> Iterator[Row]:
     # The added row shows a quotation that was never closed, by vanishing into it.
     reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
@@ -133,4 +167,4 @@ def _by_csv(text: str, delimiter: str) -> Iterator[Row]:
             line = reader.line_num + 1
     except csv.Error:
         raise UnreadableText(f"line {line}: a cell is too long, or a quotation is open") from None
-    raise UnreadableText(f"line {line}: a quotation mark is never closed")
+    raise UnreadableText(f"line {line}: a quotation mark is never closed; --literal makes it text")

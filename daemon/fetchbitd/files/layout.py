@@ -30,11 +30,18 @@ _DATE = re.compile(rf"(.*\D)?{_YEAR.pattern}([-/.].*)?")
 _FOOTNOTE = re.compile(r"\w[\w ]*: |\*")
 _LONGEST_TITLE = 10  # rows
 _IF_A_TITLE = "if this is a title, start it with '# '"
+_FOR_EQUAL = (
+    "for equal chances, pass --list to take whole lines, "
+    "or --equal and --labels with a column's name or number"
+)
 
 
-def header_and_entries(rows: list[Row], delimiter: str, note: Note) -> tuple[Row | None, list[Row]]:
+def header_and_entries(
+    rows: list[Row], delimiter: str, is_literal: bool, note: Note
+) -> tuple[Row | None, list[Row]]:
     """`delimiter` is empty for a workbook, whose cells nothing can shift."""
-    rows = _without_footnotes(_without_comments(rows, note), note)
+    rows = [row for row in rows if not row.is_rule]
+    rows = _without_footnotes(rows if is_literal else _without_comments(rows, note), note)
     header, entries = _header_and_body(_upright(rows), note)
     if delimiter:
         _refuse_wide_rows(header, entries, delimiter)
@@ -60,7 +67,7 @@ def _without_comments(rows: list[Row], note: Note) -> list[Row]:
         if not row.cells[0].startswith("#"):
             kept.append(row)
         elif row.cells[0].startswith("# ") and is_data(row):
-            note(f"line {row.line} is taken as a comment")
+            note(f"line {row.line} is taken as a comment; --literal makes it an entry")
         elif is_data(row) or (len(row.cells) > 1 and not row.cells[0].startswith("# ")):
             kept.append(row)
     return kept
@@ -111,13 +118,10 @@ def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]
             if readings(row.cell(1)):
                 raise UnreadableText(f"line {row.line}: the label is missing")
             if row.cell(1)[:1].isdigit():
-                raise _not_a_number(row, row.cell(1))
+                raise _not_a_number(row, row.cell(1), f"; {_FOR_EQUAL}")
         if not rows:
             raise UnreadableText("the file is empty: it needs a label on each line")
-        raise UnreadableText(
-            f"line {rows[-1].line}: no row has a label and a weight; for equal chances, pass "
-            "--list to take whole lines, or --labels with the name of a column"
-        )
+        raise UnreadableText(f"line {rows[-1].line}: no row has a label and a weight; {_FOR_EQUAL}")
     top = rows[: max(start, _LONGEST_TITLE)]
     plain = next((i for i, row in enumerate(top) if _is_plainly_header(row)), None)
     # Below entries, "ticket,n/a" is one more of them: a header has its weights under it.

@@ -10,10 +10,8 @@ from collections.abc import Callable, Iterable
 from fetchbitd.files.cells import Row
 from fetchbitd.files.layout import LABEL_NAME, WEIGHT_NAME, Note, is_data, is_spoilt_weight, one_of
 from fetchbitd.files.numerals import readings
-from fetchbitd.text import UnreadableText
 
 _HEADING = one_of("entrant participant player student member person people e-?mail full.name")
-_COMMENT = re.compile(r"#+(\s|$)")
 _ANY_DELIMITER = re.compile(r"[\t;|,]")
 # As in "a;x", "a,x", "a:3", "a (3)", "a x3" and "a 3 tickets", but not in "Smith, Jo" or "A-102".
 _COLUMNS = re.compile(r"[\t;|]|,(?!\s)")
@@ -29,10 +27,9 @@ def list_entries(
 
     `rows` are cut at the `delimiter`, and `lines` gives the same rows uncut.
     """
-    rows = without_comments(rows)
     if delimiter == " ":
         if _is_numbered(rows):
-            return entries_of(lines(), note)
+            return below_heading(lines())
         if _has_weights_at_ends(rows):
             return None
     elif not rows or any(map(is_data, rows)):
@@ -44,7 +41,7 @@ def list_entries(
             return None
         entries = rows if len(rows[0].cells) == 1 else [Row(r.line, r.cells[-1:]) for r in rows]
     elif delimiter in (" ", ",") and len(rows) > 1:
-        entries = without_comments(lines())
+        entries = lines()
         if any(_COLUMNS.search(row.cells[0]) for row in entries):
             return None
     else:
@@ -53,12 +50,11 @@ def list_entries(
         return None
     if delimiter == " " and (row := next(filter(is_data, rows), None)):
         note(f"the number in line {row.line} is taken as part of its label")
-    return entries_of(entries, note)
+    return below_heading(entries)
 
 
-def column_entries(rows: list[Row], choice: str, note: Note) -> list[Row] | None:
+def column_entries(rows: list[Row], choice: str) -> list[Row] | None:
     """The entries of the column that is named `choice`, if the table has no trace of weights."""
-    rows = without_comments(rows)
     names = [cell.casefold() for cell in rows[0].cells] if rows else []
     if choice.casefold() not in names or any(map(WEIGHT_NAME.fullmatch, names)):
         return None
@@ -66,46 +62,39 @@ def column_entries(rows: list[Row], choice: str, note: Note) -> list[Row] | None
     others = (cell for row in rows for at, cell in enumerate(row.cells) if at != column)
     if any(map(readings, others)):
         return None
-    return _counted([Row(row.line, [row.cell(column)]) for row in rows[1:]], note)
+    return [Row(row.line, [row.cell(column)]) for row in rows[1:]]
 
 
-def entries_under(rows: list[Row], name: str, note: Note) -> list[Row] | None:
+def entries_under(rows: list[Row], name: str) -> list[Row] | None:
     """The cells below the first one that is `name`, if that is near the top."""
-    rows = without_comments(rows)
     for place, header in enumerate(rows[: _LONGEST_TITLE + 1]):
         names = [cell.casefold() for cell in header.cells]
         # Below the first row, "b" is far likelier a value than a column's name.
         if name.casefold() in names and (len(name) > 1 or not place):
-            for row in rows[:place]:
-                note(f"line {row.line} is above the header, and left out")
             column = names.index(name.casefold())
             below = (row for row in rows[place + 1 :] if row.cells != header.cells)
-            return _counted([Row(row.line, [row.cell(column)]) for row in below], note)
+            return [Row(row.line, [row.cell(column)]) for row in below]
     return None
 
 
-def entries_of(lines: list[Row], note: Note) -> list[Row]:
-    """The lines of a list, without its comments and its header."""
-    lines = without_comments(lines)
+def entries_at(rows: list[Row], column: int) -> list[Row]:
+    """The cells of a column, below its header. Numbers in other columns show if there is one."""
+    cells = [Row(row.line, [row.cell(column)]) for row in rows]
+    if len(rows) > 2 and not is_data(rows[0]) and all(map(is_data, rows[1:_SAMPLE])):
+        return cells[1:]
+    return cells if is_data(rows[0]) and not is_heading(cells[0]) else below_heading(cells)
+
+
+def is_heading(row: Row) -> bool:
+    return bool(LABEL_NAME.fullmatch(row.cells[0]) or _HEADING.fullmatch(row.cells[0]))
+
+
+def below_heading(lines: list[Row]) -> list[Row]:
+    """The lines of a list, without a familiar header and any title above that."""
     for place, row in enumerate(lines[: _LONGEST_TITLE + 1]):
-        is_set_off = place == 0 or row.line > lines[place - 1].line + 1
-        if is_set_off and (LABEL_NAME.fullmatch(row.cells[0]) or _HEADING.fullmatch(row.cells[0])):
-            above = ", and the lines above it as a title" if place else ""
-            note(f"line {row.line}, {row.cells[0][:40]!r}, is taken as the header{above}")
-            return _counted(lines[place + 1 :], note)
-    return _counted(lines, note)
-
-
-def _counted(entries: list[Row], note: Note) -> list[Row]:
-    if not entries:
-        raise UnreadableText("the list is empty")
-    first, last = (entries[end].cells[0][:40] for end in (0, -1))
-    note(f"there are no weights, so all {len(entries):,} entries, {first!r} to {last!r}, are equal")
-    return entries
-
-
-def without_comments(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if not _COMMENT.match(row.cells[0])]
+        if (place == 0 or row.line > lines[place - 1].line + 1) and is_heading(row):
+            return lines[place + 1 :]
+    return lines
 
 
 def _is_numbered(rows: list[Row]) -> bool:

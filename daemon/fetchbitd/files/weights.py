@@ -1,20 +1,24 @@
 """Finds the labels and the weights in a table. What it assumes, it says; in doubt, it stops."""
 
+import math
 import re
+import shlex
 import string
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
 from fetchbitd.files.cells import Row, split, uncut
+from fetchbitd.files.identifiers import doubt_by_name, doubt_by_values
 from fetchbitd.files.layout import LABEL_NAME, WEIGHT_NAME, Note, header_and_entries, one_of
 from fetchbitd.files.numerals import read_column, readings
 from fetchbitd.files.plain import (
     column_entries,
-    entries_of,
+    entries_at,
     entries_under,
+    is_heading,
     list_entries,
-    without_comments,
 )
 from fetchbitd.files.workbooks import sheet_rows, unmistakable
 from fetchbitd.text import WORKBOOKS, UnreadableText, decode
@@ -25,6 +29,10 @@ _TOTAL_NAME = one_of(
 )
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _SAMPLE = 1000  # rows: enough to tell a column of numbers
+_LONGEST_DENOMINATOR = 2**14  # bits: past this, exact sums of many weights take minutes
+_NAMED = 4  # lines that a note quotes
+
+_Lines = Callable[[Container[int]], list[Row]]  # each row as one cell, but for those of these lines
 
 
 @dataclass(frozen=True)
@@ -39,82 +47,156 @@ class Hints:
     sheet: str | None = None
     is_list: bool = False
     are_equal: bool = False
+    is_literal: bool = False
 
 
 def read_weights(data: bytes, hints: Hints, note: Note) -> tuple[list[str], list[Fraction]]:
-    """Each row's label, made fit for one line of output, and its exact weight."""
+    """Each row's label, made fit for one line of output, and its exact weight.
+
+    The last note says where the chances come from.
+    """
     rows, delimiter, lines = _cells(data, hints, note)
+    entries = _equal_entries(rows, delimiter, lines, hints, note)
+    if entries is None:
+        return _weighted_entries(rows, delimiter, hints, note)
+    if left_out := lines({row.line for row in entries}):
+        named = ", ".join(f"line {row.line} {row.cells[0][:40]!r}" for row in left_out[:_NAMED])
+        more = f" and {len(left_out) - _NAMED:,} more" if len(left_out) > _NAMED else ""
+        note(f"not taken as entries: {named}{more}; see --literal and --list")
+    if not entries:
+        raise UnreadableText("the list is empty")
+    labels = _labels(entries, 0, note)
+    first, last = labels[0][:40], labels[-1][:40]
+    note(f"there are no weights, so all {len(labels):,} entries, {first!r} to {last!r}, are equal")
+    return labels, [Fraction(1)] * len(labels)
+
+
+def _cells(data: bytes, hints: Hints, note: Note) -> tuple[list[Row], str, _Lines]:
+    """The rows, their delimiter (empty for a workbook), and a way to get each row as one cell."""
+    if data.startswith(WORKBOOKS):
+        rows = sheet_rows(data, hints.sheet, note)
+        return rows, "", lambda but: [_joined(row) for row in rows if row.line not in but]
+    if hints.sheet:
+        raise UnreadableText("--sheet is for workbooks, and this file is text")
+    text = decode(data, hints.encoding, lambda guess: note(f"{guess}; --encoding names another"))
+    rows, delimiter = ([], "") if hints.is_list else split(text, hints.delimiter, hints.is_literal)
+    for row in rows if '"' in text else ():
+        if any("\n" in cell and delimiter in cell for cell in row.cells):
+            note(f"line {row.line}: a quotation joins several lines into one cell; see --literal")
+            break
+    return rows, delimiter, lambda but: uncut(text, but)
+
+
+def _joined(row: Row) -> Row:
+    return Row(row.line, [" ".join(filter(None, row.cells))])
+
+
+def _equal_entries(
+    rows: list[Row], delimiter: str, lines: _Lines, hints: Hints, note: Note
+) -> list[Row] | None:
+    """The entries as rows of one cell, or None if the file is to be read for weights."""
     if hints.is_list:
-        entries: list[Row] | None = entries_of(lines(), note)
-    elif hints.are_equal and hints.labels and rows:
-        entries = _one_column(rows, hints.labels, note)
-    elif hints.weights:
-        entries = None
-    elif hints.labels:
-        entries = column_entries(rows, hints.labels, note)
-    else:
-        entries = list_entries(rows, delimiter, lines, note)
-    if entries:
-        return _labels(entries, 0, delimiter, note), [Fraction(1)] * len(entries)
-    if delimiter == " " and not hints.delimiter:
+        if (entries := lines(())) and is_heading(entries[0]):
+            note(f"line {entries[0].line} looks like a header, but with --list it is an entry")
+        return entries
+    if hints.weights:
+        return None
+    # Where spaces divide, a line that starts with "# " may have been cut there.
+    uncut_rows = (_joined(row) if delimiter == " " else row for row in rows)
+    remarks = {r.line for r in uncut_rows if not hints.is_literal and (r.is_comment or r.is_rule)}
+    rows = [row for row in rows if row.line not in remarks]
+    if not hints.labels:
+        return list_entries(rows, delimiter, lambda: lines(remarks), note)
+    if not (hints.are_equal and rows):
+        return column_entries(rows, hints.labels)
+    width = max(len(row.cells) for row in rows)
+    if hints.labels in map(str, range(1, width + 1)):  # even if the first row has such a cell
+        return entries_at(rows, int(hints.labels) - 1)
+    if (under := entries_under(rows, hints.labels)) is not None:
+        return under
+    return entries_at(rows, _chosen("--labels", hints.labels, rows[0].cells, width) or 0)
+
+
+def _weighted_entries(
+    rows: list[Row], delimiter: str, hints: Hints, note: Note
+) -> tuple[list[str], list[Fraction]]:
+    if is_spaced := delimiter == " " and not hints.delimiter:
         note(
             "there is no delimiter, so the number at one end of each line is its weight; "
             "with --list, it is part of the label"
         )
-    header, rows = header_and_entries(rows, delimiter, note)
+    header, rows = header_and_entries(rows, delimiter, hints.is_literal, note)
     label_at, weight_at = _columns(header, rows, hints)
-    if header and not hints.weights and (hints.labels or len(header.cells) > 2):
-        _note_guess(header.cell(weight_at), note)
+    name = header.cell(weight_at) if header else ""
+    column = f"column {weight_at + 1}" + (f", {name[:40]!r}," if name else "")
+    for_equal = f"for equal chances, pass --equal --labels {_flag_value(header, label_at)}"
+    for_equal += ", or --list for whole lines" if is_spaced else ""
+
+    def refuse(doubt: str | None) -> None:
+        if doubt and not hints.weights:
+            raise UnreadableText(
+                f"line {rows[0].line}: {column} may hold identifiers and not weights, as {doubt}; "
+                f"{for_equal}; if they are weights, pass --weights {_flag_value(header, weight_at)}"
+            )
+
+    refuse(doubt_by_name(name))
     cells = {row.line: unmistakable(row.cell(weight_at)) for row in rows}
-    weights = read_column(cells, hints.decimal, "." if delimiter in (",", " ") else None)
+    try:
+        weights = read_column(cells, hints.decimal, "." if delimiter in (",", " ") else None)
+    except UnreadableText as error:
+        if hints.weights or 2 * sum(bool(readings(cell)) for cell in cells.values()) > len(cells):
+            raise
+        raise UnreadableText(f"{error}; {for_equal}") from None
     if (total := _total_row(rows, label_at, weights)) is not None:
         note(f"line {rows.pop(total).line} is taken as the total, and left out")
         del weights[total]
-    labels = _labels(rows, label_at, delimiter, note)
+    labels = _labels(rows, label_at, note)
     if not any(weights):
         raise UnreadableText("every weight is zero")
+    if is_spaced and len(set(labels)) == 1 < len(labels):  # as in "Room 12", "Room 7"
+        refuse("nothing else tells the lines apart")
+    refuse(doubt_by_values(name, [row.cell(weight_at) for row in rows], weight_at < label_at))
+    advice = "" if hints.weights or WEIGHT_NAME.fullmatch(name) else f"; {for_equal}"
+    note(f"{column} is taken as the weights: {_chances(weights)}{advice}")
     return labels, weights
 
 
-def _cells(data: bytes, hints: Hints, note: Note) -> tuple[list[Row], str, Callable[[], list[Row]]]:
-    """The rows, their delimiter (empty for a workbook), and a way to get each row as one cell."""
-    if data.startswith(WORKBOOKS):
-        rows = sheet_rows(data, hints.sheet, note)
-        return rows, "", lambda: [Row(r.line, [" ".join(filter(None, r.cells))]) for r in rows]
-    if hints.sheet:
-        raise UnreadableText("--sheet is for workbooks, and this file is text")
-    text = decode(data, hints.encoding, lambda guess: note(f"{guess}; --encoding names another"))
-    rows, delimiter = ([], "") if hints.is_list else split(text, hints.delimiter)
-    return rows, delimiter, lambda: uncut(text)
+def _flag_value(header: Row | None, column: int) -> str:
+    """A column as --labels and --weights take it, fit to be pasted into a shell."""
+    name = header.cell(column) if header else ""
+    is_sure = header and [cell.casefold() for cell in header.cells].count(name.casefold()) == 1
+    is_plain = 1 < len(name) <= 40 and name.isprintable() and name[0].isalpha()
+    return shlex.quote(name) if is_sure and is_plain else str(column + 1)
 
 
-def _one_column(rows: list[Row], choice: str, note: Note) -> list[Row]:
-    """The entries of a column, whatever the others hold."""
-    width = max(len(row.cells) for row in rows)
-    if choice in map(str, range(1, width + 1)):  # even if a cell of the first row has that number
-        column = int(choice) - 1
-    elif (entries := entries_under(rows, choice, note)) is not None:
-        return entries
-    else:
-        column = _chosen("--labels", choice, rows[0].cells, width) or 0
-    return entries_of([Row(row.line, [row.cell(column)]) for row in without_comments(rows)], note)
+def _chances(weights: list[Fraction]) -> str:
+    whole = whole_numbers(weights)
+    least, most = (Fraction(weight, sum(whole)) for weight in (min(whole), max(whole)))
+    return f"{len(whole):,} entries, with chances from {_briefly(least)} to {_briefly(most)}"
 
 
-def _note_guess(name: str, note: Note) -> None:
-    """A roster's only numbers may be ages or ids, which nobody meant as weights."""
-    if name and not WEIGHT_NAME.fullmatch(name):
-        note(
-            f"the column {name[:40]!r} is taken as the weights; "
-            "for equal chances, pass --equal and --labels"
-        )
+def _briefly(chance: Fraction) -> str:
+    if chance.denominator < 10**12:
+        return str(chance)
+    return f"about {Decimal(chance.numerator) / chance.denominator:.3g}"
 
 
-def _labels(rows: list[Row], label_at: int, delimiter: str, note: Note) -> list[str]:
+def whole_numbers(weights: list[Fraction]) -> list[int]:
+    """In lowest terms, so that 25%, 0.25 and 1/4 make the same request."""
+    scale = 1
+    for denominator in {weight.denominator for weight in weights}:
+        scale = math.lcm(scale, denominator)
+        if scale.bit_length() > _LONGEST_DENOMINATOR:
+            raise UnreadableText("the weights have too many different denominators")
+    scaled = [weight.numerator * (scale // weight.denominator) for weight in weights]
+    common = math.gcd(*scaled)
+    return [weight // common for weight in scaled]
+
+
+def _labels(rows: list[Row], label_at: int, note: Note) -> list[str]:
     for row in rows:
         if not row.cell(label_at):
             raise UnreadableText(f"line {row.line}: the label is missing")
-        if delimiter and "\n" in row.cell(label_at) and delimiter in row.cell(label_at):
-            note(f"line {row.line}: a quotation joins several lines into one label")
     labels = [_CONTROLS.sub(" ", row.cell(label_at)) for row in rows]
     _note_repeat(labels, rows, note)
     return labels
@@ -151,7 +233,7 @@ def _columns(header: Row | None, rows: list[Row], hints: Hints) -> tuple[int, in
             may_be_cut = not header and len(used) > 2
             raise UnreadableText(
                 f"line {rows[0].line}: {len(found)} columns could hold the weights; choose one "
-                "with --weights, by name or number"
+                "with --weights, by name or number, or none with --equal and --labels"
                 + (", or put weights with a decimal comma in double quotes" if may_be_cut else "")
             )
         weight_at = found[0]

@@ -43,7 +43,7 @@ def sheet_rows(data: bytes, sheet: str | None, note: Note) -> list[Row]:
     if "note" in answer:
         note(answer["note"])
     rows = []
-    for line, values in enumerate(answer["rows"], 1):
+    for line, values in answer["rows"]:
         if row := tidied(Row(line, [v if isinstance(v, str) else v[0] for v in values])):
             for column, value in enumerate(values):
                 if isinstance(value, list):

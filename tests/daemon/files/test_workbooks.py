@@ -151,6 +151,31 @@ def test_a_far_cell_cannot_use_up_the_memory():
         read(data)
 
 
+def test_a_far_blank_takes_little_memory(monkeypatch):
+    monkeypatch.setattr(workbooks, "LARGEST_FILE", 2**24)  # which leaves the unpacker 128 MiB
+    book = openpyxl.Workbook()
+    book.active["A3"], book.active["B3"], book.active["B500000"] = "a", 1, " "
+    assert read(saved(book)) == {"a": 1}
+    book.active["A400000"] = "b"
+    with pytest.raises(UnreadableText, match="line 400000: the weight is missing"):
+        read(saved(book))
+
+
+def test_no_far_part_of_an_ods_sheet_is_dropped():
+    def stretched(rows, tag, repeat):
+        data = ods(Notes=[["x"]], Sheet=rows)
+        return rewritten(data, "content.xml", lambda xml: xml.replace(tag, repeat))
+
+    blank = b"<table:table-row><table:table-cell/>"
+    gap = b'<table:table-row table:number-rows-repeated="1100000"><table:table-cell/>'
+    assert read(stretched([["a", 3], [], ["b", 1]], blank, gap)) == {"a": 3, "b": 1}
+    with pytest.raises(UnreadableText, match="line 1100002: the weight 'x'"):
+        read(stretched([["a", 3], [], ["b", "x"]], blank, gap))
+    wide = b'<table:table-cell table:number-columns-repeated="20000"/>'
+    with pytest.raises(UnreadableText, match="line 1 reaches past"):
+        read(stretched([["a", None, 3], ["b", None, 1]], b"<table:table-cell/>", wide))
+
+
 def test_repeated_rows_count_towards_the_limit(monkeypatch):
     monkeypatch.setattr(workbooks, "LARGEST_FILE", 2**25)
     repeated = b'<table:table-row table:number-rows-repeated="20000">'

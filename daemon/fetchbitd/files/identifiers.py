@@ -1,0 +1,65 @@
+"""Columns of numbers that may name the rows, such as ids and phone numbers, and are no weights."""
+
+import re
+from collections.abc import Sequence
+
+from fetchbitd.files.layout import WEIGHT_NAME
+
+
+def _any_word(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d_])({words.replace(' ', '|')})s?(?![^\W\d_])", re.IGNORECASE)
+
+
+_IDENTIFIER = _any_word(
+    r"id uid pid no nr num n[°º] № number n[uú]m[eé]ro \w*nummer index idx row line key code ref "
+    r"reference serial rank position place seat table room bib badge pin account order invoice sku "
+    r"isbn ssn \w*phone tel telefon tel[eé]fono mobile cell fax ext zip(code)? plz post(al|code) "
+    r"year date dob born timestamp (user|member|student|customer|employee)id"
+)
+_QUANTITY = _any_word(
+    "weight probability chance count frequency tickets entries share vote population amount "
+    "quantity qty point score size stake odds"
+)
+_COUNT_OF = re.compile(r"(number|num|no|nr|#)\W*of\b|(num|no|#)[\W_]*(tickets|entries)", re.I)
+_SINGULAR = re.compile(r"\W*(ticket|entry)\W*", re.IGNORECASE)  # a ticket's number, or a count
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")  # as in "StudentID"
+_WHOLE = re.compile(r"\+?(\d[\d ]{0,39})(\.0?)?")  # also "+44 20 7946", "1." and pandas' "1.0"
+_FEW = 5  # rows: fewer weights than this often differ and lie close together
+
+
+def doubt_by_name(name: str) -> str | None:
+    """Why a column of this name may hold identifiers."""
+    name = _WORD_START.sub(" ", name)
+    if _COUNT_OF.match(name) or not (_IDENTIFIER.search(name) or name.endswith("#")):
+        return None
+    return "its name says so"
+
+
+def doubt_by_values(name: str, cells: Sequence[str], is_first: bool) -> str | None:
+    """Why these cells may be identifiers. `is_first` if they stand before the labels, as ids do."""
+    matches = [_WHOLE.fullmatch(cell) for cell in cells]
+    if not all(matches) or len(set(cells)) == 1:  # equal weights give nobody an edge
+        return None
+    texts = [match[1].replace(" ", "") for match in matches if match]
+    if any(len(text) > 1 and text[0] == "0" for text in texts):
+        return "it has leading zeros"
+    numbers, rows = list(map(int, texts)), len(texts)
+    are_distinct = len(set(numbers)) == rows
+    counts_up = numbers == list(range(numbers[0], numbers[0] + rows))
+    if _SINGULAR.fullmatch(name):
+        return "its numbers all differ, as tickets' do" if are_distinct else None
+    if WEIGHT_NAME.fullmatch(name) or _QUANTITY.search(name) or _COUNT_OF.match(name):
+        return "it numbers the rows" if counts_up and rows > 2 and numbers[0] > 100 else None
+    if counts_up and (rows > 2 or is_first):
+        return "it numbers the rows"
+    # A numbered list stays so when it is sorted by name, or loses rows.
+    if are_distinct and rows >= _FEW and max(numbers) - min(numbers) < 2 * rows:
+        return "it numbers the rows"
+    if not any(number % 10 for number in numbers):  # round figures are amounts
+        return None
+    if are_distinct and is_first and rows > 2 and (numbers == sorted(numbers) or rows >= 2 * _FEW):
+        return "it gives each row a number of its own"
+    shortest, longest = min(map(len, texts)), max(map(len, texts))
+    if shortest >= 7 or shortest == longest >= (3 if is_first else 4):
+        return "its numbers look like codes"
+    return None
