@@ -152,9 +152,11 @@ class Ball:
         return self * self
 
     def ldexp(self, exponent: int) -> Ball:
-        """Times 2^exponent, which is exact unless it underflows."""
+        """Times 2^exponent, which is exact unless it underflows or overflows."""
         factor = 2.0**exponent
-        return Ball(self.mid * factor, self.rough * factor + TINY, self.roundings + 1)
+        mid = self.mid * factor
+        lost = mid * 0 if exponent > 0 else TINY  # 0 times an overflow is NaN
+        return Ball(mid, self.rough * factor + lost, self.roundings + 1)
 
     def min(self, other: Ball) -> Ball:
         """The lesser of two numbers moves no farther than the farther of them does."""
@@ -268,7 +270,9 @@ def choose(test: Number, if_so: Ball | Number, if_not: Ball | Number) -> Ball:
 
 
 def exp_above(x: Number) -> Number:
-    """A quick bound, at least exp(x) and under 1.0003 times it. Domain: x <= 700, or else NaN.
+    """A quick bound, at least exp(x). Domain: x <= 700, or else NaN.
+
+    An x below -700 counts as -700. From there on, the bound is under 1.0003 exp(x).
 
     k and t are as in `_reduced`, but t is off by up to 2^-42. Taylor's terms past t^4 / 4! are
     under 0.3467^5 / 120 · 1.42 < 2^-14 of exp(t). The factor covers that and all rounding.
@@ -324,10 +328,10 @@ def _reduced(x: Number) -> tuple[Number, Number]:
     the callers' results are over 0.29 times exp(x), and the budgets have room for it. The last
     difference is off by u |t|, which moves p = exp(t) - 1 by 1.19u of itself.
 
-    Then p = t + t^2 q, where q = 1/2! + t/3! + ... + t^11/13!. The terms left out are under 0.12u
+    Then p = t + t^2 q, where q = 1/2! + t/3! + ... + t^11/13!. The terms left out are under 0.13u
     of p. In Horner's rule the last sum costs u, and the product before it is under 0.13 q and off
     by under 4u. So q is off by 1.6u, and t^2 q by 3.6u. That is under 0.19 |p|, and makes 0.7u. The
-    last sum adds u. In all, 1.19 + 0.12 + 0.7 + 1 < 3.2.
+    last sum adds u. In all, 1.19 + 0.13 + 0.7 + 1 < 3.2.
     """
     x = clip(x, -700, 709)
     k = floor(x * (1 / LN2) + 0.5)

@@ -143,7 +143,7 @@ def floating_default(
         floats = Floats(DOUBLE_PRECISION, step, least_bits, DOUBLE_FINEST)
         rounding = Rounding(floats, law.loc, law.scale, min(largest, DOUBLE_BITS), False)
         is_open = law.is_open or piles_up[1]
-        return Floating(rounding, Real.of(1), _without_zero(law, placed, DOUBLE_FINEST), is_open)
+        return Floating(rounding, Real.of(1), without_zero(law, placed, DOUBLE_FINEST), is_open)
     if least_bits is None:
         return None
 
@@ -158,7 +158,10 @@ def floating_default(
     scale = Real.of(1 / accuracy) if factor.key == eps.key else law.scale / factor
     reach = math.ceil((largest - factor.log2()) / 8 + 0.01) * 8
     rounding = Rounding(Floats(None, 1, least_bits, tiniest), law.loc / factor, scale, reach, False)
-    inside = placed if exact else _without_zero(law, placed, DOUBLE_FINEST)
+    finest = tiniest + _floor_log2(eps) if exact else DOUBLE_FINEST
+    inside = without_zero(law, placed, finest)
+    if exact and law.is_open and inside.high is not None:
+        inside = inside._replace(high=inside.high - eps / 2)
     return Floating(rounding, factor, inside, law.is_open)
 
 
@@ -172,7 +175,7 @@ def _double_under(number: Real) -> mpq:
     return mpq(number.at(working_precision(64)).lo) // unit * unit
 
 
-def _without_zero(law: "Standard", placed: Ends, finest: int) -> Ends:
+def without_zero(law: "Standard", placed: Ends, finest: int) -> Ends:
     """An end at zero moved in by the least step, so that logarithms and ratios stay finite."""
     least = Real.of(power_of_two(finest))
     width = placed.width

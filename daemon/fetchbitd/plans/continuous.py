@@ -13,7 +13,7 @@ from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, compare, power_of_two, to_real
 from fetchbitd.graphs.floats import DOUBLE_BITS as DOUBLE_BITS
-from fetchbitd.graphs.floats import Rounding
+from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
 from fetchbitd.graphs.shape import Ends, Pole
 from fetchbitd.methods.deepening import Deepened, FurtherDigits
 from fetchbitd.methods.placement import (
@@ -34,6 +34,7 @@ from fetchbitd.plans.accuracy import (
     floats_for,
     restrict,
     strictly_rounded,
+    without_zero,
 )
 from fetchbitd.plans.accuracy import size_bits as size_bits
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
@@ -219,7 +220,8 @@ def continuous_plan(
     bits = exact_bits(eps * share) if exact else None
     offset, step = law.loc + law.scale * way.offset, law.scale * way.step
     size = value_bytes(bits, largest, offset, step, *placed)
-    placement = Placement(offset, step, placed, bits, law.is_open)
+    inside = placed if exact else without_zero(law, placed, DOUBLE_FINEST)
+    placement = Placement(offset, step, inside, bits, law.is_open)
 
     @cache
     def lower_bound() -> float:

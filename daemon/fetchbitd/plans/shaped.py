@@ -102,6 +102,7 @@ class Shaped(Standard):
         )
         self.loc, self.scale = Real.of(loc), Real.of(scale)
         self._special = special or {}
+        self.is_open |= shape.key[0] in ("beta", "power")
         if spread is not None and (spread * 1024 - 1).sign() == -1:
             self.unit = spread * 1024
 

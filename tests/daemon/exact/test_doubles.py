@@ -182,3 +182,8 @@ def test_python_gives_the_same_bounds_as_the_kernel(monkeypatch, name):
     compiled = bounds(name, a, b, radii)
     monkeypatch.setattr(loops, "KERNEL", "python")
     np.testing.assert_array_equal(bounds(name, a, b, radii), compiled)
+
+
+def test_a_power_of_two_that_overflows_leaves_nothing_known():
+    quotient = Ball(1e308) / Ball(1e308).ldexp(2)
+    assert not quotient.upper < 0.25
