@@ -7,6 +7,7 @@ import mpmath
 from hypothesis import strategies as st
 
 FUNCTIONS = ["abs", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "erf", "gamma"]
+FUNCTIONS += ["sinh", "cosh", "tanh", "asin", "acos", "asinh", "acosh", "atanh", "expm1", "log1p"]
 NUMERALS = ["0", "1", "2", "3", "0.5", "0.3", "7.25", "40", "1e-20", "1e20"]
 OPERATORS = {
     "+": operator.add,

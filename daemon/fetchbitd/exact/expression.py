@@ -8,9 +8,9 @@
 Parts that are rational are folded to exact fractions while parsing.
 """
 
-import operator
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -18,8 +18,8 @@ import gmpy2
 from gmpy2 import mpq, mpz
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.doubts import Doubts
-from fetchbitd.exact.interval import Interval, Precision, Undefined
+from fetchbitd.exact.functions import FUNCTIONS, OPERATORS, STEPS, Doubts
+from fetchbitd.exact.interval import Interval, Precision, Undefined, precision
 from fetchbitd.pacing import checkpoint
 
 MAX_LENGTH = 10_000  # characters: room for numerals of thousands of digits
@@ -33,24 +33,8 @@ _TOKEN = re.compile(
     r"|(?P<mark>\*\*|[-+*/^(),])|(?P<other>\S))",
     re.ASCII,
 )
-_UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "erf", "gamma")
 _VARIADIC = ("min", "max")
-_ARITHMETIC: dict[str, Callable[..., mpq]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "neg": operator.neg,
-    "abs": abs,
-}
-_ON_INTERVALS: dict[str, Callable[..., Interval]] = {
-    **{name: getattr(Interval, name) for name in _UNARY + _VARIADIC if name != "abs"},
-    **_ARITHMETIC,
-    "^": operator.pow,
-}
-_RATIONAL_POINTS = {("exp", 0): 1, ("cos", 0): 1, ("log", 1): 0} | {
-    (name, 0): 0 for name in ("sin", "tan", "atan", "erf")
-}
+_ON_INTERVALS = FUNCTIONS | OPERATORS
 
 
 def bit_size(value: mpq) -> int:
@@ -94,11 +78,13 @@ class Expression:
         kind = self.kind
         if self.operands:
             operands = [operand.enclose(prec, box, doubts) for operand in self.operands]
-            if kind == "log" and not operands[0].hi:
-                raise Undefined("log of zero")
             if prec.bits > 512:
                 checkpoint()
             result = _ON_INTERVALS[kind](*operands)
+            if kind in STEPS and result.lo != result.hi and all(not x.width for x in box):
+                # No precision would show that 3 * (1/3) is whole.
+                exact = self.rational([mpq(x.lo) for x in box])
+                result = result if exact is None else prec(exact)
             if doubts is not None:
                 doubts.note(kind, operands, result)
             return result
@@ -141,16 +127,20 @@ def _power(base: mpq, power: mpq) -> mpq | None:
 def _fold(kind: str, operands: list[mpq]) -> mpq | None:
     first = operands[0]
     try:
-        if kind in _ARITHMETIC:
-            result = _ARITHMETIC[kind](*operands)
+        if kind in ("^", "sqrt"):
+            result = _power(first, operands[1] if kind == "^" else mpq(1, 2))
+        elif kind in OPERATORS:
+            result = OPERATORS[kind](*operands)
         elif kind in _VARIADIC:
             result = min(operands) if kind == "min" else max(operands)
-        elif kind in ("^", "sqrt"):
-            result = _power(first, operands[1] if kind == "^" else mpq(1, 2))
+        elif kind in STEPS:
+            result = getattr(math, kind)(first)
         elif kind == "gamma" and first.denominator == 1 and 0 < first <= 10_000:
             result = gmpy2.fac(int(first) - 1)
+        elif first in (0, 1) and not (value := FUNCTIONS[kind](precision(32)(first))).width:
+            result = mpq(value.lo)  # such as cos(0) or log(1)
         else:
-            result = _RATIONAL_POINTS.get((kind, first))
+            result = None
     except ZeroDivisionError:
         raise Undefined("division by zero") from None
     if result is None:
@@ -249,8 +239,8 @@ class _Parser:
             return Expression("variable", value=self.variables.index(token))
         if token in ("pi", "e"):
             return Expression(token)
-        if token not in _UNARY + _VARIADIC:
-            known = ", ".join([*self.variables, "pi", "e", *_UNARY, *_VARIADIC])
+        if token not in FUNCTIONS:
+            known = ", ".join([*self.variables, "pi", "e", *sorted(FUNCTIONS)])
             raise InvalidRequest(f"unknown name {token[:20]!r}; the names are {known}")
         return self.call(token)
 
@@ -260,7 +250,7 @@ class _Parser:
         arguments = [self.sum()]
         while name in _VARIADIC and self.take(","):
             arguments.append(self.sum())
-        if name in _UNARY:
+        if name not in _VARIADIC:
             return self.closed(self.node(name, arguments[0]))
         return self.closed(reduce(lambda a, b: self.node(name, a, b), arguments))
 

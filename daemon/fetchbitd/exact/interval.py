@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
+from math import inf
 
 import gmpy2
 from gmpy2 import mpfr, mpq
@@ -253,6 +254,17 @@ class Interval:
         if self.hi < domain_start:
             raise Undefined(f"{name} of a number below {int(domain_start)}")
         return self._between(name, max(self.lo, domain_start), self.hi)
+
+    def monotone(self, name: str, domain: tuple[float, float] = (-inf, inf)) -> Interval:
+        """The range of an MPFR function that only rises or only falls on its domain."""
+        low, high = max(self.lo, domain[0]), min(self.hi, domain[1])
+        if low > high:
+            raise Undefined(f"{name} of a number outside [{domain[0]}, {domain[1]}]")
+        falls = name in ("acos", "erfc")
+        result = self._between(name, *((high, low) if falls else (low, high)))
+        if low == high and low in domain and not result.finite:
+            raise Undefined(f"{name} of {low:.0f}")
+        return result
 
     def exp(self) -> Interval:
         return self._between("exp", self.lo, self.hi)

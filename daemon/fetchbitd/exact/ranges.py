@@ -2,31 +2,50 @@
 
 A ball suits a number that is nearly known. Over a wide box it overstates, so a `Range` keeps two
 ends as an `Interval` does, and uses balls only for a function's value at an end. Like an interval,
-it covers the points where a function has a value.
+it covers the points where a function has a value. The series at the end are summed on balls, which
+carry their rounding errors, so only the terms left out need a budget.
 """
 
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 
 import gmpy2
 
-from fetchbitd.exact.doubles import HUGE, TINY, Ball, U
-from fetchbitd.exact.expression import Expression
+from fetchbitd.exact.doubles import HUGE, NAN, TINY, Ball, U
+from fetchbitd.exact.expression import Expression, parse
+from fetchbitd.exact.functions import OPERATORS
 from fetchbitd.exact.interval import Interval, Precision
 from fetchbitd.exact.stirling import log_gamma
-from fetchbitd.exact.taylor import arc_tangent, error_function, is_odd, sine
 from fetchbitd.exact.trace import Double, Number, ceil, divide, floor, maximum, minimum, sqrt, where
 from fetchbitd.pacing import checkpoint
 
 INF = math.inf
 MOST_POWER = 2**32  # a larger whole power goes by logarithms
 
-# Gamma falls up to the first number, rises from the second on, and stays above the third.
-GAMMA_DIP = (1.4616, 1.4617, 0.8856)
+# Log-gamma falls up to the first number, rises from the second on, and stays above the third.
+LOG_GAMMA_DIP = (1.4616, 1.4617, -0.1215)
+TWO_OVER_ROOT_PI = Ball.near(float.fromhex("0x1.20dd750429b6dp+0"))
+
+# Functions in terms of others. Near 0 these lose digits, which only widens a range.
+IDENTITIES = {
+    "expm1": "exp(x) - 1",
+    "log1p": "log(1 + x)",
+    "log2": "log(x)/log(2)",
+    "log10": "log(x)/log(10)",
+    "sinh": "(exp(x) - exp(-x))/2",
+    "cosh": "sqrt(1 + sinh(x)^2)",
+    "tanh": "1 - 2/(exp(2*x) + 1)",
+    "asin": "2*atan(x/(1 + sqrt(1 - x^2)))",
+    "acos": "pi/2 - asin(x)",
+    "asinh": "log(x + sqrt(x^2 + 1))",
+    "acosh": "log(x + sqrt(x^2 - 1))",
+    "atanh": "(log1p(x) - log1p(-x))/2",
+    "erfc": "1 - erf(x)",
+    "ceil": "-floor(-x)",
+}
 
 _DOWN, _UP = (gmpy2.ieee(64) for _ in range(2))
 _DOWN.round, _UP.round = gmpy2.RoundDown, gmpy2.RoundUp
@@ -128,17 +147,17 @@ class Range:
         )
 
     def atan(self) -> Range:
-        return Range(arc_tangent(self.lo).lower, arc_tangent(self.hi).upper)
+        return Range(_arc_tangent(self.lo).lower, _arc_tangent(self.hi).upper)
 
     def erf(self) -> Range:
-        return Range(error_function(self.lo).lower, error_function(self.hi).upper).within(-1, 1)
+        return Range(_error_function(self.lo).lower, _error_function(self.hi).upper).within(-1, 1)
 
     def sin(self) -> Range:
         """Its crests are at (n + 1/2)·π for even n, and its troughs for odd n."""
         turns = self / _PI - Range(0.5, 0.5)
         first, last = ceil(turns.lo), floor(turns.hi)
-        has_both, has_one, is_trough = first < last, first <= last, is_odd(first)
-        left, right = sine(self.lo), sine(self.hi)
+        has_both, has_one, is_trough = first < last, first <= last, _is_odd(first)
+        left, right = _sine(self.lo), _sine(self.hi)
         return Range(
             where(has_both | (has_one & is_trough), -1, minimum(left.lower, right.lower)),
             where(has_both | (has_one & (1 - is_trough)), 1, maximum(left.upper, right.upper)),
@@ -150,26 +169,25 @@ class Range:
     def tan(self) -> Range:
         return self.sin() / self.cos()
 
-    def gamma(self) -> Range:
+    def floor(self) -> Range:
+        return Range(floor(self.lo), floor(self.hi))
+
+    def lgamma(self) -> Range:
         """Nothing is known for a negative argument."""
         left, right = (log_gamma(Ball(end)) for end in (self.lo, self.hi))
-        falls_to, rises_from, least = GAMMA_DIP
-        lowest = where(self.hi <= falls_to, right.lower, left.lower)
-        size = Range(lowest, maximum(left.upper, right.upper)).exp()
-        lo = where((self.hi <= falls_to) | (self.lo >= rises_from), size.lo, least)
-        return Range(where(self.lo >= 0, lo, -INF), where(self.lo > 0, size.hi, INF))
+        falls_to, rises_from, least = LOG_GAMMA_DIP
+        lo = where(
+            self.hi <= falls_to, right.lower, where(self.lo >= rises_from, left.lower, least)
+        )
+        hi = maximum(left.upper, right.upper)
+        return Range(where(self.lo >= 0, lo, -INF), where(self.lo > 0, hi, INF))
+
+    def gamma(self) -> Range:
+        size = self.lgamma().exp()
+        return Range(where(self.lo >= 0, size.lo, -INF), size.hi)
 
 
 _PI = Range.rounded(math.pi, math.pi)
-_OPERATORS: dict[str, Callable[..., Range]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": operator.pow,
-    "neg": operator.neg,
-    "abs": operator.abs,
-}
 
 
 def expression_range(expression: Expression, box: Sequence[Range], prec: Precision) -> Range:
@@ -177,8 +195,56 @@ def expression_range(expression: Expression, box: Sequence[Range], prec: Precisi
     checkpoint()
     if not expression.has("variable"):
         return Range(*doubles_around(expression.enclose(prec)))
-    if expression.kind == "variable":
+    if (kind := expression.kind) == "variable":
         variable: Range = box[expression.value]
         return variable
-    function = _OPERATORS.get(expression.kind) or getattr(Range, expression.kind)
-    return function(*(expression_range(operand, box, prec) for operand in expression.operands))
+    operands = [expression_range(operand, box, prec) for operand in expression.operands]
+    if kind in IDENTITIES:
+        return expression_range(parse(IDENTITIES[kind], ["x"]), operands, prec)
+    function: Callable[..., Range] = OPERATORS.get(kind) or getattr(Range, kind)
+    return function(*operands)
+
+
+def _sine(x: Number) -> Ball:
+    """It is ±sin t, with t = x - kπ. If |t| <= 2, the terms left out are under 2^23/23! < 2^-51."""
+    k = floor(x * (1 / math.pi) + 0.5)
+    t = Ball(x) - Ball.near(math.pi) * k
+    terms = [Ball.near((-1) ** n / math.factorial(2 * n + 1)) for n in range(11)]
+    value: Ball = _horner(t.square(), terms) * t * where(_is_odd(k), -1, 1)
+    return value.widened(where(abs(t).upper <= 2, 2.0**-51, NAN))
+
+
+def _arc_tangent(x: Number) -> Ball:
+    """Three halvings of the angle leave |t| < 0.2, and the series then leaves out under 2^-53.
+
+    That is 2^-50 of the whole angle. Moving x to within 2^100 changes far less.
+    """
+    t = Ball(minimum(maximum(x, -(2.0**100)), 2.0**100))
+    for _ in range(3):
+        t = t / ((t.square() + 1).sqrt() + 1)
+    terms = [Ball.near((-1) ** n / (2 * n + 1)) for n in range(10)]
+    return (_horner(t.square(), terms) * t).ldexp(3).widened(2.0**-49)
+
+
+def _error_function(x: Number) -> Ball:
+    """erf x = (2/√π) exp(-x²) Σ x (2x²)^n / (1·3·5···(2n + 1)), here for n < 80.
+
+    Moving x to within 5 changes erf by under 1.6e-12. The terms left out are then largest at 5,
+    where the first makes under 2e-18 of the result and each is under a third of the last. Both
+    together are under 2^-39.
+    """
+    t = Ball(minimum(maximum(x, -5), 5))
+    square = t.square()
+    terms = [Ball.near(2**n / math.prod(range(1, 2 * n + 2, 2))) for n in range(80)]
+    return (_horner(square, terms) * t * (-square).exp() * TWO_OVER_ROOT_PI).widened(2.0**-39)
+
+
+def _is_odd(whole: Number) -> Number:
+    return floor(whole * 0.5) < whole * 0.5
+
+
+def _horner(x: Ball, terms: Sequence[Ball]) -> Ball:
+    total = terms[-1]
+    for term in terms[-2::-1]:
+        total = total * x + term
+    return total

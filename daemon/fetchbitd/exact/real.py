@@ -13,7 +13,6 @@ import gmpy2
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.doubts import Doubts
 from fetchbitd.exact.expression import (
     MAX_NUMBER_BITS,
     Expression,
@@ -22,6 +21,7 @@ from fetchbitd.exact.expression import (
     parse,
     too_large,
 )
+from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import Interval, Precision, Undefined, precision
 from fetchbitd.pacing import checkpoint
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.doubts import Doubts
 from fetchbitd.exact.expression import Expression
+from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import ZERO, Interval, Precision, Undefined, precision
 from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail, cover
 from fetchbitd.pacing import checkpoint

@@ -20,7 +20,7 @@ from itertools import count
 from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.doubts import Doubts
+from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import INFINITY, ZERO, Interval, precision
 from fetchbitd.graphs.formula import MOST_DIGITS, Clearance, FormulaGraph
 from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Tail

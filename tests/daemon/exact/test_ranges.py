@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 
 from fetchbit import InvalidRequest
+from fetchbitd.exact import functions
 from fetchbitd.exact.expression import parse
 from fetchbitd.exact.interval import Undefined, precision
-from fetchbitd.exact.ranges import Range, expression_range
-from fetchbitd.exact.taylor import TWO_OVER_ROOT_PI
+from fetchbitd.exact.ranges import TWO_OVER_ROOT_PI, Range, expression_range
 from fetchbitd.pool.programs import Program
 from support.expressions import NoValue, TooBig, expressions
 
@@ -34,8 +34,11 @@ def boxes(count):
 FUNCTIONS = {
     **{
         f"{name}(x)": getattr(flint.arb, name)
-        for name in ["sqrt", "exp", "log", "sin", "cos", "tan", "atan", "erf", "gamma"]
+        for name in set(functions.FUNCTIONS) - {"abs", "min", "max", "log2", "log10", "lgamma"}
     },
+    "log2(x)": lambda x: x.log_base(2),
+    "log10(x)": lambda x: x.log_base(10),
+    "lgamma(x)": lambda x: abs(x.gamma()).log(),
     **{f"x^{power}": lambda x, power=power: x**power for power in [-3, -2, 0, 1, 2, 3, 6, 7, 101]},
     "x^0.3": lambda x: x ** (flint.arb(3) / 10),
     "3^x": lambda x: 3**x,
@@ -45,7 +48,7 @@ FUNCTIONS = {
 }
 
 
-@pytest.mark.parametrize("text", FUNCTIONS)
+@pytest.mark.parametrize("text", sorted(FUNCTIONS))
 def test_a_range_holds_each_value_and_is_tight_at_a_point(text, monkeypatch):
     monkeypatch.setattr(flint.ctx, "prec", 1500)
     lows, highs, points = boxes(500)
@@ -53,9 +56,27 @@ def test_a_range_holds_each_value_and_is_tight_at_a_point(text, monkeypatch):
         if (true := FUNCTIONS[text](flint.arb(point))).is_finite():
             assert not true < low, point
             assert not true > high, point
-    usual = np.linspace(0.11, 7, 50)
+    usual = np.linspace(0.11, 6.9, 50)
+    usual = usual[[FUNCTIONS[text](flint.arb(x)).is_finite() for x in usual]]
     low, high = enclose(text, usual, usual)
     assert (high - low <= 2**-30 * np.maximum(abs(low), 1)).all()
+
+
+@pytest.mark.parametrize("text", sorted(FUNCTIONS))
+def test_an_interval_holds_each_value_and_is_tight_at_a_point(text, monkeypatch):
+    monkeypatch.setattr(flint.ctx, "prec", 1500)
+    expression, prec = parse(text, ["x"]), precision(64)
+    for low, high, point in np.transpose(boxes(100)).tolist():
+        if abs(point) < 1e3 and (true := FUNCTIONS[text](flint.arb(point))).is_finite():
+            wide = expression.enclose(prec, [prec(low, high)])
+            narrow = expression.enclose(prec, [prec(point)])
+            for values in wide, narrow:
+                assert not true < as_arb(values.lo) and not true > as_arb(values.hi), point
+            assert narrow.is_tight(50) or narrow.width < 2**-50, point
+
+
+def as_arb(end):
+    return flint.arb(tuple(map(int, end.as_mantissa_exp())) if end.is_finite() else float(end))
 
 
 @settings(max_examples=60)

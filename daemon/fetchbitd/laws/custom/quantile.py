@@ -7,8 +7,8 @@ from typing import Any
 from gmpy2 import get_exp, mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.doubts import Doubts
 from fetchbitd.exact.expression import Expression, bit_size
+from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import Interval, Undefined, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import Rounding
