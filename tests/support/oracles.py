@@ -13,6 +13,7 @@ An exact number such as "1/3" or "1 - 1/e" reaches `oracle` as a float.
 import math
 import runpy
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -45,6 +46,11 @@ def normalised(height, low, high):
     values = np.arange(low, high + 1)
     heights = height(values.astype(float))
     return stats.rv_discrete(values=(values, heights / heights.sum()))
+
+
+def uniform_on(objects):
+    distinct = dict.fromkeys(objects)
+    return Table(dict.fromkeys(distinct, Fraction(1, len(distinct))))
 
 
 def names():

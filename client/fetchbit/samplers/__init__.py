@@ -14,6 +14,7 @@ from fetchbit.samplers.continuous import ContinuousLaws
 from fetchbit.samplers.custom import CustomLaws
 from fetchbit.samplers.discrete import DiscreteLaws
 from fetchbit.samplers.multivariate import MultivariateLaws
+from fetchbit.samplers.objects import ObjectLaws
 from fetchbit.samplers.rounds import Rounds
 from fetchbit.samplers.streams import Variates
 from fetchbit.samplers.types import Bytes, FloatArray, Int, IntArray, Ints, Real, Reals, Size, Value
@@ -24,6 +25,7 @@ class Samplers(
     DiscreteLaws[Int, Ints, Real, Reals, Bytes, Value],
     ContinuousLaws[Int, Ints, Real, Reals, Bytes, Value],
     MultivariateLaws[Int, Ints, Real, Reals, Bytes, Value],
+    ObjectLaws[Int, Ints, Real, Reals, Bytes, Value],
     CustomLaws[Int, Ints, Real, Reals, Bytes, Value],
 ):
     def draw(self, law: str, size: Size = None, **params: Any) -> Value:

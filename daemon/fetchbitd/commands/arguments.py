@@ -20,6 +20,8 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _SWITCHES = frozenset({"endpoint", "exact", "recycle", "replace"})
+_ITEMS = {("permutation", "x"), ("arrangement", "items")}
+_ITEMS |= {(law, "a") for law in ("choice", "subset", "derangement")}
 _NAMED = re.compile(r"([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
 # Such as -1, -.5, -inf, -e or -log(u), but not -n, -n5, -h, --plot or a mistyped flag such as -N.
 _NEGATIVE = re.compile(r"-(?![-nh]|[^\W\de]$).")
@@ -129,7 +131,7 @@ def _setting(law: str, name: str, text: str) -> Any:
         if text.lower() not in _TRUTHS:
             raise InvalidRequest(f"{name} must be true or false")
         return _TRUTHS[text.lower()]
-    if (law, name) in (("choice", "a"), ("permutation", "x")) and "," in text:
+    if (law, name) in _ITEMS and "," in text:
         return [unquoted(item) for item in text.strip("[]").split(",")]  # labels, as typed
     value = read_value(name, text)
     is_list = (law, name) == ("choice", "p") or TRAITS.get(law, Traits()).ranks.get(name) == 1

@@ -23,6 +23,7 @@ from fetchbitd.commands.opening import Opener, offline
 _HEADINGS = {
     "basic": "Dice, coins and lists",
     "discrete": "Whole numbers",
+    "objects": "Subsets, orders and partitions",
     "continuous": "Real numbers",
     "custom": "Your own formula",
 }

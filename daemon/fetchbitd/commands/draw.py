@@ -73,7 +73,8 @@ def draw(
         if plot:
             from fetchbitd.commands.plot import plot as show
 
-            show(whole(rng, wanted, _PLOTTED if count is None else count).ravel().tolist())
+            values = whole(rng, wanted, _PLOTTED if count is None else count).ravel()
+            show((values[values > 0] if law == "partition" else values).tolist())
         elif form == "npy":
             _write_npy(whole(rng, wanted, 1 if count is None else count))
         elif count is None:
@@ -81,7 +82,10 @@ def draw(
             WRITERS[form or "text"]([[getattr(variate, "tolist", lambda: variate)()]])
         else:
             with pieces(rng, wanted, count, prints=True) as results:
-                WRITERS[form or "text"](wanted.finish(result).tolist() for result in results)
+                lists = (wanted.finish(result).tolist() for result in results)
+                if law == "partition":  # an array pads them with zeros
+                    lists = ([list(filter(None, row)) for row in rows] for rows in lists)
+                WRITERS[form or "text"](lists)
 
 
 def _write_npy(values: Any) -> None:

@@ -1,0 +1,1 @@
+"""Combinatorial objects: subsets, orders, partitions and paths."""
