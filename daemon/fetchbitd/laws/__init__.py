@@ -1,4 +1,4 @@
-"""The catalogue. Each file in a folder here is one law, and names its record `LAW`."""
+"""The catalogue. Each file in a folder here names its law's record `LAW`, or a family's `LAWS`."""
 
 import importlib
 import pkgutil
@@ -36,7 +36,8 @@ def _discover() -> Iterator[Law]:
         package = importlib.import_module(f"{__name__}.{folder}")
         for name in sorted(module.name for module in pkgutil.iter_modules(package.__path__)):
             if not name.startswith("_"):
-                yield importlib.import_module(f"{package.__name__}.{name}").LAW
+                module = importlib.import_module(f"{package.__name__}.{name}")
+                yield from getattr(module, "LAWS", None) or [module.LAW]
 
 
 # Filled last, because a law that takes another as its parameter imports the catalogue.

@@ -12,7 +12,7 @@ from scipy import stats
 from fetchbit import InvalidRequest
 from fetchbitd import Local, pacing
 from fetchbitd.laws import find_law
-from fetchbitd.laws.objects import set_partition
+from fetchbitd.laws.objects import uniform
 from fetchbitd.methods.objects import choices, recurrences, subsets
 from fetchbitd.plans.plan import Setup
 from support.bits import RETRY, EnumeratedPool, bits_used, fits, one_try, seeded
@@ -131,7 +131,7 @@ def test_urns_give_each_set_partition_one_chance_for_every_number_of_empty_urns(
 
 
 def test_urns_give_the_numbers_of_blocks_that_stirlings_numbers_do(monkeypatch):
-    monkeypatch.setattr(set_partition, "MOST_COUNTED", 0)
+    monkeypatch.setattr(uniform, "LARGEST_BELL", 0)
     bell = int(flint.fmpz.bell_number(20))
     masses = {k: int(flint.fmpz.stirling_s2(20, k)) / bell for k in range(1, 21)}
     rng = seeded()

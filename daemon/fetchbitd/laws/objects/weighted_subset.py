@@ -1,5 +1,6 @@
 """k sorted indices, where i is included with probability exactly k·p[i] / sum(p)."""
 
+from dataclasses import replace
 from itertools import accumulate
 
 import gmpy2
@@ -7,12 +8,11 @@ import gmpy2
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.weights import Weights
-from fetchbitd.laws.law import Law
-from fetchbitd.laws.objects._plans import length, objects_plan
+from fetchbitd.laws.objects.uniform import length, object_law, object_plan
 from fetchbitd.laws.parameters import MOST_LISTED_BYTES, weights
 from fetchbitd.methods.objects.pivotal import Pivotal
 from fetchbitd.pacing import paced
-from fetchbitd.plans.plan import Method, Plan
+from fetchbitd.plans.plan import Plan
 
 
 def _whole_numbers(p: Weights) -> list[int]:
@@ -30,9 +30,7 @@ def _whole_numbers(p: Weights) -> list[int]:
     return [int(value * common) for value in paced(fractions)]
 
 
-def _plan(method: Method, p: Weights, k: int) -> Plan:
-    if k > len(p):
-        raise InvalidRequest(f"k asks for {k} items, but there are only {len(p)}")
+def _plan(p: Weights, k: int) -> Plan:
     whole = _whole_numbers(p)
     edges = list(accumulate((k * weight for weight in paced(whole)), initial=0))
     total, heaviest = edges[-1] // max(k, 1), max(paced(whole))
@@ -41,16 +39,9 @@ def _plan(method: Method, p: Weights, k: int) -> Plan:
             f"p[{whole.index(heaviest)}] is more than 1/{k} of the total, so its chance of "
             f"inclusion would pass 1, by {(k * heaviest - total) / total:.3g}; lower it, or k"
         )
-    design = Pivotal(edges, k)
-    plan = objects_plan(method, design.draw, k, len(p), design.entropy)
-    plan.nbytes += len(edges) * (8 + edges[-1].__sizeof__())
-    return plan
+    design, nbytes = Pivotal(edges, k), len(edges) * (8 + edges[-1].__sizeof__())
+    return replace(object_plan(design.draw, k, len(p), 0, nbytes), lower_bound=design.entropy)
 
 
-LAW = Law(
-    "weighted_subset",
-    "objects",
-    "a sample by the ordered pivotal design; k indices, with P(i is one) = k p[i] / sum(p)",
-    (weights("p"), length("k")),
-    _plan,
-)
+_SUMMARY = "a sample by the ordered pivotal design; k indices, with P(i is one) = k p[i] / sum(p)"
+LAW = object_law("weighted_subset", _SUMMARY, _plan, weights("p"), length("k"))
