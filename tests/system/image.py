@@ -19,7 +19,7 @@ TOOLS = {
 SUITE, PYTHON = "bookworm", "3.11"
 PACKAGES = (
     "ca-certificates dbus gcc git kmod libc6-dev libpam-systemd linux-image-amd64 login "
-    "modemmanager passwd procps python3-dev python3-venv sudo systemd-sysv udev"
+    "man-db modemmanager passwd procps prometheus python3-dev python3-venv sudo systemd-sysv udev"
 )
 # Enough to find the disk. Debian's usual choice takes minutes to pack, and to unpack.
 INITRAMFS = r"""
@@ -43,7 +43,8 @@ Restart=always
 WantedBy=multi-user.target
 UNIT
 chroot "$1" systemctl enable agent.service
-chroot "$1" systemctl mask apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer
+chroot "$1" systemctl disable prometheus.service
+chroot "$1" systemctl mask apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer man-db.timer
 """
 # fakeroot keeps the files' owners between the two steps, for a user who is not root.
 PACK = """
