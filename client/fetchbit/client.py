@@ -19,7 +19,8 @@ class Client(Blocking):
     `endpoint` is a ZeroMQ address, a list of them to fail over among, or None for the daemon of
     this user or machine. `timeout` is the seconds allowed without progress. `key` and `server_key`
     are the key files for a daemon that is reached over TCP. With `wait`, a source that is absent
-    or has failed only counts as no progress, and the request goes on where it stopped.
+    or has failed only counts as no progress, and the request goes on where it stopped. With
+    `hardware`, no bit from urandom, a seed or a stored file reaches it.
 
     Threads may share a client, and it may be forked or pickled: each copy makes its own connection.
     """
@@ -32,9 +33,10 @@ class Client(Blocking):
         key: Any = None,
         server_key: Any = None,
         wait: bool = False,
+        hardware: bool = False,
     ) -> None:
         self._connection = Connection(
-            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait
+            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait, hardware=hardware
         )
 
     def _ask(self, request: Request) -> Any:
@@ -63,9 +65,10 @@ class AsyncClient(
         key: Any = None,
         server_key: Any = None,
         wait: bool = False,
+        hardware: bool = False,
     ) -> None:
         self._connection = AsyncConnection(
-            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait
+            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait, hardware=hardware
         )
 
     async def _send(self, request: Request, finish: Callable[[Any], Any] | None = None) -> Any:

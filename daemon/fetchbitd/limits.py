@@ -29,11 +29,11 @@ ENGINE_KEYS = tuple(field.name for field in dataclasses.fields(Limits))
 def checked(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
     """`table` with each value as a number in its range."""
     refuse_unknown(table, known, "limits.")
-    return {name: _limit(name, value) for name, value in table.items()}
+    return {name: limit(f"limits.{name}", value, like=name) for name, value in table.items()}
 
 
-def _limit(name: str, value: Any) -> float:
-    least, most = RANGES[name]
+def limit(name: str, value: Any, like: str) -> float:
+    least, most = RANGES[like]
     kind = "a number" if isinstance(least, float) else "a whole number"
     if name.endswith("_bytes"):
         kind += ' of bytes, or a size such as "64 MiB",'
@@ -45,7 +45,7 @@ def _limit(name: str, value: Any) -> float:
     if type(value) is float and math.isfinite(value) and value.is_integer():
         value = int(value)
     if type(value) not in (int, type(least)) or not least <= value <= most:
-        raise ValueError(f"limits.{name}: must be {kind} from {least:,} to {int(most):,}")
+        raise ValueError(f"{name}: must be {kind} from {least:,} to {int(most):,}")
     return float(value) if isinstance(least, float) else int(value)
 
 

@@ -13,7 +13,7 @@ from fetchbit.errors import InvalidRequest, SourceUnavailable
 from fetchbit.samplers import Blocking
 from fetchbit.samplers.calls import DIRECT, owned
 from fetchbit.samplers.types import Size
-from fetchbit_drivers import SpecError, Supply
+from fetchbit_drivers import HardwareSupply, SpecError, Supply
 from fetchbitd.engine import Engine, Limits, Session
 from fetchbitd.engine.operations import respond
 from fetchbitd.feed import BlockingFeed
@@ -30,6 +30,7 @@ class _Settings(NamedTuple):
     limits: Limits = Limits()
     specs: tuple[SourceSpec, ...] = (SourceSpec("urandom"),)  # none if a copy would reuse bits
     seed: Lineage | None = None
+    hardware: bool = False
 
 
 class _Running(NamedTuple):
@@ -48,7 +49,8 @@ class Local(Blocking):
     silent source. With `wait`, it waits as long for one that is absent or has failed, and then
     goes on where it stopped. `limits` holds the engine's keys of the daemon's `[limits]`.
     `seed`, an int or text, stands for the source "seed:TEXT". Child j of `spawn` then has the seed
-    TEXT/j, and can go to a worker until its first call.
+    TEXT/j, and can go to a worker until its first call. With `hardware`, no bit from urandom, a
+    seed or a stored file reaches it.
 
     Threads may share it. On "urandom" and "daemon" it also works after a fork or a pickle, and
     each copy has bits of its own. Any other source stays with the process that opened it.
@@ -68,20 +70,23 @@ class Local(Blocking):
         wait: bool = False,
         limits: Mapping[str, float | str] | None = None,
         seed: int | str | None = None,
+        hardware: bool = False,
     ) -> None:
         if seed is not None and source != "urandom":
             raise InvalidRequest("seed is a source, so give either seed or source")
         if not (isinstance(timeout, SupportsFloat) and float(timeout) > 0):
             raise InvalidRequest("timeout must be a positive number of seconds")
-        if not isinstance(wait, bool):
-            raise InvalidRequest("wait must be True or False")
-        settings = _Settings(float(timeout), wait, _limits(limits), ())
+        for name, flag in (("wait", wait), ("hardware", hardware)):
+            if not isinstance(flag, bool):
+                raise InvalidRequest(f"{name} must be True or False")
+        settings = _Settings(float(timeout), wait, _limits(limits), (), hardware=hardware)
         if isinstance(source, bytes | bytearray | memoryview):
             if record is not None:
                 raise InvalidRequest("record needs a source spec, not bytes")
             supply = Supply.from_bytes(bytes(source))
         else:
             specs = _specs(source) if seed is None else [seed_spec(seed)]
+            specs = [spec.for_hardware() for spec in specs] if hardware else specs
             settings = settings._replace(seed=Lineage.of(specs))
             supply = _open(specs, record)
             copies = [copy for spec in specs if (copy := spec.for_another_process())]
@@ -98,6 +103,7 @@ class Local(Blocking):
     def _start(self, supply: Supply) -> _Running:
         settings = self._settings
         engine = Engine(settings.limits)
+        supply = HardwareSupply(supply) if settings.hardware else supply
         feed = BlockingFeed(supply, settings.timeout, settings.wait)
         self._close_supply = weakref.finalize(self, supply.close)
         self._running = _Running(engine, engine.session(feed), supply, feed)

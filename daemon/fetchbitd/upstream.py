@@ -14,7 +14,7 @@ from fetchbit.transport import Connection, endpoints
 from fetchbit.transport.channel import TICK, NotListening
 from fetchbit.transport.exchange import START_SECONDS
 from fetchbit_drivers import Absent, Driver, SourceError, SourceSpec, SpecError, parse_spec, spec
-from fetchbit_drivers.driver import number
+from fetchbit_drivers.driver import choice, number
 from fetchbit_drivers.errors import printable
 from fetchbit_drivers.reservoir import Relayed
 
@@ -42,7 +42,7 @@ class Upstream(Driver):
     """Each byte is sent to one connection once, so no two processes can hold the same one."""
 
     takes_target = "optional"
-    keys = ("key", "server_key", "stall")
+    keys = ("key", "server_key", "stall", "hardware")
     stall = 8.0  # seconds: more than a board's, and less than a client's timeout, so reasons arrive
     _tested = False  # the upstream daemon has tested and conditioned them
     _on_demand = True
@@ -50,6 +50,7 @@ class Upstream(Driver):
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         super().__init__(target, options)
         self.stall = number(options, "stall", *spec.STALL_RANGE) or self.stall
+        self._hardware = choice(options, "hardware", ("false", "true")) == "true"
         try:
             self._places = endpoints.parse_list(target) or endpoints.from_environment()
             self._connections = [self._connect(str(place)) for place in self._places]
@@ -64,7 +65,9 @@ class Upstream(Driver):
     def _connect(self, endpoint: str | None) -> Connection:
         """Reads the key files, and touches no socket."""
         key, server_key = self.options.get("key"), self.options.get("server_key")
-        connection = Connection(endpoint, timeout=self.stall, key=key, server_key=server_key)
+        connection = Connection(
+            endpoint, timeout=self.stall, key=key, server_key=server_key, hardware=self._hardware
+        )
         connection.patience = 0.0  # `open` does the waiting, and says meanwhile what it waits for
         return connection
 
@@ -138,13 +141,20 @@ class Upstream(Driver):
             "endpoint": where,
             "version": status["version"],
             "sources": [{name: source[name] for name in _SHOWN} for source in sources],
+            "serving_hardware": status.get("serving_hardware", False),
             "daemons": list(dict.fromkeys(daemons))[:MOST_DAEMONS],
         }
         if INSTANCE in daemons:
             whose = "is this daemon itself" if daemons[0] == INSTANCE else "draws on this daemon"
             raise SourceError(f"a ring of daemons: {where} {whose}; name one with another source")
-        if not (status["serving"] or status["stock_bytes"]):
-            raise _why_empty(where, sources)
+        if self._hardware:
+            if "serving_hardware" not in status:
+                raise SourceError(f"the daemon at {where} is too old to promise hardware")
+            sources = [source for source in sources if source["hardware"]]
+            if not status["serving_hardware"]:
+                raise _why_empty(where, "hardware", sources)
+        elif not (status["serving"] or status["stock_bytes"]):
+            raise _why_empty(where, "source", sources)
         self._connection, self._looked = connection, time.monotonic()
         self._rate = sum(source["rate"] or 0 for source in sources)
         serving = [source for source in sources if source["serving"]] or sources
@@ -162,7 +172,9 @@ class Upstream(Driver):
         self.close()
 
     def _details(self) -> dict[str, Any]:
-        return {"upstream": self._upstream, "rate": self._rate}
+        upstream = self._upstream
+        hardware = bool(upstream and upstream["serving_hardware"])
+        return {"upstream": upstream, "rate": self._rate, "hardware": hardware}
 
     def _for_another_process(self) -> tuple[str, Mapping[str, str]]:
         """Spelled out, since the other process may have another folder and environment."""
@@ -178,11 +190,11 @@ def _describe(source: Mapping[str, Any]) -> str:
     return f"{source['name']} ({source['reason']})" if source["reason"] else str(source["name"])
 
 
-def _why_empty(where: str, sources: list[dict[str, Any]]) -> SourceError:
+def _why_empty(where: str, wanted: str, sources: list[dict[str, Any]]) -> SourceError:
     states = {source["state"] for source in sources}
     kind = _Starting if "starting" in states else Absent if states == {"absent"} else SourceError
     reasons = "; ".join(f"{source['name']}: {source['reason']}" for source in sources)
-    return kind(f"the daemon at {where} has no source that serves: {reasons}")
+    return kind(f"the daemon at {where} has no {wanted} that serves: {reasons or 'it reads none'}")
 
 
 spec.register("daemon", Upstream)

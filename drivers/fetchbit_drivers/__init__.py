@@ -8,6 +8,7 @@ Public, for outside drivers: `Driver`, `Absent`, `Ended`, `Restarted`, `SourceEr
 
 from .driver import Driver
 from .errors import Absent, Ended, NoSource, Restarted, SourceError, SpecError
+from .hardware import HardwareSupply
 from .spec import SourceSpec, parse_spec
 from .supply import Supply
 
@@ -15,6 +16,7 @@ __all__ = [
     "Absent",
     "Driver",
     "Ended",
+    "HardwareSupply",
     "NoSource",
     "Restarted",
     "SourceError",

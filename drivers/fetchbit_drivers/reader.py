@@ -32,6 +32,7 @@ FIRST_AHEAD, SMALL_AHEAD, MOST_AHEAD = 32, 512, 1 << 20
 USED_TO_AHEAD = 64  # so that under 2% is wasted
 MOST_OVERFULL = 2 * CAPACITY  # bytes: room for dozens of replugs with no draw between them
 KERNEL_GENERATORS = (os.makedev(1, 8), os.makedev(1, 9))  # /dev/random and /dev/urandom
+NOT_HARDWARE = frozenset({"urandom", "stored", "unknown"})  # origins. The last is an old daemon's
 
 
 class Condition(NamedTuple):
@@ -60,11 +61,13 @@ class Reader:
         self.fallback = spec.fallback
         self.reservoir = Reservoir()
         self.condition = FIRST_START
-        self.failures = 0
+        self.failures = self.health_failures = 0
         self.finished = False  # a file that was read to its end
         self.given_up = False  # it has stopped, and will not be tried again
         self.driver = spec.driver()
         self.claim = spec.claim(self.driver)
+        self.reservoir.origin = self._origin()
+        self._hardware_part: Reader | None = None
         self._starts = starts
         self._history = History()
         self._wake = wake
@@ -91,6 +94,15 @@ class Reader:
         self.driver._stop()
         self._hurry.set()
         self.reservoir.drop()
+        if self._hardware_part:
+            self._hardware_part.stop()
+
+    def for_hardware(self) -> "Reader | None":
+        """The reader of this source's hardware bytes. A relay starts a second one, when asked."""
+        if not self._hardware_part and (spec := self.spec.for_hardware()) is not self.spec:
+            self._hardware_part = Reader(spec, self.name, self._starts, self._wake)
+            self._hardware_part.start(after=[])
+        return self._hardware_part or (None if self.reservoir.origin in NOT_HARDWARE else self)
 
     def look_again(self) -> None:
         """Have an on-demand source that has failed try again now, since its cause may be gone."""
@@ -144,7 +156,9 @@ class Reader:
             limit = self.driver._open_seconds
             with self._watched(limit, f"it has not opened in {limit:g} s"):
                 self.driver.open()
-            self.reservoir.origin = self._origin()
+            if (origin := self._origin()) != self.reservoir.origin:
+                self.reservoir.drop()  # or the old bytes would pass for the new kind
+                self.reservoir.origin = origin
             # A source that has failed stays so until it passes, so that requests do not wait on it.
             if self.driver._on_demand and self.reservoir.size:
                 self._become(Condition("ok"))  # it may be long before more bytes are wanted
@@ -249,6 +263,7 @@ class Reader:
         reason = printable(str(failure))
         if isinstance(failure, HealthFailure):
             self.reservoir.drop()
+            self.health_failures += 1
             reason = f"quarantined: {reason}"
         condition = Condition("absent" if isinstance(failure, Absent) else "failed", reason)
         self.finished = self.driver._read_once and isinstance(failure, Ended)

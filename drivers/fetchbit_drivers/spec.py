@@ -102,6 +102,12 @@ class SourceSpec:
         options = dict(self.options, entropy=f"{entropy:g}")
         return replace(self, options=tuple(sorted(options.items())))
 
+    def for_hardware(self) -> "SourceSpec":
+        """Itself, unless it is a daemon, which must be told to send nothing else."""
+        if self.kind != "daemon" or ("hardware", "true") in self.options:
+            return self
+        return replace(self, options=tuple(sorted(dict(self.options, hardware="true").items())))
+
     def for_another_process(self) -> "SourceSpec | None":
         """A spec that a second process may open without sharing a bit with this one, if any."""
         if not (found := self.driver()._for_another_process()):

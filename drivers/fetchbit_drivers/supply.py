@@ -11,7 +11,7 @@ from typing import Any
 from .errors import NoSource, SpecError
 from .health.repeats import Starts
 from .port import readable
-from .reader import FIRST_START, Condition, Reader, log
+from .reader import FIRST_START, NOT_HARDWARE, Condition, Reader, log
 from .recording import Recording, replay_warning
 from .reservoir import EMPTY, Relayed, Reservoir
 from .spec import SourceSpec
@@ -32,6 +32,7 @@ class Supply:
         self._peeked = self._given, EMPTY
         self._turn = 0
         self._on_fallback = False
+        self.hardware_claimed_until = 0.0  # see `HardwareSupply`
         self._dead = ""  # why nothing will ever be served again
         self.warnings: list[str] = []  # also logged
         specs = list(specs)
@@ -201,6 +202,9 @@ class Supply:
             return self._given, self._given.head()
         hopeful = self._hopeful()  # first, as a source delivers its last bytes and then fails
         serving = self._serving()
+        if time.monotonic() < self.hardware_claimed_until:  # leave it to those with no other choice
+            others = [r for r in serving if r.reservoir.origin in NOT_HARDWARE and r.reservoir.size]
+            serving = others or serving
         for _ in serving:
             self._turn += 1
             reader = serving[self._turn % len(serving)]
@@ -237,6 +241,8 @@ class Supply:
             "fallback": reader.fallback,
             "entropy": reader.claim,
             "failures": reader.failures,
+            "health_failures": reader.health_failures,
+            "hardware": reader.reservoir.origin not in NOT_HARDWARE,
             **reader.driver._details(),
         }
 
@@ -264,6 +270,8 @@ def _status(name: str, reservoir: Reservoir, condition: Condition) -> dict[str, 
         "fallback": False,
         "entropy": 8.0,
         "failures": 0,
+        "health_failures": 0,
+        "hardware": False,
     }
 
 

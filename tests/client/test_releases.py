@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fetchbit import InvalidRequest
+from fetchbit import InvalidRequest, SourceUnavailable
 from fetchbit.samplers import calls
+from fetchbitd import Local
 from support.daemons import Daemon, Raw, isolated_environment
 
 RELEASE = "260caf6"
@@ -82,3 +83,11 @@ def test_a_call_in_parts_on_a_daemon_that_cannot_check(old_daemon, monkeypatch):
     monkeypatch.setattr(calls, "_OBJECT_STEP", 8)
     with old_daemon.client() as rng:
         assert (rng.multinomial(2, np.eye(4)) == 2 * np.eye(4)).all()
+
+
+@pytest.mark.parametrize("wait", [False, True])
+def test_an_old_daemon_cannot_promise_hardware(old_daemon, wait):
+    relay = Local(f"daemon:{old_daemon.endpoint}", hardware=True)
+    for rng in (old_daemon.client(hardware=True, wait=wait), relay):
+        with rng, pytest.raises(SourceUnavailable, match="too old to promise hardware"):
+            rng.integers(1, 7)

@@ -38,6 +38,7 @@ SYSTEM_SETTINGS = "/etc/fetchbit"
 
 _TAKE_BITS = ("draw", "fetch")
 _WAIT_REFUSED = "request has no field 'wait'"  # the words of daemons before 0.2
+_HARDWARE_REFUSED = "request has no field 'hardware'"  # and of those before 0.3
 
 Request = Mapping[str, Any]
 _Sent = dict[int, bytes]  # the requests in flight by id, oldest first
@@ -54,11 +55,13 @@ class Exchange:
         key: Any = None,
         server_key: Any = None,
         wait: bool = False,
+        hardware: bool = False,
     ) -> None:
         self._timeout = _seconds(timeout)
-        if not isinstance(wait, bool):
-            raise InvalidRequest("wait must be True or False")
-        self._waits = wait
+        for name, flag in (("wait", wait), ("hardware", hardware)):
+            if not isinstance(flag, bool):
+                raise InvalidRequest(f"{name} must be True or False")
+        self._waits, self._hardware = wait, hardware
         # Seconds for which a daemon that is not there may yet start.
         self.patience = min(self._timeout, max(START_SECONDS, self._timeout / 3))
         self._interval = min(self._timeout / 4, 1.0)  # so that one late report is no timeout
@@ -68,7 +71,7 @@ class Exchange:
         # A copy reads the key file for itself, so that no pickle holds a secret.
         theirs = {str(r.endpoint): r.curve[2].decode() for r in self._routes if r.curve}
         secret = os.path.abspath(os.path.expanduser(key)) if theirs and key else None
-        self._arguments = listed, self._timeout, secret, theirs or None, wait
+        self._arguments = listed, self._timeout, secret, theirs or None, wait, hardware
         self._numbers = itertools.count(1)
         self._idle: list[Channel] = []
         self._closed = False
@@ -79,10 +82,8 @@ class Exchange:
         return self._arguments
 
     def __setstate__(self, arguments: tuple[Any, ...]) -> None:
-        endpoint, timeout, key, server_key, *wait = arguments  # version 0.1 pickled no `wait`
-        type(self).__init__(
-            self, endpoint, timeout=timeout, key=key, server_key=server_key, wait=any(wait)
-        )
+        names = ("endpoint", "timeout", "key", "server_key", "wait", "hardware")
+        type(self).__init__(self, **dict(zip(names, arguments, strict=False)))  # old ones had fewer
 
     @property
     def endpoint(self) -> str:
@@ -90,6 +91,8 @@ class Exchange:
         return str(self._routes[0].endpoint)
 
     def _encode(self, number: int, request: Request, channel: Channel | None) -> bytes:
+        if self._hardware and request["op"] in _TAKE_BITS:
+            request = {"hardware": True, **request}
         if self._waits and request["op"] in _TAKE_BITS and (not channel or channel.knows_wait):
             request = {"wait": True, **request}
         return wire.encode_request(number, self._interval, request)
@@ -258,6 +261,8 @@ class Exchange:
                     raise DaemonUnavailable(f"{where} does not speak this protocol") from None
                 if isinstance(error, SourceUnavailable) and not channel.knows_wait:
                     raise SourceUnavailable(f"{error} (this daemon is too old to wait)")
+                if error and str(error).endswith(_HARDWARE_REFUSED):
+                    raise SourceUnavailable("the daemon is too old to promise hardware")
                 if error:
                     raise error
                 frame, heard = None, now

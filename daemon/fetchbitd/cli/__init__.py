@@ -104,7 +104,9 @@ def _serve(config: Path | None, record: Path | None, dry_run: bool, **flags: Any
 
     try:
         if dry_run:
-            listeners.check(load(config, **flags))
+            listeners.check(settings := load(config, **flags))
+            for doubt in settings.doubts:
+                click.echo(f"Warning: {doubt}", err=True)
         else:
             server.serve(functools.partial(load, config, **flags), record)
     except ConfigError as error:

@@ -98,6 +98,7 @@ class _Commands(click.Group):
     help="The daemon's address; repeat it to fail over. "
     "By default $FETCHBIT_ENDPOINT, else this user's daemon, else the system's.",
 )
+@click.option("--hardware", is_flag=True, help="Take no bit from urandom, a seed or a stored file.")
 @click.option("--wait", is_flag=True, help="If the source is away, go on when it is back.")
 @click.option(
     "--timeout",

@@ -34,6 +34,7 @@ class Opener:
     source: tuple[str, ...] = ()
     record: str | None = None
     wait: bool = False
+    hardware: bool = False
     timeout: float | None = None
     key: str | None = None
     server_key: tuple[str, ...] = ()
@@ -54,6 +55,7 @@ class Opener:
 
     def __call__(self) -> Blocking:
         settings: dict[str, Any] = {"timeout": self.patience, "wait": self.wait}
+        settings["hardware"] = self.hardware
         if self.source:
             return _local(list(self.source), record=self.record, **settings)
         theirs = self.server_key[0] if len(self.server_key) == 1 else list(self.server_key) or None

@@ -29,26 +29,34 @@ Status = dict[str, Any]
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--watch", is_flag=True, help="Show it afresh every second, until you press q.")
 @click.option("--check", is_flag=True, help="Exit with 1 unless a source serves.")
+@click.option("--users", is_flag=True, help="Show each user's bits, variates and waiting time.")
 @click.pass_obj
-def status(connect: Opener, as_json: bool, watch: bool, check: bool) -> None:
+def status(connect: Opener, as_json: bool, watch: bool, check: bool, users: bool) -> None:
     """Show the sources, the bits in stock and the bits used.
 
     \b
     Examples:
       fetchbit status --watch
       fetchbit status --check > /dev/null || echo "no random bits"
+      fetchbit --hardware status --check > /dev/null || echo "no board serves"
     """
     if watch and check:
         raise click.UsageError("--check answers once, so it cannot go with --watch.")
     with connect() as rng:
         now = _settled(rng, connect.patience) if connect.source else rng.status()
+        if users and "users" not in now:
+            raise click.ClickException("only a daemon, of version 0.3 or later, keeps accounts")
+        text = _users if users else _text
         if watch:
-            _watch(rng, now, as_json)
+            _watch(rng, now, as_json, text)
         else:
-            write(json.dumps(now) + "\n" if as_json else _text(now, now, 0))
-    if check and not _is_serving(now):
+            write(json.dumps(now) + "\n" if as_json else text(now, now, 0))
+    if check and connect.hardware and "serving_hardware" not in now:
+        raise SourceUnavailable("the daemon is too old to promise hardware")
+    if check and not (now["serving_hardware"] if connect.hardware else _is_serving(now)):
         reasons = "; ".join(f"{s['name']}: {s['reason'] or s['state']}" for s in now["sources"])
-        raise SourceUnavailable(f"no source serves: {printable(reasons)}")
+        wanted = "hardware" if connect.hardware else "source"
+        raise SourceUnavailable(f"no {wanted} serves: {printable(reasons)}")
 
 
 def _is_serving(now: Status) -> bool:
@@ -65,7 +73,7 @@ def _settled(rng: Blocking, seconds: float) -> Status:
         time.sleep(_POLL_SECONDS)
 
 
-def _watch(rng: Blocking, now: Status, as_json: bool) -> None:
+def _watch(rng: Blocking, now: Status, as_json: bool, text: Callable[..., str]) -> None:
     """A watch outlasts a restart of the daemon."""
     redraws = sys.stdout.isatty() and not as_json
     before, seconds, seen_at = now, 0.0, time.monotonic()
@@ -73,7 +81,7 @@ def _watch(rng: Blocking, now: Status, as_json: bool) -> None:
         clear = "\x1b[H\x1b[J" if redraws else ""
         foot = "\nPress q to leave.\n" if redraws and has_keys else "" if redraws else "\n"
         while True:
-            write(json.dumps(now) + "\n" if as_json else clear + _text(now, before, seconds) + foot)
+            write(json.dumps(now) + "\n" if as_json else clear + text(now, before, seconds) + foot)
             before = now
             while now is before:
                 if quits(_WATCH_SECONDS):
@@ -123,9 +131,21 @@ def _sleep(seconds: float) -> bool:
     return False
 
 
+def _users(now: Status, *_: object) -> str:
+    rows = [["USER", "BITS", "VARIATES", "WAITED FOR BITS", "WAITED FOR QUOTA", "QUOTA IN BIT/S"]]
+    for name, account in sorted(now["users"].items(), key=lambda item: -item[1]["bits"]):
+        counts = (f"{account[key]:,}" for key in ("bits", "variates"))
+        waits = (f"{account[f'{cause}_wait_seconds']:,.1f} s" for cause in ("source", "quota"))
+        quota = account["bits_per_second"]
+        rows.append([name, *counts, *waits, f"{quota:,.0f}" if quota else "none"])
+    return table(rows)
+
+
 def _text(now: Status, before: Status, seconds: float) -> str:
     """With --source there is no daemon, and so no version, uptime or connections."""
     totals = [("serving", "yes" if _is_serving(now) else "NO"), ("kernel", now["kernel"])]
+    if "serving_hardware" in now:
+        totals.insert(1, ("from hardware", "yes" if now["serving_hardware"] else "no"))
     if "uptime" in now:
         totals += [
             ("version", now["version"]),

@@ -34,13 +34,7 @@ def respond(engine: Engine, session: Session, supply: Supply, request: Mapping[s
         unknown = next(name for name in request if name not in fields)
         raise InvalidRequest(f"a {op} request has no field {unknown[:40]!r}")
     if op == "status":
-        sources = supply.status()
-        return {
-            **engine.counters(),
-            "sources": sources,
-            "serving": any(source["serving"] for source in sources),
-            "stock_bytes": supply.available(),
-        }
+        return engine.counters() | summary(supply)
     if op == "laws":
         return engine.laws()
     if op == "fetch":
@@ -62,6 +56,19 @@ def respond(engine: Engine, session: Session, supply: Supply, request: Mapping[s
         return True
     result = engine.draw(session, law, params, size, total=total, each=each)
     return result if dtype is None else as_dtype(result, dtype)
+
+
+def summary(supply: Supply) -> dict[str, Any]:
+    """The sources' part of `status`."""
+    sources = supply.status()
+    healthy = [source for source in sources if source["state"] == "ok"]
+    return {
+        "sources": sources,
+        "serving": any(source["serving"] for source in sources),
+        "serving_hardware": any(source["hardware"] for source in healthy),
+        "on_fallback": bool(healthy) and all(source["fallback"] for source in healthy),
+        "stock_bytes": supply.available(),
+    }
 
 
 def _fetch(session: Session, supply: Supply, length: object) -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """The daemon's settings, from a TOML file and the flags. All are checked before any is used."""
 
 import grp
+import math
+import pwd
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,9 +48,11 @@ class Config:
     metrics: Endpoint | None = None
     log_level: str = "info"
     key: tuple[bytes, bytes] | None = field(default=None, repr=False)
-    allow: frozenset[bytes] = frozenset()
+    allow: dict[bytes, str] = field(default_factory=dict)  # each key's name
     engine: Limits = field(default_factory=Limits)
     limits: ServiceLimits = field(default_factory=ServiceLimits)
+    quotas: dict[str, float | None] = field(default_factory=dict)  # bits a second, by account
+    doubts: tuple[str, ...] = ()  # to warn of
 
 
 def load(path: Path | None, **flags: Any) -> Config:
@@ -58,12 +62,27 @@ def load(path: Path | None, **flags: Any) -> Config:
         if value not in (None, ()):
             flag = "--source" if name == "sources" else f"--{name.replace('_', '-')}"
             settings[name] = _at(flag, _FLAGS[name], value)
+    settings["doubts"] = tuple(_doubts(path, settings))
     config = Config(**settings)
     if "allow" in settings and not config.key:
         raise ConfigError(f"{path or '--allow'}: allowed keys need the daemon's own key as well")
     if config.key and "allow" not in settings:
         raise ConfigError(f"{path or '--key'}: a key needs `allow`, the clients' public keys")
     return config
+
+
+def _doubts(path: Path | None, settings: dict[str, Any]) -> Iterator[str]:
+    """None is an error: a key is withdrawn by removing its file, and a user may come later."""
+    if path and not settings["sources"]:
+        yield f"{printable(str(path))} names no source, so urandom serves, and no hardware"
+    allowed = settings.get("allow", {})
+    known = {f"key {name}" for key in allowed for name in (allowed[key], key.decode())}
+    for name in settings.get("quotas", {}).keys() - known - {"loopback"}:
+        try:
+            if not name.startswith("uid "):
+                pwd.getpwnam(name)
+        except (KeyError, ValueError):
+            yield f"the quota of {printable(name)} has no effect, as it is no user or allowed key"
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -91,17 +110,37 @@ def _settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         "key": lambda name: keys.key_pair(folder / _string(name)),
         "allow": lambda entries: _allow(entries, folder),
     }
-    limits.refuse_unknown(table, [*readers, "source", "limits"], "")
+    limits.refuse_unknown(table, [*readers, "source", "quota", "limits"], "")
     settings = {
         name: _at(name, read, table[name]) for name, read in readers.items() if name in table
     }
-    if not isinstance(sources := table.get("source", []), list):
-        raise ConfigError("source: write each as a [[source]] table")
-    settings["sources"] = tuple(
-        _at(f"[[source]] number {place}", SourceSpec.from_table, source)
-        for place, source in enumerate(sources, 1)
-    )
+    settings["sources"] = _each(table, "source", SourceSpec.from_table)
+    settings["quotas"] = dict(quotas := _each(table, "quota", _quota))
+    if len(settings["quotas"]) < len(quotas):
+        raise ConfigError("quota: two are for the same user or key")
     return settings | _limits(table.get("limits", {}))
+
+
+def _each(table: dict[str, Any], name: str, read: Callable[[Any], _T]) -> tuple[_T, ...]:
+    if not isinstance(entries := table.get(name, []), list):
+        raise ConfigError(f"{name}: write each as a [[{name}]] table")
+    return tuple(_at(f"[[{name}]] number {n}", read, entry) for n, entry in enumerate(entries, 1))
+
+
+def _quota(table: object) -> tuple[str, float | None]:
+    """The name of an account, and its bits a second."""
+    match table:
+        case {"user": str(name), "bits_per_second": rate, **rest} if not rest:
+            name = f"uid {int(name)}" if name.isdecimal() else name
+        case {"user": int(uid), "bits_per_second": rate, **rest} if type(uid) is int and not rest:
+            name = f"uid {uid}"
+        case {"key": str(key), "bits_per_second": rate, **rest} if not rest:
+            name = f"key {key if keys.is_literal(key) else Path(key).name.removesuffix('.key')}"
+        case _:
+            raise ValueError("needs bits_per_second, and user or key, and nothing else")
+    if rate == math.inf:
+        return name, None
+    return name, limits.limit("bits_per_second", rate, like="user_bits_per_second")
 
 
 def _limits(table: object) -> dict[str, Any]:
@@ -162,19 +201,20 @@ def _log_level(value: object) -> str:
     return level
 
 
-def _allow(entries: object, folder: Path = Path()) -> frozenset[bytes]:
-    """Each entry is a public key, its file, or a folder of `.key` files."""
-    found: list[object] = []
+def _allow(entries: object, folder: Path = Path()) -> dict[bytes, str]:
+    """Each entry is a public key, its file, or a folder of `.key` files. A file names its key."""
+    found: list[str | Path] = []
     for entry in _strings(entries):
         path = folder / entry
         try:
             if entry and path.is_dir():
-                found += [file for file in path.iterdir() if file.suffix == ".key"]
+                found += [file for file in sorted(path.iterdir()) if file.suffix == ".key"]
             else:
                 found.append(entry if keys.is_literal(entry) and not path.exists() else path)
         except OSError as error:
             raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    return frozenset(map(keys.public_key, found))
+    names = (one if isinstance(one, str) else one.name.removesuffix(".key") for one in found)
+    return dict(zip(map(keys.public_key, found), names, strict=True))
 
 
 _FLAGS: dict[str, Callable[[Any], Any]] = {

@@ -24,6 +24,7 @@ class Job:
     reply: list[Any] | None = None
     urgent = False  # to be answered on arrival, ahead of the connection's other requests
     waits = False  # whether it is suspended, and not refused, while no source can serve
+    hardware = False  # whether it takes bits from hardware alone
     outcome = "ok"
     taken = 0  # source bytes
 
@@ -38,8 +39,11 @@ class Job:
         if type(version := request.get("v")) is not int or version != wire.VERSION:
             raise InvalidRequest(f"v must be {wire.VERSION}, the protocol version of this daemon")
         self.waits = request.pop("wait", False)
+        self.hardware = request.pop("hardware", False)
         if type(self.waits) is not bool:
             raise InvalidRequest("wait must be true or false")
+        if type(self.hardware) is not bool:
+            raise InvalidRequest("hardware must be true or false")
         self.request = request
         if type(op := request.get("op")) is str and op in _AT_ONCE:
             if long:

@@ -1,4 +1,4 @@
-"""Prometheus metrics. Every label but a source's name comes from a fixed set."""
+"""Prometheus metrics. Every label but the names of sources and users comes from a fixed set."""
 
 import contextlib
 import io
@@ -32,10 +32,19 @@ _COUNTERS = (
 )
 _GAUGES = (
     ("serving", "Whether any source can serve"),
+    ("serving_hardware", "Whether any source that is hardware can serve"),
+    ("on_fallback", "Whether the only healthy sources are fallbacks"),
     ("connections", "Client connections that have a pool"),
     ("stock_bytes", "Source bytes read and not yet used"),
     ("queued_bytes", "Requests that wait, and replies held back"),
     ("cache_bytes", "Memory of the cached tables"),
+)
+# Keys of an account.
+_ACCOUNTS = (
+    ("bits", "Source bits taken"),
+    ("variates", "Variates drawn"),
+    ("source_wait_seconds", "Time that requests have waited for a source's bits"),
+    ("quota_wait_seconds", "Time that requests were held back by the quota"),
 )
 
 
@@ -80,6 +89,11 @@ class Metrics(Collector):
         for law, count in status["variates_by_law"].items():
             variates.add_metric([law], count)
         yield variates
+        for name, meaning in _ACCOUNTS:
+            family = CounterMetricFamily(f"fetchbit_user_{name}", meaning, labels=["user"])
+            for user, account in status["users"].items():
+                family.add_metric([user], account[name])
+            yield family
         yield from _of_sources(status["sources"])
 
 
@@ -128,13 +142,15 @@ def _of_sources(sources: list[dict[str, Any]]) -> Iterator[Metric]:
     label = ["source"]
     bits = CounterMetricFamily("fetchbit_source_bits", "Bits in, once conditioned", labels=label)
     failures = CounterMetricFamily("fetchbit_source_failures", "Times it failed", labels=label)
+    unfit = CounterMetricFamily("fetchbit_source_health_failures", "Tests it failed", labels=label)
     rate = GaugeMetricFamily("fetchbit_source_bits_per_second", "Rate while read", labels=label)
     states = GaugeMetricFamily("fetchbit_source_state", "1 for its state", labels=[*label, "state"])
     for source in sources:
         name = [source["name"]]
         bits.add_metric(name, 8 * source["bytes"])
         failures.add_metric(name, source["failures"])
+        unfit.add_metric(name, source["health_failures"])
         rate.add_metric(name, source["rate"] or 0)
         for state in _STATES:
             states.add_metric([*name, state], source["state"] == state)
-    yield from (bits, failures, rate, states)
+    yield from (bits, failures, unfit, rate, states)

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import zmq
@@ -42,7 +43,7 @@ def address_of(frame: zmq.Frame) -> str:
 class Doorkeeper:
     """Answers ZeroMQ's question about each CURVE handshake (ZAP). Without it any key is let in."""
 
-    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", allow: frozenset[bytes]) -> None:
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", allow: Collection[bytes]) -> None:
         self.allow = allow
         self.socket = context.socket(zmq.REP)
         self.socket.bind("inproc://zeromq.zap.01")

@@ -9,7 +9,6 @@ This decides when bytes are given, and looks at no byte's value.
 """
 
 import time
-from collections.abc import Collection
 
 from fetchbit_drivers import Supply
 
@@ -21,7 +20,6 @@ SILENT_SECONDS = 0.25  # at least, after which the reserve is given out, since n
 MEMORY_SECONDS = 1.0  # of the sources' output: the most that a client can be owed
 SMALL = 64  # bytes that a request may take before it counts as bulk
 WELCOME = 512  # bytes of small requests that a connection gets before it has had time to lag
-BURST_SECONDS = 1.0  # of a user's bit rate that may be taken at once
 
 
 class Rations:
@@ -55,35 +53,3 @@ class Rations:
         bulk = stock - reserve + min(lag, reserve // 2)
         small = stock if by_connection < WELCOME else stock - reserve + lag
         return max(bulk, min(SMALL - by_request, small))
-
-
-class Quota:
-    """One user's bit rate, as a bucket of bytes."""
-
-    def __init__(self) -> None:
-        self._level = float("inf")
-        self.filled = time.monotonic()
-
-    def allowance(self, bits_per_second: float) -> int:
-        now, rate = time.monotonic(), bits_per_second / 8
-        self._level = min(self._level + (now - self.filled) * rate, rate * BURST_SECONDS)
-        self.filled = now
-        return int(self._level)
-
-    def spend(self, count: int) -> None:
-        self._level -= count
-
-
-class Quotas:
-    """A bucket outlives its user's connections, or reconnecting would refill it."""
-
-    def __init__(self) -> None:
-        self._buckets: dict[str, Quota] = {}
-
-    def of(self, user: str) -> Quota:
-        return self._buckets.setdefault(user, Quota())
-
-    def forget_full(self, present: Collection[object], now: float) -> None:
-        for user, bucket in list(self._buckets.items()):
-            if user not in present and now - bucket.filled > BURST_SECONDS:
-                del self._buckets[user]

@@ -9,14 +9,16 @@ import zmq
 
 from fetchbit import wire
 from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest
+from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.service import decoder, peers
+from fetchbitd.service.accounts import Accounts
 from fetchbitd.service.budget import Budget, Unread
-from fetchbitd.service.config import ServiceLimits
+from fetchbitd.service.config import Config
 from fetchbitd.service.jobs import Job
 from fetchbitd.service.logs import log
-from fetchbitd.service.rationing import Quotas, Rations
+from fetchbitd.service.rationing import Rations
 from fetchbitd.service.router import Envelope, Gone, Router
 from fetchbitd.service.shares import FairShare
 from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Worker, Workshop
@@ -38,25 +40,29 @@ class Connection:
 
 
 class Scheduler:
-    def __init__(
-        self, router: Router, engine: Engine, rations: Rations, limits: ServiceLimits
-    ) -> None:
+    def __init__(self, router: Router, engine: Engine, supply: Supply, config: Config) -> None:
         self.connections: dict[bytes, Connection] = {}
         self.waiting: dict[Connection, int] = {}  # those that have work and cannot run, and why
         self.shares: FairShare[Connection] = FairShare()
-        self.budget = Budget(limits.queue_bytes)
+        self.budget = Budget(config.limits.queue_bytes)
+        self.accounts = Accounts(config)
         self.describe: Callable[[], dict[str, Any]] = dict  # the service's part of `status`
         self.observe: Callable[[Job, float], None] | None = None
         self._router = router
-        self._shop = Workshop(engine, rations, self.budget.make_room)
-        self._quotas = Quotas()
+        self._shop = Workshop(engine, Rations(supply), self.budget.make_room)
         self._last_sender = b""
-        self.set_limits(limits)
+        self.configure(config)
 
-    def set_limits(self, limits: ServiceLimits) -> None:
-        self._limits = limits
-        self.budget.limit = limits.queue_bytes
-        self._shop.bits_per_second = limits.user_bits_per_second
+    def configure(self, config: Config) -> None:
+        self._limits = config.limits
+        self.budget.limit = config.limits.queue_bytes
+        self.accounts.configure(config)
+
+    def on_supply(self, now: float) -> None:
+        """Call when the supply has signalled."""
+        for rations in filter(None, (self._shop.rations, self._shop.hardware)):
+            rations.update(now)
+        self.release(STARVED)
 
     def receive(self) -> None:
         """Take in some of the requests that have come."""
@@ -87,7 +93,7 @@ class Scheduler:
             return None
         peer = peers.identify(frame, descriptor, self._router.curve)
         share = self.shares.child(peer.user).child(peer.process).child(name)
-        worker = Worker(self._shop, share, self._quotas.of(peer.user))
+        worker = Worker(self._shop, share, self.accounts.of(peer))
         share.owner = self.connections[name] = Connection(name, peer, descriptor, worker)
         return share.owner
 
@@ -147,7 +153,7 @@ class Scheduler:
         else:
             shop, session = self._shop, connection.worker.session
             result = respond(shop.engine, session, shop.rations.supply, job.request)
-            result |= self.describe()
+            result |= self.describe() | {"users": self.accounts.report(connection.peer)}
         job.reply = wire.encode_result(job.number, result, lambda: None)
         self._reply(connection, job)
 
@@ -266,7 +272,7 @@ class Scheduler:
                 self._drop(connection)
         for reason in set(self.waiting.values()) - {UNHEARD}:
             self.release(reason)
-        self._quotas.forget_full(self.shares.children, now)
+        self.accounts.forget_others(self.shares.children, now)
 
     def _report(self, connection: Connection, now: float) -> None:
         job = connection.worker.jobs[0]
@@ -274,10 +280,11 @@ class Scheduler:
         if job.progress is None or state == UNHEARD or now - connection.reported < job.progress:
             return
         # Waiting for a turn is progress, as long as the source gives bits to somebody.
-        moving = not connection.starved or self._shop.rations.arrived > connection.reported
+        rations = connection.worker.rations
+        moving = not connection.starved or rations.arrived > connection.reported
         connection.reported = now
         if job.waits and not moving:
-            message = job.explain_delay(self._shop.rations.supply.delay())
+            message = job.explain_delay(rations.supply.delay())
         else:
             message = wire.encode_progress(job.number, moving)
         self._send(connection, job.envelope, message)

@@ -20,14 +20,13 @@ from fetchbit.errors import DaemonUnavailable
 from fetchbit_drivers import SourceSpec, SpecError, Supply
 from fetchbit_drivers.errors import printable
 from fetchbitd.engine import Engine
+from fetchbitd.engine.operations import summary
 from fetchbitd.service import listeners, logs
 from fetchbitd.service.config import CannotStart, Config, ConfigError
 from fetchbitd.service.logs import log
-from fetchbitd.service.rationing import Rations
 from fetchbitd.service.router import Router
 from fetchbitd.service.scheduler import UNHEARD, Scheduler
 from fetchbitd.service.systemd import Notifier
-from fetchbitd.service.worker import STARVED
 from fetchbitd.upstream import INSTANCE
 
 BUSY_TICK = 0.02  # seconds between rounds of upkeep while any request is in hand
@@ -82,10 +81,9 @@ class Server:
         except OSError as error:
             raise CannotStart(str(error)) from None
         cleanup.callback(self._supply.close)
-        self._rations = Rations(self._supply)
         self._router = Router(sockets, config)
         cleanup.callback(self._router.close)
-        self._scheduler = Scheduler(self._router, self._engine, self._rations, config.limits)
+        self._scheduler = Scheduler(self._router, self._engine, self._supply, config)
         self._scheduler.describe = self._describe
         if metrics:
             metrics.watch(self._status)
@@ -94,7 +92,7 @@ class Server:
     def run(self) -> None:
         if self._engine.kernel != "c":
             log.warning("the C kernel is not installed: the Python one serves, far more slowly")
-        _warn_of_sources(self._config)
+        _warn_of(self._config)
         for endpoint in self._endpoints:
             log.info("listening on %s", endpoint)
         gc.freeze()  # or each full collection would walk every module, for milliseconds
@@ -152,8 +150,7 @@ class Server:
 
     def _on_supply(self) -> None:
         self._supply.clear_wakeup()
-        self._rations.update(monotonic())
-        self._scheduler.release(STARVED)
+        self._scheduler.on_supply(monotonic())
         if (summary := self._summarise()) != self._summary:
             self._summary = summary
             self._notifier.status(summary)
@@ -183,14 +180,14 @@ class Server:
             log.warning("a change of %s takes effect only at a restart", ", ".join(changed))
         self._config = dataclasses.replace(new, **fixed)
         self._engine.limits = new.engine
-        self._scheduler.set_limits(new.limits)
+        self._scheduler.configure(new)
         self._router.doorkeeper.allow = new.allow
         self._scheduler.refuse_waiting(
             DaemonUnavailable("the daemon no longer allows this client's key"),
             lambda peer: peer.key is not None and peer.key not in new.allow,
         )
         logs.set_level(new.log_level)
-        _warn_of_sources(new)
+        _warn_of(new)
         log.info("reloaded the configuration")
 
     def _summarise(self) -> str:
@@ -206,23 +203,24 @@ class Server:
             "version": self._version,
             "instance": INSTANCE,
             "uptime": monotonic() - self._started,
-            "serving": any(source["serving"] for source in self._supply.status()),
             "connections": len(self._scheduler.connections),
-            "stock_bytes": self._supply.available(),
             "queued_bytes": self._scheduler.budget.queued,
             "limits": dataclasses.asdict(config.engine) | dataclasses.asdict(config.limits),
         }
 
     def _status(self) -> dict[str, Any]:
-        return {**self._engine.counters(), "sources": self._supply.status(), **self._describe()}
+        users = {"users": self._scheduler.accounts.report()}
+        return self._engine.counters() | summary(self._supply) | self._describe() | users
 
 
 def _sources(config: Config) -> tuple[SourceSpec, ...]:
     return config.sources or (SourceSpec("urandom"),)
 
 
-def _warn_of_sources(config: Config) -> None:
-    """Not fatal, since another source may serve."""
+def _warn_of(config: Config) -> None:
+    """Settings that are allowed, and probably not meant."""
+    for doubt in config.doubts:
+        log.warning("%s", doubt)
     for source in config.sources:
         if source.target.startswith(_NETWORK_SCHEMES) and not listeners.has_network():
             log.warning("source %s is out of reach, as %s", source.name, listeners.NO_NETWORK)

@@ -1,4 +1,4 @@
-"""One connection's requests, in order, on one pool.
+"""One connection's requests, in order, on one pool. Those that demand hardware have a second.
 
 They run in a greenlet, which is suspended when its slice of time ends or its bits run out. So a
 half-drawn variate is resumed and never restarted, which would favour the cheap outcomes.
@@ -7,20 +7,21 @@ half-drawn variate is resumed and never restarted, which would favour the cheap 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any
 
 from greenlet import getcurrent, greenlet
 
 from fetchbit import wire
 from fetchbit.errors import FetchbitError, InvalidRequest, SourceUnavailable
-from fetchbit_drivers import NoSource
+from fetchbit_drivers import HardwareSupply, NoSource
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.pacing import pacer
 from fetchbitd.service import decoder, logs
+from fetchbitd.service.accounts import Account
 from fetchbitd.service.jobs import Job
-from fetchbitd.service.rationing import RESERVE, SMALL, Quota, Rations
+from fetchbitd.service.rationing import RESERVE, SMALL, Rations
 from fetchbitd.service.shares import FairShare
 
 SLICE = 0.001  # seconds: a switch costs about a fiftieth of it
@@ -40,18 +41,27 @@ class Workshop:
     engine: Engine
     rations: Rations
     make_room: Callable[[Job], bool]
-    bits_per_second: float | None = None
+    hardware: Rations | None = None
+
+    def rations_for(self, job: Job) -> Rations:
+        if not job.hardware:
+            return self.rations
+        if not self.hardware:  # not before, since a relay makes a second connection for it
+            self.hardware = Rations(HardwareSupply(self.rations.supply))
+            self.hardware.update(monotonic())
+        return self.hardware
 
 
 class Worker:
     """Also the session's feed, with `peek` and `consume`."""
 
-    def __init__(self, shop: Workshop, share: FairShare[Any], quota: Quota) -> None:
+    def __init__(self, shop: Workshop, share: FairShare[Any], account: Account) -> None:
         self.jobs: deque[Job] = deque()
         self.share = share
         self.session = shop.engine.session(self)
-        self._shop, self._quota = shop, quota
-        self._supply = shop.rations.supply
+        self._sessions = {False: self.session}  # by whether they take from hardware alone
+        self._shop, self._account = shop, account
+        self.rations = shop.rations  # those of the job in hand
         self._loop = getcurrent()
         self._greenlet = greenlet(self._work)
         self._until = 0.0
@@ -73,42 +83,45 @@ class Worker:
     def close(self) -> None:
         self.interrupt()
         self._greenlet.throw()
-        del self.session, self._greenlet  # each refers back to us
+        del self.session, self._sessions, self._greenlet  # each refers back to us
 
     def peek(self) -> memoryview:
-        shop = self._shop
+        supply = self.rations.supply
         while True:
             try:
-                ready = self._supply.peek()
+                ready = supply.peek()
             except NoSource as error:
-                if not self.jobs[0].waits or self._supply.is_spent():
+                if not self.jobs[0].waits or self._shop.rations.supply.is_spent():
                     raise SourceUnavailable(str(error)) from None
-                self._loop.switch(STARVED)
+                self._wait(STARVED, "source_wait_seconds")
                 continue
             taken = self.jobs[0].taken
             if taken < SMALL and len(ready) > 2 * RESERVE:
                 allowed = SMALL  # out of plenty, and not worth the time that reckoning takes
             else:
-                allowed = shop.rations.allowance(self.share.lag(), taken, self._taken)
+                allowed = self.rations.allowance(self.share.lag(), taken, self._taken)
             if allowed <= 0 or not ready:
-                self._loop.switch(STARVED)
-            elif shop.bits_per_second is None:
+                self._wait(STARVED, "source_wait_seconds")
+            elif (allowed := self._account.allowance(allowed)) > 0:
                 return ready[:allowed]
-            elif (quota := self._quota.allowance(shop.bits_per_second)) > 0:
-                return ready[: min(allowed, quota)]
             else:
-                self._loop.switch(THROTTLED)
+                self._wait(THROTTLED, "quota_wait_seconds")
+
+    def _wait(self, reason: int, figure: str) -> None:
+        """Each tick resumes it, so a long wait is in the account before it ends."""
+        began = perf_counter()
+        self._loop.switch(reason)
+        self._account.totals[figure] += perf_counter() - began
 
     def consume(self, count: int) -> None:
         try:
-            self._supply.consume(count)
+            self.rations.supply.consume(count)
         except NoSource as error:
             raise SourceUnavailable(str(error)) from None
         self.jobs[0].taken += count
         self._taken += count
         self.share.charge_bytes(count, self._shop.rations.memory)
-        if self._shop.bits_per_second is not None:
-            self._quota.spend(count)
+        self._account.spend(count)
 
     def _pace(self) -> None:
         if perf_counter() > self._until:
@@ -143,7 +156,15 @@ class Worker:
             job.accept(decoder.decode_long(job.frame, shop.engine.limits.weights, self._pace))
         if job.estimate():
             self._wait_for_room(job)
-        return respond(shop.engine, self.session, self._supply, job.request)
+        self.rations = shop.rations_for(job)
+        if job.hardware not in self._sessions:  # the first pool may hold bits of a fallback
+            self._sessions[job.hardware] = shop.engine.session(self)
+        request = job.request
+        result = respond(shop.engine, self._sessions[job.hardware], self.rations.supply, request)
+        if request["op"] == "draw":
+            size = request.get("size")
+            self._account.totals["variates"] += 1 if size is None else size
+        return result
 
     def _wait_for_room(self, job: Job) -> None:
         while not self._shop.make_room(job):
