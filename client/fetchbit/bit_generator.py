@@ -1,17 +1,21 @@
 """NumPy's `BitGenerator`, on fetchbit's bytes.
 
-NumPy calls a bit generator through C functions that have no way to fail, and zeros would make its
-rejection loops spin. So after a failure they return filler until the method ends, and the lock
-that NumPy holds around every method raises the error on release, which discards the result.
-Some of SciPy's compiled code takes no lock. There the error is raised as Python next runs.
+Compiled code calls a bit generator through C functions, from any thread, and may take no lock.
+Those functions have no way to fail, and zeros would make rejection loops spin. So after a failure
+they return filler from `os.urandom`, and set an alarm: the error is raised as soon as Python next
+runs in that thread, which discards the result.
 """
 
+import _thread
 import ctypes
-import itertools
+import operator
 import os
+import sys
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain, count, repeat, takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +24,7 @@ from numpy.random.bit_generator import SeedlessSeedSequence
 from fetchbit import forks
 from fetchbit.samplers import Blocking
 from fetchbit.samplers.streams import how_far_ahead
-from fetchbit.stdlib_random import blocking
+from fetchbit.stdlib_random import blocking, no_state
 
 _Next64 = ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_void_p)
 _Next32 = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_void_p)
@@ -31,6 +35,103 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 _raise_soon = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_ulong, ctypes.py_object)(
     ("PyThreadState_SetAsyncExc", ctypes.pythonapi)
 )
+_FILLER = 1024  # words for each alarm, so that a failed call ends as quickly as any other
+_fillers: dict[int, list[Any]] = {}  # by thread
+
+
+class _Words:
+    """The words of one type that were fetched ahead. Threads share them, and need no lock.
+
+    `next_word` is a function of NumPy's unused state pointer. It has no Python frame of its own:
+    there, Ctrl-C could land outside any `try`, and ctypes would drop it and return a zero. It
+    resumes a generator instead, and each thread has its own, since only one can be inside it.
+    """
+
+    def __init__(self, owner: "BitGenerator", width: int, decode: Callable[[Any], Any]) -> None:
+        # A cycle on purpose: no finaliser of the owner may run between a failure and its alarm.
+        self._owner, self._width, self._decode = owner, width, decode
+        self._fetched = 0
+        self._readers: dict[Any, Iterator[Any]] = defaultdict(self._reader)
+        own_reader = map(self._readers.__getitem__, iter(threading.get_ident, None))
+        self.next_word = partial(next, map(next, own_reader))
+        self._forget_parent()
+        forks.watch(self)
+
+    def _forget_parent(self) -> None:
+        self._batch: Iterator[Any] = iter(())
+        self._readers.clear()
+        self._readers[threading.main_thread().ident] = self._reader()  # before Ctrl-C can strike
+
+    def _reader(self) -> Iterator[Any]:
+        batches = self._batches()
+        next(batches)
+        return chain.from_iterable(batches)
+
+    def _words(self, data: bytes) -> Any:
+        return self._decode(np.frombuffer(data, f"<u{self._width}")).tolist()
+
+    def _fetch(self) -> Iterator[Any]:
+        words = self._words(self._owner._rng.bytes(self._width * how_far_ahead(self._fetched)))
+        self._fetched += len(words)
+        # With no GIL, a list's own iterator could give two threads one word. A count cannot.
+        return map(words.__getitem__, takewhile(partial(operator.gt, len(words)), count()))
+
+    def _batches(self) -> Iterator[Iterable[Any]]:
+        failure = None
+        batch: Iterable[Any] = ()
+        while True:
+            try:
+                while failure:  # if the caller wants still more, the alarm goes off in here
+                    filler = self._words(os.urandom(self._width * _FILLER))
+                    yield _alarm(failure, filler, is_foreign=sys._getframe().f_back is None)
+                    failure = failure if filler else None
+                while True:  # in the `try`, as Ctrl-C can land at the end of a loop
+                    yield batch
+                    if batch is self._batch:  # which has ended, and no thread has fetched more
+                        self._batch = self._fetch()
+                    batch = self._batch
+            except GeneratorExit:
+                return
+            except BaseException as error:
+                failure = error
+
+
+def _alarm(error: BaseException, filler: list[Any], is_foreign: bool) -> Iterator[Any]:
+    """An iterator that has this thread's next Python code raise `error`, and then gives `filler`.
+
+    Only a class can be raised so. To make an instance of this one drops all filler, and gives
+    `error`. No step of that is Python code, which would itself set the alarm off. A foreign
+    thread, such as one of Numba's, never returns to Python, so the main thread gets its error.
+    """
+    _fillers[threading.get_ident()] = filler
+    dropping = filter(None, map(list.clear, chain.from_iterable([_fillers.values()])))
+    instances = chain(dropping, repeat(error.with_traceback(None)))
+    kind = type("Alarm", (type(error),), {"__new__": partial(next, instances)})
+    thread = threading.main_thread().ident if is_foreign else threading.get_ident()
+    return chain(filter(callable, map(_raise_soon, [thread], [kind])), filler)
+
+
+class _Lock(_thread.RLock):  # type: ignore[misc]
+    """The lock around each of NumPy's methods. An alarm goes off just after its release.
+
+    Later, it might do so in a finaliser, where Python drops errors. Earlier, it would leave the
+    lock held, as would Ctrl-C in an `__exit__` that is written in Python. `str.format` is a
+    built-in that takes two steps in turn, and ignores the other arguments.
+    """
+
+    released = property(_thread.RLock.release)
+    checked = property(lambda _: "")
+
+    @property
+    def __exit__(self) -> Any:
+        return partial("{0.released!s:.0}{0.checked}".format, self)
+
+
+class _Source(SeedlessSeedSequence):
+    """Stands where a seed would, since SciPy makes new generators from that."""
+
+    def __init__(self, rng: Blocking) -> None:
+        self.rng = rng
 
 
 class _Functions(ctypes.Structure):
@@ -45,101 +146,6 @@ class _Functions(ctypes.Structure):
     )
 
 
-class _Words:
-    """The words fetched ahead, and the lock that reports a failure to fetch them."""
-
-    def __init__(self, rng: Blocking) -> None:
-        self._rng = rng
-        self._lock = threading.RLock()
-        self._failure: BaseException | None = None
-        self._buffers: list[list[Any]] = []
-        forks.watch(self)
-
-    def callback(self, width: int, decode: Callable[[bytes], Any]) -> Callable[[Any], Any]:
-        """A function of NumPy's unused state pointer that returns the next word.
-
-        It has no Python frame of its own: there, Ctrl-C could land outside any `try`, and ctypes
-        would drop the exception and return a zero.
-        """
-        batches = self._batches(width, decode)
-        next(batches)
-        return partial(next, itertools.chain.from_iterable(batches))
-
-    def _batches(self, width: int, decode: Callable[[bytes], Any]) -> Iterator[Iterable[Any]]:
-        buffer: list[Any] = []
-        self._buffers.append(buffer)
-        batch: Iterable[Any] = buffer
-        fetched = 0
-        while True:
-            try:
-                while True:
-                    yield batch
-                    batch = buffer
-                    # If the lock has since emptied the buffer, its iterator has simply ended.
-                    length = width * how_far_ahead(fetched)
-                    if self._failure:
-                        buffer[:] = decode(os.urandom(length + 1024)).tolist()
-                    else:
-                        buffer[:] = decode(self._rng.bytes(length)).tolist()
-                        fetched += len(buffer)
-            except GeneratorExit:
-                return
-            except BaseException as error:
-                buffer.clear()
-                if self._lock._is_owned():  # type: ignore[attr-defined]
-                    batch, self._failure = buffer, self._failure or error
-                else:
-                    # If the caller wants more, the alarm goes off in here, and is set again.
-                    batch = itertools.chain(_alarm(error), decode(os.urandom(width)).tolist())
-
-    def _discard(self) -> None:
-        self._failure = None
-        for buffer in self._buffers:
-            buffer.clear()
-
-    def _forget_parent(self) -> None:
-        self._lock = threading.RLock()
-        self._discard()
-
-    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
-        return self._lock.acquire(blocking, timeout)
-
-    def release(self, *exception: object) -> None:
-        try:
-            if failure := self._failure:
-                self._discard()
-                raise failure
-        finally:
-            self._lock.release()
-
-    __enter__ = acquire
-    __exit__ = release
-
-
-def _alarm(error: BaseException) -> Iterator[Any]:
-    """An empty iterator that, once read, has this thread's next Python code raise `error`."""
-    kind = type(error)
-    if not hasattr(kind, "is_alarm"):  # only a class can be raised so, and it needs the message
-        members = {
-            "is_alarm": True,
-            "__init__": lambda self, *_: BaseException.__init__(self, *error.args),
-            "__module__": kind.__module__,
-        }
-        kind = type(kind.__name__, (kind,), members)
-    return filter(callable, map(_raise_soon, [threading.get_ident()], [kind]))
-
-
-class _Source(SeedlessSeedSequence):
-    """Stands where a seed would, since SciPy makes new generators from that."""
-
-    def __init__(self, rng: Blocking) -> None:
-        self.rng = rng
-
-
-def _doubles(data: bytes) -> Any:
-    return (np.frombuffer(data, "<u8") >> 11) * 2.0**-53
-
-
 class BitGenerator(np.random.BitGenerator):
     """Runs `numpy.random.Generator` on the bytes of `rng`, a `Client` or a `Local`.
 
@@ -151,35 +157,33 @@ class BitGenerator(np.random.BitGenerator):
     def __init__(self, rng: Blocking | None = None) -> None:
         self._rng = rng.rng if isinstance(rng, _Source) else blocking(rng)
         super().__init__(_Source(self._rng))  # type: ignore[arg-type]
-        self._words = words = _Words(self._rng)
-        next64 = _Next64(words.callback(8, partial(np.frombuffer, dtype="<u8")))
-        next32 = _Next32(words.callback(4, partial(np.frombuffer, dtype="<u4")))
-        # Kept, because NumPy holds only the addresses of the functions.
-        self._functions = _Functions(
-            None, next64, next32, _NextDouble(words.callback(8, _doubles)), next64
-        )
+        self._lock = _Lock()
+        next64 = _Next64(_Words(self, 8, np.asarray).next_word)
+        next32 = _Next32(_Words(self, 4, np.asarray).next_word)
+        double = _NextDouble(_Words(self, 8, lambda words: (words >> 11) * 2.0**-53).next_word)
         address = _capsule_pointer(self.capsule, b"BitGenerator")
+        # Kept, because NumPy holds only their addresses. Numba takes no null pointer as the state.
+        self._functions = _Functions(address, next64, next32, double, next64)
         ctypes.memmove(address, ctypes.byref(self._functions), ctypes.sizeof(_Functions))
+        forks.watch(self)
+
+    def _forget_parent(self) -> None:
+        for lock in self._lock, super().lock:  # another thread may have held them
+            lock._at_fork_reinit()  # type: ignore[union-attr]
 
     @property
     def lock(self) -> Any:  # type: ignore[override]
-        return self._words
+        return self._lock
 
     def random_raw(self, size: Any = None, output: Any = True) -> Any:
-        with self.lock:  # NumPy's takes a lock of its own, which would not raise
+        with self.lock:  # NumPy's takes only the lock that this one hides
             return super().random_raw(size, output)
 
     def spawn(self, n_children: int) -> list[Self]:
         """Independent generators on the same source."""
-        return [type(self)(self._rng) for _ in range(n_children)]
+        return [type(self)(child) for child in self._rng.spawn(n_children)]
 
-    @property
-    def state(self) -> Any:
-        raise NotImplementedError("a hardware source has no state")
-
-    @state.setter
-    def state(self, value: Any) -> None:
-        raise NotImplementedError("a hardware source has no state")
+    state = property(no_state, no_state)
 
     def __reduce__(self) -> Any:
         """A copy starts with no words, so that none is used twice."""

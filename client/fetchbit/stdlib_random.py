@@ -24,6 +24,10 @@ _MODERATE = 2**53  # an int under it is a double, and a sum or product of such c
 _DOUBLES = (float, int)
 
 
+def no_state(*args: Any, **kwargs: Any) -> NoReturn:
+    raise NotImplementedError("a hardware source has no state")
+
+
 class Random(random.Random):
     """A `random.Random` that draws from `rng`, a `Client` or a `Local`; by default a new `Client`.
 
@@ -158,10 +162,7 @@ class Random(random.Random):
     def seed(self, *args: Any, **kwargs: Any) -> None:
         """Does nothing, as in `random.SystemRandom`."""
 
-    def getstate(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise NotImplementedError("a hardware source has no state")
-
-    setstate = getstate
+    getstate = setstate = no_state
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._rng,)

@@ -3,7 +3,6 @@
 import asyncio
 import inspect
 import multiprocessing
-import os
 import pickle
 import random
 from functools import partial
@@ -15,6 +14,7 @@ from fetchbit import AsyncClient, BitGenerator, Client, InvalidRequest, Random, 
 from fetchbitd import Local
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.laws.parameters import REQUIRED
+from support.forking import in_a_fork
 from support.oracles import cases
 
 SOURCE = random.Random(4).randbytes(2**21)
@@ -89,25 +89,6 @@ def test_asyncio_tasks_and_streams(endpoint):
             return await asyncio.gather(*(anext(words) for _ in range(200)))
 
     assert len(set(asyncio.run(main()))) == 200
-
-
-def in_a_fork(function):
-    """What `function` returns or raises in a forked child."""
-    reader, writer = os.pipe()
-    if not (child := os.fork()):
-        try:
-            try:
-                outcome = function()
-            except Exception as error:
-                outcome = error
-            os.write(writer, pickle.dumps(outcome))
-        finally:
-            os._exit(0)
-    os.close(writer)
-    with open(reader, "rb") as pipe:
-        outcome = pickle.load(pipe)
-    os.waitpid(child, 0)
-    return outcome
 
 
 # Each makes a function that draws 32 bits: few enough that a copied pool would repeat them.

@@ -12,6 +12,7 @@ import itertools
 import sys
 
 MOST_POINTS = 100_000  # a block with more is too long to be run once for each
+SUSPENDS = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 
 
 def interrupt(block, n):
@@ -25,7 +26,7 @@ def interrupt(block, n):
         nonlocal left, place
         code = frame.f_code
         # An error raised at a `yield` would skip the generator's `finally`, as no signal can.
-        yields = event == "return" and code.co_flags & inspect.CO_GENERATOR
+        yields = event == "return" and code.co_flags & SUSPENDS
         if event not in ("call", "return", "c_return") or yields or frame is here:
             return
         if (left := left - 1) < 0:

@@ -27,23 +27,24 @@ class AsyncConnection(Exchange):
     async def ask_many(self, requests: Iterable[Request]) -> AsyncIterator[Any]:
         import asyncio
 
-        turns = await self._take_turn()
-        steps = self._steps(requests)
-        frame = None
+        steps, frame = self._steps(requests), None
         try:
-            while True:
-                step, frame = steps.send(frame), None
-                if type(step) is tuple:
-                    yield step[0]
-                elif step is None:
-                    await asyncio.sleep(TICK)
-                else:
-                    frame = await _receive(step)
-        except StopIteration:
-            return
-        finally:
-            steps.close()
-            turns.release()
+            turns = await self._take_turn()
+            try:
+                while True:
+                    step, frame = steps.send(frame), None
+                    if type(step) is tuple:
+                        yield step[0]
+                    else:
+                        frame = await (_receive(step) if step else asyncio.sleep(TICK))
+            except StopIteration:
+                return
+            finally:
+                turns.release()
+                steps.close()
+        except KeyboardInterrupt:
+            self._turns.loop = None  # a turn may be lost, so later calls count afresh
+            raise
 
     async def _take_turn(self) -> Any:
         """Ten thousand tasks must not open as many connections."""
@@ -51,8 +52,10 @@ class AsyncConnection(Exchange):
 
         loop = asyncio.get_running_loop()
         if getattr(self._turns, "loop", None) is not loop:
-            self._turns.loop, self._turns.free = loop, asyncio.Semaphore(MOST_IDLE)
+            self._turns.free, self._turns.loop = asyncio.Semaphore(MOST_IDLE), loop
         turns = self._turns.free
+        if not turns.locked() and await turns.acquire():  # with no timer for Ctrl-C to strand
+            return turns
         began, overdue = time.monotonic(), False
         while True:
             left = max(began, self._heard) + self._timeout - time.monotonic()
@@ -74,12 +77,12 @@ async def _receive(socket: Socket) -> bytes | None:
         return socket.recv(DONTWAIT)
     loop, changed, descriptor = asyncio.get_running_loop(), asyncio.Event(), socket.fileno()
     timer = loop.call_later(TICK, changed.set)
-    loop.add_reader(descriptor, changed.set)
     try:
+        loop.add_reader(descriptor, changed.set)
         await changed.wait()
     finally:
-        timer.cancel()
         loop.remove_reader(descriptor)
+        timer.cancel()
     with contextlib.suppress(zmq.Again):
         return socket.recv(DONTWAIT)
     return None

@@ -27,16 +27,15 @@ class Connection(Exchange):
         if channel:
             try:
                 frame = channel.socket.recv()
-                if not channel.socket.get(RCVMORE):
-                    reply = wire.decode_reply(frame)
-                    if reply.get("id") == number and "result" in reply:
-                        self._keep(channel)
-                        return reply["result"]
+                reply = {} if channel.socket.get(RCVMORE) else wire.decode_reply(frame)
             except (zmq.Again, ValueError):
-                pass
+                reply = {}
             except BaseException:
                 channel.abandon([number])
                 raise
+            if reply.get("id") == number and "result" in reply:
+                self._keep(channel)  # outside the `try`, since another thread may now take it
+                return reply["result"]
         (result,) = _run(self._steps((), channel, {number: message}, frame))
         return result
 
