@@ -19,6 +19,10 @@ from fetchbit.samplers.types import (
 )
 
 
+def _centre(loc: Numbers) -> dict[str, Any]:
+    return {} if type(loc) is int and not loc else {"loc": loc}  # an older daemon knows no loc
+
+
 class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     @discrete(TWO)
     def binomial(self, n: Numbers, p: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
@@ -74,11 +78,15 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         return self._sample("zeta_dirichlet", size, {"u": u, "last": last, **options})
 
     @discrete(ONE)
-    def discrete_gaussian(self, sigma: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
-        """Any integer k in exact proportion to exp(-k^2 / (2 sigma^2)). Costs the entropy."""
-        return self._sample("discrete_gaussian", size, {"sigma": sigma, **options})
+    def discrete_gaussian(
+        self, sigma: Numbers, size: Size = None, *, loc: Numbers = 0, **options: Unpack[Range]
+    ) -> Any:
+        """Any integer k in exact proportion to exp(-(k - loc)^2 / (2 sigma^2)), for its entropy."""
+        return self._sample("discrete_gaussian", size, {"sigma": sigma, **_centre(loc), **options})
 
     @discrete(ONE)
-    def discrete_laplace(self, scale: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
-        """Any integer k in exact proportion to exp(-|k| / scale). Costs the entropy."""
-        return self._sample("discrete_laplace", size, {"scale": scale, **options})
+    def discrete_laplace(
+        self, scale: Numbers, size: Size = None, *, loc: Numbers = 0, **options: Unpack[Range]
+    ) -> Any:
+        """Any integer k in exact proportion to exp(-|k - loc| / scale), for its entropy."""
+        return self._sample("discrete_laplace", size, {"scale": scale, **_centre(loc), **options})

@@ -46,7 +46,7 @@ def test_a_walk_has_the_law_and_recycles_uniform_offsets(name, values, oracle):
 HATS = [
     ("binomial", (9, 0.4, 1.0, 7.0), stats.binom(9, 0.4)),
     ("poisson", (2.5, 9.0, 11.0), stats.poisson(2.5)),
-    ("discrete_laplace", (1.5, -2.0, 3.0), stats.dlaplace(1 / 1.5)),
+    ("discrete_laplace", (1.5, 0.0, -2.0, 3.0), stats.dlaplace(1 / 1.5)),
 ]
 
 
@@ -131,7 +131,7 @@ def test_a_recycled_range_that_is_off_by_one_is_caught(monkeypatch, error):
 
 @pytest.mark.parametrize(("rounding", "error"), [("floor", 0), ("floor", 1), ("ceil", -1)])
 def test_a_sure_range_that_is_one_too_wide_is_caught(monkeypatch, rounding, error):
-    name, values = "discrete_gaussian", (9.0, 0.0, 12.0)
+    name, values = "discrete_gaussian", (9.0, 0.0, 0.0, 12.0)
     as_written, calls = getattr(hat, rounding), []
 
     def too_wide(x):

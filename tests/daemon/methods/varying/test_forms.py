@@ -87,17 +87,18 @@ def wide_parameters(name, size):
 
 @pytest.mark.parametrize("name", FORMED)
 def test_intervals_agree_with_every_fast_decision(name, monkeypatch):
-    values = wide_parameters(name, 30)
-    ordinary = getattr(seeded(), name)(*values)
-    within = np.sort([ordinary, getattr(seeded(seed=1), name)(*values)], axis=0).astype(float)
+    names = [parameter.name for parameter in CATALOGUE[name].parameters]
+    values = dict(zip(names, wide_parameters(name, 30), strict=True))
+    ordinary = getattr(seeded(), name)(**values)
+    within = np.sort([ordinary, getattr(seeded(seed=1), name)(**values)], axis=0).astype(float)
     within[1, ::3], within[0, 1::3] = math.inf, -math.inf
     calls = [{}, {"within": tuple(within)}]
-    plain = [getattr(seeded(), name)(*values, **options) for options in calls]
+    plain = [getattr(seeded(), name)(**values, **options) for options in calls]
     checks = []
     monkeypatch.setattr(verify, "IS_ON", True)
     monkeypatch.setattr(verify, "insist", lambda is_true, *claim: checks.append((is_true, claim)))
     for options, expected in zip(calls, plain, strict=True):
-        assert np.array_equal(getattr(seeded(), name)(*values, **options), expected)
+        assert np.array_equal(getattr(seeded(), name)(**values, **options), expected)
     assert [claim for is_true, claim in checks if not is_true] == []
     assert len(checks) > 20
     assert ((within[0] <= plain[1]) & (plain[1] <= within[1])).all()
