@@ -15,9 +15,8 @@ unit = Fraction(math.gcd(*(w.numerator for w in given)), math.lcm(*(w.denominato
 weights, digits, base, used, picks = [w // unit for w in given], r["digits"], r["base"], 0, []
 sums = [sha256("".join(f"{x}\n" for x in xs).encode()).hexdigest() for xs in (labels, weights)]
 terms = f"fetchbit 1 {r['command']} {r['count']} {json.dumps(r['replace'])} {sums[0]} {sums[1]}\n"
+low, width = Fraction(0), Fraction(1)  # where u lies, within the current interval
 while len(picks) < r["count"]:
-    if len(picks) % 1000 == 0:
-        low, width = Fraction(0), Fraction(1)  # where u lies, within the current interval
     total, start, i = sum(weights), 0, 0
     point = math.floor(low * total)
     while start + weights[i] <= point:
@@ -28,6 +27,8 @@ while len(picks) < r["count"]:
     low, width = (low * total - start) / weights[i], width * total / weights[i]
     picks.append(i + 1)
     weights[i] *= r["replace"]
+    if len(picks) % 1000 == 0:
+        low, width = Fraction(0), Fraction(1)
 if r["source"]["kind"] == "seed":
     texts = (r["source"]["text"].encode() + b"\0" + i.to_bytes(8) for i in range(used // 65536 + 1))
     stream = b"".join(shake_256(text).digest(65536) for text in texts)

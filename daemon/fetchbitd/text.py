@@ -76,6 +76,17 @@ def decode(
     return text
 
 
+def guessed_encoding(data: bytes) -> str | None:
+    """The code page that `decode` would take, if it needs one."""
+    if data.startswith(WORKBOOKS) or unicode_form(data)[1]:
+        return None
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return code_page(data)
+    return None
+
+
 def code_page(data: bytes) -> str | None:
     """A guess, for text that is not UTF-8."""
     partly = data.decode("utf-8", "replace")

@@ -17,6 +17,7 @@ from fetchbitd.commands.feed_kernel import feed_kernel
 from fetchbitd.commands.lists import pick, shuffle
 from fetchbitd.commands.opening import TIMEOUT, Opener
 from fetchbitd.commands.status import status
+from fetchbitd.commands.verify import verify
 
 _INTERRUPTED = 130  # what a shell reports for a program that Ctrl-C ended
 _COUNT_FLAGS = ("--n", "-N", "--count", "--number", "--size")
@@ -76,15 +77,15 @@ class _Commands(click.Group):
 @click.group(
     "fetchbit",
     cls=_Commands,
-    commands=[bytes_, cost, draw, egd, feed_kernel, laws, pick, shuffle, status],
+    commands=[bytes_, cost, draw, egd, feed_kernel, laws, pick, shuffle, status, verify],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(
     "--source",
     metavar="SPEC",
     multiple=True,
-    help="Draw in this process, with no daemon, from a source such as urandom, truerng or "
-    "replay:FILE.",
+    help="Draw in this process, with no daemon, from a source such as urandom, truerng, "
+    "seed:TEXT, dice or replay:FILE.",
 )
 @click.option(
     "--record",

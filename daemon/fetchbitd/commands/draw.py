@@ -2,21 +2,23 @@
 
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
 
 from fetchbit.errors import InvalidRequest
+from fetchbit.samplers import Blocking
 from fetchbit.samplers.calls import Draw, Request
 from fetchbitd.commands.arguments import LawCommand, law_arguments, parse_settings
-from fetchbitd.commands.fetching import one, pieces, whole
+from fetchbitd.commands.fetching import bits_each, one, pieces, whole
 from fetchbitd.commands.formats import WRITERS, write, write_bytes
 from fetchbitd.commands.opening import Opener
 from fetchbitd.commands.progress import progress
 from fetchbitd.commands.values import count_of
 
 _PLOTTED = 10_000  # enough for a smooth shape
+_POOL_BITS = 64  # that a pool holds beyond what its variates take
 # The pieces of `bytes` double between these: a reader that leaves early wastes little, and the
 # largest takes about a second on a slow board.
 _FIRST_BYTES, _MOST_BYTES = 64, 2**16
@@ -69,7 +71,8 @@ def draw(
     if form == "npy":
         _refuse_terminal("redirect it to a file")
     wanted = Draw(law, None, parse_settings(law, settings))
-    with connect() as rng:
+
+    def run(rng: Blocking) -> None:
         if plot:
             from fetchbitd.commands.plot import plot as show
 
@@ -86,6 +89,20 @@ def draw(
                 if law == "partition":  # an array pads them with zeros
                     lists = ([list(filter(None, row)) for row in rows] for rows in lists)
                 WRITERS[form or "text"](lists)
+
+    variates = (_PLOTTED if plot else 1) if count is None else count
+    _serve(connect, run, lambda: variates * (bits_each(wanted) or 0) + _POOL_BITS)
+
+
+def _serve(connect: Opener, run: Callable[[Blocking], None], bits: Callable[[], float]) -> None:
+    """`bits` estimates what `run` takes, for whoever has to roll them."""
+    if dice := connect.dice():
+        from fetchbitd.commands.rolling import roll_for_law  # the drivers are slow to import
+
+        roll_for_law(dice, run, bits)
+    else:
+        with connect() as rng:
+            run(rng)
 
 
 def _write_npy(values: Any) -> None:
@@ -117,10 +134,16 @@ def bytes_(connect: Opener, count: int | None, as_hex: bool) -> None:
     """
     if not as_hex:
         _refuse_terminal("redirect it, or pass --hex")
-    with connect() as rng, progress(rng, count, "bytes", lambda: 8, prints=True) as advance:
-        for data in rng._ask_many(_byte_requests(count)):
-            advance(len(data))
-            write_bytes(data.hex().encode() if as_hex else data)
+    if count is None and connect.dice():
+        raise InvalidRequest("with dice, say how many bytes")
+
+    def run(rng: Blocking) -> None:
+        with progress(rng, count, "bytes", lambda: 8, prints=True) as advance:
+            for data in rng._ask_many(_byte_requests(count)):
+                advance(len(data))
+                write_bytes(data.hex().encode() if as_hex else data)
+
+    _serve(connect, run, lambda: 8 * (count or 0))
     if as_hex:
         write("\n")
 

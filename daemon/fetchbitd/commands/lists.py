@@ -1,36 +1,61 @@
 """`fetchbit pick` and `fetchbit shuffle`."""
 
+import contextlib
 import gc
+import math
 import sys
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import click
 
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers.calls import Draw
+from fetchbitd.commands.checkable import ListDraw
 from fetchbitd.commands.fetching import one, pieces, whole
 from fetchbitd.commands.formats import WRITERS, write, write_bytes
 from fetchbitd.commands.opening import Opener
 from fetchbitd.commands.values import count_of
 from fetchbitd.files import LARGEST_FILE
-from fetchbitd.files.lines import Lines
+from fetchbitd.files.layout import Note
+from fetchbitd.files.lines import Lines, rereadable
 from fetchbitd.files.weights import Hints, read_weights, whole_numbers
-from fetchbitd.text import WORKBOOKS, UnreadableText
+from fetchbitd.public.rule import Picks
+from fetchbitd.text import UnreadableText, guessed_encoding
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+_TOO_LARGE = f"is larger than {LARGEST_FILE >> 20} MiB"
 
 
-def _name(file: BinaryIO) -> str:
+def name_of(file: IO[bytes]) -> str:
     return getattr(file, "name", "<stdin>")
 
 
-def _read(file: BinaryIO) -> bytes:
+def read(file: IO[bytes]) -> bytes:
     data = file.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
-        raise InvalidRequest(f"the file is larger than {LARGEST_FILE >> 20} MiB")
+        raise UnreadableText(f"the file {_TOO_LARGE}")
     return data
+
+
+def table_of(data: bytes, hints: Hints, note: Note) -> tuple[list[str], list[int]]:
+    gc.disable()  # it would scan the rows over and over, and they hold no cycles
+    try:
+        labels, fractions = read_weights(data, hints, note)
+        return labels, whole_numbers(fractions)
+    finally:
+        gc.enable()
+
+
+@contextlib.contextmanager
+def _reading(file: BinaryIO) -> Iterator[Note]:
+    """Puts the file's name before each note and refusal."""
+    try:
+        yield lambda message: click.echo(f"fetchbit: {name_of(file)}: {message}", err=True)
+    except UnreadableText as error:
+        raise InvalidRequest(f"{name_of(file)}: {error}") from None
 
 
 def _encoding(name: str) -> str:
@@ -55,6 +80,17 @@ def _decimal(name: str) -> str:
     return _MARKS[name]
 
 
+ENCODING = click.option(
+    "--encoding", type=_encoding, metavar="NAME", help="Such as cp1250 or mac-roman."
+)
+_COMMIT = click.option(
+    "--commit", is_flag=True, help="Print the digest to publish before the draw, and draw nothing."
+)
+_RECEIPT = click.option(
+    "--receipt", metavar="FILE", help="Write a new file by which others can check the draw."
+)
+
+
 @click.command()
 @click.argument("file", type=click.File("rb"))
 @click.option(
@@ -62,6 +98,8 @@ def _decimal(name: str) -> str:
 )
 @click.option("--no-replace", is_flag=True, help="Pick no row twice.")
 @click.option("--show", is_flag=True, help="Print each label and its probability, and pick none.")
+@_COMMIT
+@_RECEIPT
 @click.option("--sheet", metavar="NAME", help="The sheet, if a workbook has several.")
 @click.option("--list", "is_list", is_flag=True, help="Take each whole line as a label.")
 @click.option("--literal", "is_literal", is_flag=True, help="Take quotation marks and # as text.")
@@ -70,7 +108,7 @@ def _decimal(name: str) -> str:
 @click.option("--equal", "are_equal", is_flag=True, help="With --labels, use no weights.")
 @click.option("--delimiter", type=_delimiter, metavar="CHAR", help="A character, tab or space.")
 @click.option("--decimal", type=_decimal, metavar="point|comma", help="The decimal mark.")
-@click.option("--encoding", type=_encoding, metavar="NAME", help="Such as cp1250 or mac-roman.")
+@ENCODING
 @click.pass_obj
 def pick(
     connect: Opener,
@@ -79,6 +117,8 @@ def pick(
     count: int,
     no_replace: bool,
     show: bool,
+    commit: bool,
+    receipt: str | None,
     **hints: Any,
 ) -> None:
     """Pick labels from a list, or from a table of labels and weights.
@@ -93,33 +133,39 @@ def pick(
       fetchbit pick prizes.xlsx --sheet Spring --show
       fetchbit pick entrants.csv -n 3 --no-replace --weights tickets
       fetchbit pick staff.csv --labels name --equal
+      fetchbit --source dice pick entrants.csv --receipt raffle.json
     """
-
+    if show + commit + (receipt is not None) > 1:
+        raise click.UsageError("--show, --commit and --receipt are separate steps: give one.")
     if hints["is_list"] and (hints["labels"] or hints["weights"] or hints["delimiter"]):
         raise click.UsageError("--list takes whole lines, so there are no columns to choose.")
     if hints["are_equal"] and hints["weights"]:
         raise click.UsageError("--equal uses no weights, so it cannot go with --weights.")
     if hints["are_equal"] and not (hints["labels"] or hints["is_list"]):
         raise click.UsageError("--equal needs --labels, to say which column to pick from.")
-
-    def note(message: str) -> None:
-        click.echo(f"fetchbit: {_name(file)}: {message}", err=True)
-
-    gc.disable()  # it would scan the rows over and over, and they hold no cycles
-    try:
-        labels, fractions = read_weights(_read(file), Hints(**hints), note)
-        weights = whole_numbers(fractions)
-    except UnreadableText as error:
-        raise InvalidRequest(f"{_name(file)}: {error}") from None
-    finally:
-        gc.enable()
+    with _reading(file) as note:
+        labels, weights = table_of(data := read(file), Hints(**hints), note)
     if show:
         total = sum(weights)
         shares = {weight: str(Fraction(weight, total)) for weight in set(weights)}
         write("".join(f"{name}\t{shares[w]}\n" for name, w in zip(labels, weights, strict=True)))
         return
-    if no_replace and count > (most := sum(map(bool, weights))):
-        raise InvalidRequest(f"cannot pick {count:,} of {most:,} rows with a weight above zero")
+    picks = Picks(len(labels), weights, count, not no_replace)
+    if count > picks.most:
+        raise InvalidRequest(
+            f"cannot pick {count:,} of {picks.most:,} rows with a weight above zero"
+        )
+    if commit or receipt is not None or connect.is_public():
+        # A guess is kept with the receipt, since another release may guess otherwise.
+        hints["encoding"] = hints["encoding"] or guessed_encoding(data)
+        public = ListDraw("pick", picks, lambda: labels, {k: v for k, v in hints.items() if v})
+        lines = (
+            [public.terms().commit()]
+            if commit
+            else public.labels_of(public.winners(connect, receipt))
+        )
+        WRITERS["text"]([lines])
+        return
     wanted = Draw("choice", None, {"p": weights, "replace": not no_replace})
     with connect() as rng, pieces(rng, wanted, count, prints=True) as results:
         WRITERS["text"]([labels[index] for index in result.tolist()] for result in results)
@@ -128,37 +174,65 @@ def pick(
 @click.command()
 @click.argument("file", type=click.File("rb"), default="-")
 @click.option("-n", "count", type=count_of, metavar="N", help="Write only N of the lines.")
+@_COMMIT
+@_RECEIPT
+@click.option("--literal", is_flag=True, expose_value=False, help="Lines always are, here.")
+@ENCODING
 @click.pass_obj
-def shuffle(connect: Opener, file: BinaryIO, count: int | None) -> None:
+def shuffle(
+    connect: Opener,
+    file: BinaryIO,
+    count: int | None,
+    commit: bool,
+    receipt: str | None,
+    encoding: str | None,
+) -> None:
     """Write lines in random order.
 
     They come from FILE, or from standard input. Every order is equally likely, and no byte of a
     line changes. Blank lines stay where they are, or with -n are left out. A header moves like any
-    other line.
+    other line. Only a commitment or a receipt depends on the encoding.
 
     \b
     Examples:
       fetchbit shuffle speakers.txt
       seq 52 | fetchbit shuffle -n 5
     """
-    data = _read(file)
-    if data.startswith(WORKBOOKS):
-        raise InvalidRequest(
-            f"{_name(file)}: this is a workbook or an archive, which has no lines; "
-            "fetchbit pick --no-replace reads workbooks"
-        )
-    lines = Lines(data)
-    if count is not None and count > len(lines):
-        click.echo(f"fetchbit: {_name(file)}: there are only {len(lines):,} lines", err=True)
+    if commit and receipt is not None:
+        raise click.UsageError("--commit and --receipt are separate steps: give one.")
+    is_whole = count is None
+    with _reading(file) as note, rereadable(file, LARGEST_FILE if is_whole else math.inf) as copy:
+        lines = Lines(copy)
+        if count is not None and count > len(lines):
+            note(f"there are only {len(lines):,} lines")
+        count = len(lines) if count is None else min(count, len(lines))
+        if count == len(lines) and lines.size > LARGEST_FILE:
+            raise UnreadableText(
+                f"the file {_TOO_LARGE}; -n takes some lines of a file of any size"
+            )
+        reading = {}
+        if commit or receipt is not None:
+            reading["encoding"] = encoding or lines.encoding()
+            if not (encoding or reading["encoding"].startswith("utf")):
+                note(f"this is not UTF-8, so it is read as {reading['encoding']}; see --encoding")
+        picks = Picks(len(lines), None, count, False)
+        public = ListDraw("shuffle", picks, lambda: lines.labels(reading["encoding"]), reading)
+        if commit:
+            write(public.terms().commit() + "\n")
+            return
+        if receipt is not None or connect.is_public():
+            order = public.winners(connect, receipt)
+        else:
+            order = _order(connect, len(lines), count)
+        if lines.is_wide and sys.stdout.isatty():  # no terminal shows UTF-16
+            write(lines.text(order, is_whole).encode(errors="replace").decode())
+        else:
+            write_bytes(lines.file(order, is_whole))
+
+
+def _order(connect: Opener, lines: int, count: int) -> Any:
     with connect() as rng:
-        if count is None or count >= len(lines):
-            order = one(rng, Draw("permutation", None, {"x": len(lines)})).tolist()
-        else:  # spends bits only on the lines that are written
-            sample = Draw("choice", None, {"a": len(lines), "replace": False})
-            order = whole(rng, sample, count).tolist()
-    if count is not None:
-        lines.drop_blanks()
-    if lines.is_wide and sys.stdout.isatty():  # no terminal shows UTF-16
-        write(lines.text(order).encode(errors="replace").decode())
-    else:
-        write_bytes(lines.file(order))
+        if count == lines:
+            return one(rng, Draw("permutation", None, {"x": lines})).tolist()
+        # This spends bits only on the lines that are written.
+        return whole(rng, Draw("choice", None, {"a": lines, "replace": False}), count).tolist()

@@ -7,14 +7,18 @@ import socket
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 from fetchbit.client import Client
-from fetchbit.errors import DaemonUnavailable
+from fetchbit.errors import DaemonUnavailable, InvalidRequest, SourceUnavailable
 from fetchbit.samplers import Blocking
 from fetchbit.transport import endpoints
+
+if TYPE_CHECKING:
+    from fetchbit_drivers import SourceSpec
+    from fetchbit_drivers.sources.dice import Dice
 
 TIMEOUT = 10.0  # seconds, as for `Client`
 _BOTH_WAYS = """\
@@ -57,7 +61,7 @@ class Opener:
         settings: dict[str, Any] = {"timeout": self.patience, "wait": self.wait}
         settings["hardware"] = self.hardware
         if self.source:
-            return _local(list(self.source), record=self.record, **settings)
+            return local(list(self.source), record=self.record, **settings)
         theirs = self.server_key[0] if len(self.server_key) == 1 else list(self.server_key) or None
         client = Client(list(self.connect) or None, key=self.key, server_key=theirs, **settings)
         if not self.is_service and (absence := self._lasting_absence()):
@@ -65,6 +69,29 @@ class Opener:
                 raise DaemonUnavailable(f"{absence}\n{_BOTH_WAYS}")
             click.echo(f"fetchbit: {absence} yet; waiting for one\n{_BOTH_WAYS}", err=True)
         return client
+
+    def specs(self) -> "list[SourceSpec]":
+        if not self.source:
+            return []
+        from fetchbit_drivers import SpecError  # slow to import, as is `Local`
+        from fetchbitd.upstream import parse_spec
+
+        try:
+            return [parse_spec(text) for text in self.source]
+        except SpecError as error:
+            raise InvalidRequest(str(error)) from None
+
+    def is_public(self) -> bool:
+        """Whether lists are drawn from by the public rule, even with no receipt."""
+        return any(spec.kind in ("seed", "dice") for spec in self.specs())
+
+    def dice(self) -> "Dice | None":
+        found = [spec.driver() for spec in self.specs() if spec.kind == "dice"]
+        if found and (len(self.source) > 1 or self.record):
+            raise click.UsageError("Dice go with no other --source, and with no --record.")
+        if found and found[0].target and self.hardware:
+            raise SourceUnavailable("--hardware takes no stored file, so type the rolls in")
+        return cast("Dice", found[0]) if found else None
 
     @property
     def _expects_daemon(self) -> bool:
@@ -90,10 +117,10 @@ class Opener:
 
 def offline() -> Blocking:
     """An engine with no source, which knows the laws and their costs."""
-    return _local(b"")
+    return local(b"")
 
 
-def _local(source: list[str] | bytes, **settings: Any) -> Blocking:
+def local(source: list[str] | bytes, **settings: Any) -> Blocking:
     try:
         from fetchbitd.local import Local  # on first use, since the engine is slow to load
     except ImportError as error:  # a dependency is missing or too old

@@ -10,8 +10,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gmpy2 import mpz
-
 from fetchbitd.pool.store import stuck_source
 
 RESTART = 1000  # picks. It is part of the rule, so it can never change
@@ -28,6 +26,13 @@ class Picks:
     weights: Sequence[int] | None
     count: int
     replace: bool
+
+    @property
+    def most(self) -> float:
+        """How many picks the entries can give."""
+        if self.replace:
+            return math.inf
+        return self.entries if self.weights is None else sum(map(bool, self.weights))
 
 
 class OutOfDigits(Exception):
@@ -77,6 +82,8 @@ def draw(picks: Picks, digits: Iterator[int], base: int) -> list[int]:
     The digits so far put u in [low / scale, (low + width) / scale), on a line where the current
     interval is [0, 1). All three are whole numbers, so nothing is rounded.
     """
+    from gmpy2 import mpz  # slow to import, and most commands never draw by the rule
+
     shares, winners = _Shares(picks), list[int]()
     for number in range(picks.count):
         if number % RESTART == 0:

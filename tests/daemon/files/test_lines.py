@@ -1,10 +1,13 @@
 """A list is reordered alike however it was saved, and no byte of a line changes."""
 
+import io
+import tracemalloc
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fetchbitd.files.lines import Lines
+from fetchbitd.files.lines import Lines, rereadable
 
 
 @pytest.mark.parametrize("last", ["\n", ""])
@@ -32,3 +35,23 @@ def test_any_bytes_survive(lines, random):
     order = random.sample(range(len(given_lines)), len(given_lines))
     shuffled = Lines(b"".join(line + b"\n" for line in given_lines)).file(order)
     assert shuffled == b"".join(given_lines[index] + b"\n" for index in order)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_where_pieces_are_cut_makes_no_difference(monkeypatch, encoding, end):
+    data = f"Zoë{end}{end}a longer line{end} {end}上{end}b".encode(encoding)
+    for length in range(4, 12):
+        monkeypatch.setattr("fetchbitd.files.lines._PIECE", length)
+        assert Lines(data).file([3, 1], False) == f"b{end}a longer line{end}".encode(encoding)
+
+
+def test_a_few_lines_of_a_pipe_take_no_more_memory_as_it_grows(monkeypatch):
+    monkeypatch.setattr("fetchbitd.files.lines._IN_MEMORY", 2**18)
+    pipe = io.BytesIO(b"".join(b"%999d\n" % number for number in range(20_000)))
+    tracemalloc.start()
+    with rereadable(pipe) as copy:
+        assert Lines(copy).file([19_999, 7], False).split() == [b"19999", b"7"]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4e6

@@ -1,0 +1,159 @@
+"""Receipts: what they hold, and whether one follows from a list."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from typing import Any, get_origin
+
+from fetchbit.errors import SourceUnavailable
+from fetchbitd.public.rule import OutOfDigits, Picks, draw
+
+FORMAT, VERSION = "fetchbit receipt", 1
+
+
+class Unproved(Exception):
+    """The receipt is damaged, or does not follow from the list. The message says how."""
+
+
+def digest(lines: Iterable[object]) -> str:
+    sha256 = hashlib.sha256()
+    for line in lines:
+        sha256.update(f"{line}\n".encode(errors="surrogatepass"))
+    return sha256.hexdigest()
+
+
+@dataclass(frozen=True)
+class Terms:
+    """All that is fixed before a draw."""
+
+    command: str
+    count: int
+    replace: bool
+    entries: int
+    labels_sha256: str
+    weights_sha256: str
+
+    @classmethod
+    def of(cls, command: str, picks: Picks, labels: Iterable[str]) -> "Terms":
+        weights = picks.weights or itertools.repeat(1, picks.entries)
+        digests = digest(labels), digest(weights)
+        return cls(command, picks.count, picks.replace, picks.entries, *digests)
+
+    def commit(self) -> str:
+        options = f"{self.command} {self.count} {json.dumps(self.replace)}"
+        return digest([f"fetchbit {VERSION} {options} {self.labels_sha256} {self.weights_sha256}"])
+
+
+@dataclass(frozen=True)
+class Receipt(Terms):
+    commitment: str
+    reading: dict[str, Any]
+    source: dict[str, Any]
+    base: int
+    digits: list[int]
+    positions: list[int]
+    result: list[str]
+
+    def text(self) -> str:
+        """One key a line."""
+        items = {"format": FORMAT, "version": VERSION, **vars(self)}.items()
+        lines = (f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in items)
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def read(cls, data: bytes) -> "Receipt":
+        """Anyone may have written `data`. What is returned is well formed, and true to itself."""
+        try:
+            found = json.loads(data, object_pairs_hook=_no_key_twice, parse_int=_short_integer)
+        except (ValueError, RecursionError) as error:
+            raise Unproved(f"the receipt is not valid JSON: {error}") from None
+        if not isinstance(found, dict) or found.pop("format", None) != FORMAT:
+            raise Unproved("this is not a fetchbit receipt")
+        if (version := found.pop("version", None)) != VERSION or type(version) is not int:
+            raise Unproved(f"the receipt's version is not {VERSION}; a later fetchbit may read it")
+        kinds = {field.name: get_origin(field.type) or field.type for field in fields(cls)}
+        for key in kinds | found:
+            if key not in found or type(found[key]) is not kinds.get(key):
+                raise Unproved(f"the receipt's {key[:40]!r} is missing, unknown or of a wrong type")
+        receipt = cls(**found)
+        receipt._check_parts()
+        receipt._check_source()
+        return receipt
+
+    def _check_parts(self) -> None:
+        if self.commitment != self.commit():
+            raise Unproved("the receipt's options or digests are not those of its commitment")
+        if self.command != "pick" and (self.command != "shuffle" or self.replace):
+            raise Unproved("the receipt's command is neither a pick nor a shuffle")
+        if not self.count == len(self.positions) == len(self.result):
+            raise Unproved("the receipt's count is not the number of its winners")
+        if not all(type(number) is int for number in [*self.digits, *self.positions]):
+            raise Unproved("the receipt's digits and positions are not all whole numbers")
+        if self.base < 2 or not all(0 <= digit < self.base for digit in self.digits):
+            raise Unproved(f"the receipt's digits are not all in base {self.base}")
+
+    def _check_source(self) -> None:
+        kind, text = self.source.get("kind"), self.source.get("text")
+        base = self.source.get("sides") if kind == "dice" else 256
+        if kind not in ("dice", "seed", "bytes") or base != self.base:
+            raise Unproved("the receipt's source is unknown, or does not give digits in its base")
+        if kind == "dice" and self.source.get("min") not in (0, 1):
+            raise Unproved("the receipt's source has faces that start at neither 0 nor 1")
+        if kind == "seed":
+            from fetchbit_drivers.sources.seed import blocks  # the drivers are slow to import
+
+            if not isinstance(text, str) or text.encode(errors="replace").decode() != text:
+                raise Unproved("the receipt's seed is not text")
+            true = itertools.chain.from_iterable(blocks(text))
+            if place := _first_difference(self.digits, true):
+                raise Unproved(f"digit {place:,} is not the one that the seed gives")
+
+    def difference(self, terms: Terms) -> str | None:
+        """How the entries of these terms differ from those that were drawn from."""
+        if terms.entries != self.entries:
+            return f"there are {terms.entries:,} entries, and the receipt is for {self.entries:,}"
+        parts = {
+            "the labels or their order": terms.labels_sha256 != self.labels_sha256,
+            "the weights": terms.weights_sha256 != self.weights_sha256,
+        }
+        named = ", and ".join(part for part, differs in parts.items() if differs)
+        return f"{named} differ from those of the receipt" if named else None
+
+    def check_winners(self, picks: Picks, labels_of: Callable[[list[int]], list[str]]) -> None:
+        if self.count > picks.most:
+            raise Unproved("the receipt has more winners than the entries can give")
+        digits = iter(self.digits)
+        try:
+            winners = draw(picks, digits, self.base)
+        except (OutOfDigits, SourceUnavailable):
+            raise Unproved("the receipt's digits do not decide every pick") from None
+        labels = labels_of(winners)
+        true = [(index + 1, label) for index, label in zip(winners, labels, strict=True)]
+        if place := _first_difference(zip(self.positions, self.result, strict=True), true):
+            position, label = true[place - 1]
+            raise Unproved(
+                f"the result differs: by the digits, pick {place:,} is entry {position:,}, "
+                f"{label[:40]!r}"
+            )
+        if left := sum(1 for _ in digits):
+            raise Unproved(f"the receipt has {left:,} more digits than the draw reads")
+
+
+def _first_difference(stated: Iterable[object], true: Iterable[object]) -> int | None:
+    pairs = enumerate(zip(stated, true, strict=False), 1)
+    return next((place for place, (one, other) in pairs if one != other), None)
+
+
+def _no_key_twice(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A reader might see one value, and the verifier the other."""
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError("a key is given twice")
+    return found
+
+
+def _short_integer(text: str) -> int:
+    if len(text) > 20:  # past any count or base. Long ones take quadratic time to read
+        raise ValueError("a number is too long")
+    return int(text)
