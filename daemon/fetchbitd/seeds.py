@@ -1,8 +1,8 @@
 """The seed of a `Local`, and those of its children."""
 
-import operator
 from collections.abc import Sequence
-from typing import NamedTuple, SupportsIndex
+from numbers import Integral
+from typing import NamedTuple
 
 from fetchbit.errors import InvalidRequest
 from fetchbit_drivers import SourceSpec, SpecError
@@ -24,8 +24,8 @@ class Lineage(NamedTuple):
 
 
 def seed_spec(seed: object) -> SourceSpec:
-    if isinstance(seed, SupportsIndex) and not (isinstance(seed, bool) or getattr(seed, "ndim", 0)):
-        seed = str(operator.index(seed))
+    if isinstance(seed, Integral) and not isinstance(seed, bool):
+        seed = str(int(seed))
     if not (isinstance(seed, str) and seed):
         raise InvalidRequest("seed must be an integer, or text that is not empty")
     try:

@@ -212,6 +212,8 @@ def shuffle(
             )
         reading = {}
         if commit or receipt is not None:
+            if not len(lines):
+                raise UnreadableText("the list is empty")
             reading["encoding"] = encoding or lines.encoding()
             if not (encoding or reading["encoding"].startswith("utf")):
                 note(f"this is not UTF-8, so it is read as {reading['encoding']}; see --encoding")

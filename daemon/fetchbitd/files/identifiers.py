@@ -7,20 +7,20 @@ from fetchbitd.files.layout import WEIGHT_NAME
 
 
 def _any_word(words: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![^\W\d_])({words.replace(' ', '|')})s?(?![^\W\d_])", re.IGNORECASE)
+    return re.compile(rf"(?<![^\W\d_])({words.replace(' ', '|')})(?![^\W\d_])", re.IGNORECASE)
 
 
 _IDENTIFIER = _any_word(
-    r"id uid pid no nr num n[°º] № number n[uú]m[eé]ro \w*nummer index idx row line key code ref "
+    r"ids? uid pid no nr num n[°º] № numbers? n[uú]m[eé]ro \w*nummer index idx row line key code ref "
     r"reference serial rank position place seat table room bib badge pin account order invoice sku "
     r"isbn ssn \w*phone tel telefon tel[eé]fono mobile cell fax ext zip(code)? plz post(al|code) "
-    r"year date dob born timestamp (user|member|student|customer|employee)id"
+    r"year date dob born timestamp (user|member|student|customer|employee)(id)?"
 )
 _QUANTITY = _any_word(
-    "weight probability chance count frequency tickets entries share vote population amount "
-    "quantity qty point score size stake odds"
+    "weights? probability chances? count frequency tickets entries shares votes population amount "
+    "quantity qty points score size stake odds seats lose stimmen anzahl billets boletos"
 )
-_COUNT_OF = re.compile(r"(number|num|no|nr|#)\W*of\b|(num|no|#)[\W_]*(tickets|entries)", re.I)
+_COUNT_OF = re.compile(r"^(number|num|no|nr|#)[\W_]*(of|tickets|entries)| per | count$", re.I)
 _SINGULAR = re.compile(r"\W*(ticket|entry)\W*", re.IGNORECASE)  # a ticket's number, or a count
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")  # as in "StudentID"
 _WHOLE = re.compile(r"\+?(\d[\d ]{0,39})(\.0?)?")  # also "+44 20 7946", "1." and pandas' "1.0"
@@ -30,17 +30,15 @@ _FEW = 5  # rows: fewer weights than this often differ and lie close together
 def doubt_by_name(name: str) -> str | None:
     """Why a column of this name may hold identifiers."""
     name = _WORD_START.sub(" ", name)
-    if _COUNT_OF.match(name) or not (_IDENTIFIER.search(name) or name.endswith("#")):
-        return None
-    return "its name says so"
+    is_id = (_IDENTIFIER.search(name) or name.endswith("#")) and not _COUNT_OF.search(name)
+    return "its name says so" if is_id else None
 
 
 def doubt_by_values(name: str, cells: Sequence[str], is_first: bool) -> str | None:
     """Why these cells may be identifiers. `is_first` if they stand before the labels, as ids do."""
-    matches = [_WHOLE.fullmatch(cell) for cell in cells]
-    if not all(matches) or len(set(cells)) == 1:  # equal weights give nobody an edge
+    texts = [match[1].replace(" ", "") for match in map(_WHOLE.fullmatch, cells) if match]
+    if len(texts) < len(cells) or len(set(texts)) == 1:  # equal weights give nobody an edge
         return None
-    texts = [match[1].replace(" ", "") for match in matches if match]
     if any(len(text) > 1 and text[0] == "0" for text in texts):
         return "it has leading zeros"
     numbers, rows = list(map(int, texts)), len(texts)
@@ -48,12 +46,11 @@ def doubt_by_values(name: str, cells: Sequence[str], is_first: bool) -> str | No
     counts_up = numbers == list(range(numbers[0], numbers[0] + rows))
     if _SINGULAR.fullmatch(name):
         return "its numbers all differ, as tickets' do" if are_distinct else None
-    if WEIGHT_NAME.fullmatch(name) or _QUANTITY.search(name) or _COUNT_OF.match(name):
+    if WEIGHT_NAME.fullmatch(name) or _QUANTITY.search(name) or _COUNT_OF.search(name):
         return "it numbers the rows" if counts_up and rows > 2 and numbers[0] > 100 else None
-    if counts_up and (rows > 2 or is_first):
-        return "it numbers the rows"
     # A numbered list stays so when it is sorted by name, or loses rows.
-    if are_distinct and rows >= _FEW and max(numbers) - min(numbers) < 2 * rows:
+    is_dense = are_distinct and max(numbers) - min(numbers) < 2 * rows
+    if (counts_up and (rows > 2 or is_first)) or (is_dense and rows >= (3 if is_first else _FEW)):
         return "it numbers the rows"
     if not any(number % 10 for number in numbers):  # round figures are amounts
         return None

@@ -111,7 +111,7 @@ class Lines:
             if len(rest) * _PIECE > LARGEST_FILE:
                 raise UnreadableText(f"a line is longer than {LARGEST_FILE >> 20} MiB")
         if last := "".join(rest).removesuffix(self._tail):
-            yield [_ended_like(last, before)]
+            yield [last + _returns(before)]
 
     def _filled(self) -> Iterator[str]:
         return filter(str.strip, itertools.chain.from_iterable(self._batches()))
@@ -140,15 +140,15 @@ class Lines:
             places = list(itertools.islice(self._filled(), len(order)))
             moved = chosen(self._filled(), order)
         new = iter(moved)
-        lines = (_ended_like(next(new), old) if old.strip() else old for old in places)
+        lines = (next(new).rstrip("\r") + _returns(old) if old.strip() else old for old in places)
         return "".join(line + self._end for line in lines)
 
     def file(self, order: Sequence[int], keeps_blanks: bool = True) -> bytes:
         return self._mark + (self.text(order, keeps_blanks) + self._tail).encode(*self._codec)
 
 
-def _ended_like(line: str, other: str) -> str:
-    return line.rstrip("\r") + other[len(other.rstrip("\r")) :]
+def _returns(line: str) -> str:
+    return line[len(line.rstrip("\r")) :]
 
 
 def chosen(lines: Iterable[str], order: Sequence[int]) -> list[str]:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from fetchbitd.files.cells import Row
+from fetchbitd.files.identifiers import doubt_by_name
 from fetchbitd.files.layout import LABEL_NAME, WEIGHT_NAME, Note, is_data, is_spoilt_weight, one_of
 from fetchbitd.files.numerals import readings
 
@@ -78,11 +79,13 @@ def entries_under(rows: list[Row], name: str) -> list[Row] | None:
 
 
 def entries_at(rows: list[Row], column: int) -> list[Row]:
-    """The cells of a column, below its header. Numbers in other columns show if there is one."""
+    """The cells of a column, below its header. A familiar name over numbers shows one too."""
     cells = [Row(row.line, [row.cell(column)]) for row in rows]
-    if len(rows) > 2 and not is_data(rows[0]) and all(map(is_data, rows[1:_SAMPLE])):
+    pairs = zip(rows[0].cells, rows[-1].cells, strict=False)
+    names = [name for name, cell in pairs if readings(cell) and not is_data(rows[0])]
+    if any(WEIGHT_NAME.fullmatch(name) or doubt_by_name(name) for name in names):
         return cells[1:]
-    return cells if is_data(rows[0]) and not is_heading(cells[0]) else below_heading(cells)
+    return below_heading(cells)
 
 
 def is_heading(row: Row) -> bool:

@@ -1,5 +1,6 @@
 """Finds the labels and the weights in a table. What it assumes, it says; in doubt, it stops."""
 
+import itertools
 import math
 import re
 import shlex
@@ -66,6 +67,9 @@ def read_weights(data: bytes, hints: Hints, note: Note) -> tuple[list[str], list
     if not entries:
         raise UnreadableText("the list is empty")
     labels = _labels(entries, 0, note)
+    lines_apart = [below.line - above.line for above, below in itertools.pairwise(entries[:3])]
+    if not hints.is_list and lines_apart[1:] == [1] and lines_apart[0] > 1 and not left_out:
+        note(f"line {entries[0].line} is taken as an entry; if it is a title, start it with '# '")
     first, last = labels[0][:40], labels[-1][:40]
     note(f"there are no weights, so all {len(labels):,} entries, {first!r} to {last!r}, are equal")
     return labels, [Fraction(1)] * len(labels)

@@ -40,6 +40,8 @@ def advice(message, flag):
         ("#,Who", "{value},{name}", "1|2|3"),
         (",Name", "{value},{name}", "0|1|2"),
         ("", "{value},{name}", "1|2"),
+        ("", "{value},{name}", "3|2|1"),
+        ("Name,Member", "{name},{value}", "101|205|317"),
         ("", "{value}\t{name}", "17|23|42"),
         ("", "{value} {name}", "1|2|3"),
         ("", "{name},{value}", "1.0|2.0|3.0"),
@@ -68,6 +70,8 @@ def test_identifiers_are_refused_with_flags_that_work(header, form, values):
     [
         ("Name,Tickets", "{name},{value}", "1|2|3"),
         ("Name,Number of tickets", "{name},{value}", "1|2|3"),
+        ("Name,Seats", "{name},{value}", "1|2|3"),
+        ("Name,Tickets per order", "{name},{value}", "1|2|3"),
         ("Name,Votes", "{name},{value}", "1001|2002|3003"),
         ("Id,Name,Tickets", "00{value},{name},{value}", "1|2|3"),
         ("", "{name},{value}", "1000|2000|3000"),
@@ -103,6 +107,13 @@ def test_phone_numbers_that_are_no_numbers(phones):
 def test_numbered_labels_are_no_weights():
     rows, message = shown("Room 12\nRoom 7\n")
     assert (rows, "or --list for whole lines" in message) == ([], True)
+
+
+def test_a_first_line_that_may_be_no_entry_is_kept_and_named():
+    rows, message = shown("Raffle\n\nAnn\nBo\n")
+    assert (len(rows), "line 1 is taken as an entry" in message) == (3, True)
+    assert shown("Ann,away\nBo,3\n", "--equal --labels 1")[0] == equal(["Ann", "Bo"])
+    assert shown("Who,Id\nAnn,7\nBo,3\n", "--equal --labels 1")[0] == equal(["Ann", "Bo"])
 
 
 def test_with_list_every_line_is_an_entry():
