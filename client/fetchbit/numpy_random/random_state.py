@@ -75,7 +75,7 @@ class RandomStateMethods(Shared):
     def seed(self, seed: Any = None) -> None:
         """With no seed it does nothing. A seed asks for a run that repeats, and is refused."""
         if seed is not None:
-            raise TypeError("a hardware source has no seed; to repeat a run, record and replay it")
+            raise TypeError("an adapter has no seed; to repeat a run, give it Local(seed=...)")
 
     def get_state(self, legacy: bool = True) -> NoReturn:
         raise NotImplementedError("a hardware source has no state")

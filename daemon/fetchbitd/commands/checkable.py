@@ -37,6 +37,8 @@ class ListDraw:
         """The receipt, if there is a `path` for one, is safe on disk before they are known."""
         if self.picks.count > MOST_PICKS:
             raise InvalidRequest(f"the public rule makes at most {MOST_PICKS:,} picks")
+        if connect.record:
+            click.echo("fetchbit: this recording repeats the draw only with --receipt", err=True)
         if path is None:
             return _drawn(connect, self.picks)[0]
         terms = self.terms()

@@ -26,7 +26,7 @@ from fetchbitd.text import UnreadableText, guessed_encoding
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
-_TOO_LARGE = f"is larger than {LARGEST_FILE >> 20} MiB"
+_TOO_LARGE = f"the file is larger than {LARGEST_FILE >> 20} MiB"
 
 
 def name_of(file: IO[bytes]) -> str:
@@ -36,7 +36,7 @@ def name_of(file: IO[bytes]) -> str:
 def read(file: IO[bytes]) -> bytes:
     data = file.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
-        raise UnreadableText(f"the file {_TOO_LARGE}")
+        raise UnreadableText(_TOO_LARGE)
     return data
 
 
@@ -152,19 +152,15 @@ def pick(
         return
     picks = Picks(len(labels), weights, count, not no_replace)
     if count > picks.most:
-        raise InvalidRequest(
-            f"cannot pick {count:,} of {picks.most:,} rows with a weight above zero"
-        )
+        raise InvalidRequest(f"cannot pick {count:,} of {picks.most:,} rows with a weight above 0")
     if commit or receipt is not None or connect.is_public():
         # A guess is kept with the receipt, since another release may guess otherwise.
         hints["encoding"] = hints["encoding"] or guessed_encoding(data)
         public = ListDraw("pick", picks, lambda: labels, {k: v for k, v in hints.items() if v})
-        lines = (
-            [public.terms().commit()]
-            if commit
-            else public.labels_of(public.winners(connect, receipt))
-        )
-        WRITERS["text"]([lines])
+        if commit:
+            write(public.terms().commit() + "\n")
+        else:
+            WRITERS["text"]([public.labels_of(public.winners(connect, receipt))])
         return
     wanted = Draw("choice", None, {"p": weights, "replace": not no_replace})
     with connect() as rng, pieces(rng, wanted, count, prints=True) as results:
@@ -207,9 +203,7 @@ def shuffle(
             note(f"there are only {len(lines):,} lines")
         count = len(lines) if count is None else min(count, len(lines))
         if count == len(lines) and lines.size > LARGEST_FILE:
-            raise UnreadableText(
-                f"the file {_TOO_LARGE}; -n takes some lines of a file of any size"
-            )
+            raise UnreadableText(f"{_TOO_LARGE}; -n takes some lines of a file of any size")
         reading = {}
         if commit or receipt is not None:
             if not len(lines):

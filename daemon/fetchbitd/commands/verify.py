@@ -70,7 +70,7 @@ def _matching(receipt: Receipt, file: IO[bytes], encoding: str | None, name: str
     stored = _hints(receipt.reading)
     afresh = replace(stored, encoding=encoding, delimiter=None, decimal=None, sheet=None)
     first = replace(stored, encoding=encoding or stored.encoding)
-    start, causes = file.tell(), []
+    start, differences, faults = file.tell(), [], []
     for hints in dict.fromkeys([first, afresh, None]):
         file.seek(start)
         notes: list[str] = []
@@ -78,13 +78,14 @@ def _matching(receipt: Receipt, file: IO[bytes], encoding: str | None, name: str
             found = _entries(receipt, file, hints, notes.append)
             cause = receipt.difference(found.terms())
         except (UnreadableText, UnicodeError) as error:
-            cause = str(error)
+            faults.append(str(error))
+            continue
         if cause is None:
             for note in notes:
                 click.echo(f"fetchbit: {name}: {note}", err=True)
             return found
-        causes.append(cause)
-    raise Unproved(f"{name}: {causes[0]}")
+        differences.append(cause)
+    raise Unproved(f"{name}: {[*differences, *faults][0]}")
 
 
 def _entries(receipt: Receipt, file: IO[bytes], hints: Hints | None, note: Note) -> ListDraw:

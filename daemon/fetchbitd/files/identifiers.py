@@ -49,8 +49,9 @@ def doubt_by_values(name: str, cells: Sequence[str], is_first: bool) -> str | No
     if WEIGHT_NAME.fullmatch(name) or _QUANTITY.search(name) or _COUNT_OF.search(name):
         return "it numbers the rows" if counts_up and rows > 2 and numbers[0] > 100 else None
     # A numbered list stays so when it is sorted by name, or loses rows.
-    is_dense = are_distinct and max(numbers) - min(numbers) < 2 * rows
-    if (counts_up and (rows > 2 or is_first)) or (is_dense and rows >= (3 if is_first else _FEW)):
+    span = 2 * rows if rows >= _FEW else rows if is_first and rows > 2 else 0
+    is_dense = are_distinct and max(numbers) - min(numbers) < span
+    if is_dense or (counts_up and (rows > 2 or is_first)):
         return "it numbers the rows"
     if not any(number % 10 for number in numbers):  # round figures are amounts
         return None
