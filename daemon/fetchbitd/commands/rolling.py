@@ -32,7 +32,7 @@ def roll(dice: Dice, attempt: _Attempt[_Result]) -> _Result:
         try:
             digits = dice.stored_digits() if dice.target else _piped(dice)
         except SourceError as error:
-            raise InvalidRequest(f"{dice.target or '<stdin>'}: {error}") from None
+            raise InvalidRequest(f"source dice:{dice.target or '<stdin>'}: {error}") from None
         if not (dice.target or digits):
             digits = _typed(dice, attempt, stack.enter_context(_terminal()))
     try:

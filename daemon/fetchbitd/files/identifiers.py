@@ -11,10 +11,10 @@ def _any_word(words: str) -> re.Pattern[str]:
 
 
 _IDENTIFIER = _any_word(
-    r"ids? uid pid no nr num n[°º] № numbers? n[uú]m[eé]ro \w*nummer index idx row line key code ref "
-    r"reference serial rank position place seat table room bib badge pin account order invoice sku "
-    r"isbn ssn \w*phone tel telefon tel[eé]fono mobile cell fax ext zip(code)? plz post(al|code) "
-    r"year date dob born timestamp (user|member|student|customer|employee)(id)?"
+    r"ids? uid pid no nr num n[°º] № numbers? n[uú]m[eé]ro \w*nummer index idx row line key code "
+    r"ref(erence)? serial rank position place seat table room bib badge pin account order invoice "
+    r"sku isbn ssn \w*phone tel telefon tel[eé]fono mobile cell fax ext zip(code)? plz "
+    r"post(al|code) year date dob born timestamp (user|member|student|customer|employee)(id)?"
 )
 _QUANTITY = _any_word(
     "weights? probability chances? count frequency tickets entries shares votes population amount "
