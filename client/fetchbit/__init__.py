@@ -48,7 +48,11 @@ else:
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
-            return import_module("importlib.metadata").version(__name__)
+            metadata = import_module("importlib.metadata")
+            try:
+                return metadata.version("fetchbit")
+            except metadata.PackageNotFoundError:
+                return metadata.version("fetchbit-client")
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         if name in ("BitGenerator", "Generator", "RandomState"):

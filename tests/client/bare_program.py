@@ -33,6 +33,7 @@ assert set(first(rng.stream("choice", a=["a", "b"]))) == {"a", "b"}
 assert max(first(rng.stream("integers", low=0, high=2**99))) > 2**90
 assert all(0 < value < 1 for value in first(rng.stream("random")))
 assert rng.cost("poisson", lam=1)["lower_bound"] > 1
+assert fetchbit.__version__[0].isdigit()
 
 random = fetchbit.Random(rng)
 assert sorted(random.sample("abc", 3)) == ["a", "b", "c"]

@@ -10,7 +10,7 @@ from fetchbit.wire import DTYPES
 from fetchbitd.graphs.atoms import AtomGraph, Masses
 from fetchbitd.graphs.graph import HEIGHT_BITS, Tail
 from fetchbitd.laws.law import METHOD_OPTIONS, Law, read_values
-from fetchbitd.laws.window import Window, restricted
+from fetchbitd.laws.window import restricted
 from fetchbitd.pacing import checkpoint
 
 
@@ -45,13 +45,14 @@ def _ends(dtype: str) -> tuple[int, int]:
 
 def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
     values = read_values(law.name, (*law.parameters, *law.options, *METHOD_OPTIONS), params)
-    within = values.get("within") or Window(None, None)
+    within = values.get("within")
     if law.masses:
         masses = restricted(law.masses(**{p.name: values[p.name] for p in law.parameters}), within)
         return _stays(masses, -1, masses.low, -least) and _stays(masses, 1, masses.high, most)
     if "high" in values:
         ends = (0, values["low"]) if values["high"] is None else (values["low"], values["high"])
-        low, high = within.cut(ends[0], ends[1] - (not values.get("endpoint", True)))
+        low, high = ends[0], ends[1] - (not values.get("endpoint", True))
+        low, high = within.cut(low, high) if within else (low, high)
     else:  # counts of n things, indices of items or of weights, or else coins
         tops = [values[name] for name in ("nsample", "n") if name in values]
         tops += [values[name] - 1 for name in ("a", "x") if name in values]
