@@ -53,11 +53,14 @@ def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
         ends = (0, values["low"]) if values["high"] is None else (values["low"], values["high"])
         low, high = ends[0], ends[1] - (not values.get("endpoint", True))
         low, high = within.cut(low, high) if within else (low, high)
+    elif law.name in ("arrangement", "dyck_word"):
+        items = values.get("items", np.array([-1, 1]))
+        low, high = int(items.min(initial=0)), int(items.max(initial=0))
     else:  # counts of n things, indices of items or of weights, or else coins
         tops = [values[name] for name in ("nsample", "n") if name in values]
         tops += [values[name] - 1 for name in ("a", "x") if name in values]
         tops += [len(values[p.name] or ()) - 1 for p in law.parameters if p.rank]
-        low, high = -(law.name == "dyck_word"), next((top for top in tops if top >= 0), 1)
+        low, high = 0, next((top for top in tops if top >= 0), 1)
     return bool(least <= low and high <= most)
 
 

@@ -1,5 +1,7 @@
 """`dtype` on the wire: the type that was asked for, or a refusal that costs no bit."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,7 +11,7 @@ from fetchbit.wire import DTYPES
 from fetchbitd import Local
 from fetchbitd.laws import CATALOGUE
 from support.daemons import Raw
-from support.digests import FIXED_BYTES
+from support.digests import FIXED_BYTES, FOLDER
 
 FITS = [
     ("integers", {"low": -128, "high": 128}, "int8"),
@@ -28,6 +30,9 @@ FITS = [
     ("zipf", {"a": 1.01, "within": [1, 2**63 - 1]}, "int64"),
     ("zipf", {"a": 3}, "float64"),
     ("discrete_gaussian", {"sigma": 10}, "int8"),
+    ("arrangement", {"items": [-128, 127, 127]}, "int8"),
+    ("dyck_word", {"n": 200}, "int8"),
+    ("subset", {"a": 256, "k": 3}, "uint8"),
     ("normal", {"dim": 2}, "float64"),
 ]
 REFUSED = [
@@ -43,6 +48,9 @@ REFUSED = [
     ("geometric", {"p": 1e-18}, "int64"),
     ("zipf", {"a": 1.5}, "int64"),
     ("discrete_gaussian", {"sigma": 1}, "uint64"),
+    ("discrete_laplace", {"scale": 1, "loc": -120}, "int8"),
+    ("arrangement", {"items": [0, 128]}, "int8"),
+    ("dyck_word", {"n": 1}, "uint8"),
     ("normal", {}, "int64"),
     ("normal", {"exact": True}, "float64"),
     ("bytes", {"length": 1}, "uint8"),
@@ -95,12 +103,17 @@ def test_every_row_must_fit():
         ask(b"", "poisson", {}, size=3, each=each, dtype="int8")
 
 
-def test_the_range_of_every_law_on_the_integers_is_known():
-    """`dtypes._fits` tells it from `masses`, or from parameters with these names."""
-    known = {"high", "n", "nsample", "a", "x", "p"}
-    for law in CATALOGUE.values():
-        names = {parameter.name for parameter in law.parameters}
-        assert law.scale or law.masses or names & known or law.name == "bytes", law.name
+@pytest.mark.parametrize("law", [name for name, law in CATALOGUE.items() if not law.scale])
+def test_no_law_on_the_integers_is_refused_after_it_has_drawn(law):
+    """A new law with no `masses` may need a rule of its own in `dtypes._fits`."""
+    for line in (FOLDER / f"{law}.jsonl").read_text().splitlines():
+        for dtype in "int8", "uint16":
+            params = json.loads(line)[0]
+            try:
+                ask(b"", law, params, op="check", dtype=dtype)
+            except InvalidRequest:
+                continue
+            assert ask(FIXED_BYTES, law, params, dtype=dtype).dtype == dtype
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
