@@ -16,9 +16,9 @@ from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.ranges import Range, doubles_around, expression_range
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Double
-from fetchbitd.graphs.density import POLE_LEVELS, position_bits
-from fetchbitd.graphs.formula import FormulaGraph
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Tail
+from fetchbitd.graphs.density import position_bits
+from fetchbitd.graphs.formula import FormulaGraph, flat
+from fetchbitd.graphs.graph import HEIGHT_BITS, Box
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
@@ -33,19 +33,15 @@ class BoxDensity(FormulaGraph):
     """
 
     cap_ratio = 64  # splitting gains little in many dimensions, so more is left to rejection
-    top_shift = 0
 
     def __init__(self, expression: Expression, sides: Sequence[Side], bound: Real | None) -> None:
         self.dimensions = len(sides)
-        super().__init__(expression, None if bound is None else lambda x: bound.at(x.prec), None)
+        super().__init__(expression, flat(bound))
         self._sides = sides
-        self._tops = (math.inf,) * 2 if bound is None else doubles_around(bound.at(precision(64)))
+        self._top = math.inf if bound is None else doubles_around(bound.at(precision(64)))[1]
         self._whole: Part = [0] * len(sides), [0] * len(sides)
-        self.least_shift = -POLE_LEVELS * self.dimensions
+        self.least_shift = -200 * self.dimensions  # fewer than on a line, as each takes many parts
         self.position_bits = max(position_bits(*side) for side in sides)
-
-    def roots(self) -> list[Box | Tail]:
-        return [(0, 0)]
 
     def over(self, part: Part) -> "BoxDensity":
         """The same graph, with a part of the box as its cell 0."""
@@ -74,10 +70,11 @@ class BoxDensity(FormulaGraph):
         with np.errstate(under="ignore"):
             starts, stops = (np.ldexp(edge.T, -depths.T) for edge in (indices, indices + 1))
         lows, highs = self._program(*starts, *stops)
-        for row in np.flatnonzero((highs < 0) | (lows > self._tops[1]))[:1]:
+        top = self._top if self.needs_bound else math.inf
+        for row in np.flatnonzero((highs < 0) | (lows > top))[:1]:
             part = indices[row].tolist(), depths[row].tolist()
             self.over(part).enclose(0, 0, HEIGHT_BITS, {})  # this names the fault, if it is one
-        return lows.clip(0, self._tops[0]), highs.clip(0, self._tops[1])
+        return lows.clip(0, top), highs.clip(0, top)
 
     @property
     def nbytes(self) -> int:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from gmpy2 import mpfr, mpq
 
 from fetchbitd.exact.expression import Expression
+from fetchbitd.exact.functions import Doubts
+from fetchbitd.exact.growth import FARTHEST, NearEnd
 from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
 from fetchbitd.exact.real import Real, ceil_log2
-from fetchbitd.graphs.formula import Bound, Clearance, FormulaGraph
+from fetchbitd.graphs.formula import POLE_LEVELS, Bound, Clearance, FormulaGraph
 from fetchbitd.graphs.graph import Box, Graph, Memo, Tail
 from fetchbitd.graphs.grid import Grid, Place, edges
-
-POLE_LEVELS = 200  # a density with no finite bound on 2^-200 of its range is refused
 
 
 def position_bits(x: Real | None, unit: Real) -> int:
@@ -38,6 +38,7 @@ class LineDensity(FormulaGraph):
         super().__init__(expression, bound, clearance)
         self._grid, self._loc, self._scale, self._envelope = grid, loc, scale, envelope
         unit = Real.of(1) if grid.ends.width is None else grid.ends.width
+        self._ends = grid.ends.map(lambda end: loc + scale * end)
         self.top_shift = int((unit / grid.step).log2())
         self.least_shift = self.top_shift - POLE_LEVELS
         self.position_bits = position_bits(loc, scale * unit) + position_bits(grid.origin, unit)
@@ -47,11 +48,21 @@ class LineDensity(FormulaGraph):
             return z
         return self._loc.at(z.prec) + self._scale.at(z.prec) * z
 
+    def values(self, ranges: Sequence[Interval], doubts: Doubts | None = None) -> Interval:
+        values, (x,) = super().values(ranges, doubts), ranges
+        for side, end in zip((1, -1), self._ends, strict=True):
+            if not values.finite and end is not None and end.rational is not None:
+                distance = (x - x.prec(end.rational)) * side
+                if distance.lo <= ZERO < distance.hi <= FARTHEST:
+                    near = NearEnd(end.rational, side, distance).enclose(self.expression)
+                    values = Interval(max(values.lo, near.lo), min(values.hi, near.hi), x.prec)
+        return values
+
     def ratio(self, z: Interval) -> Interval:
         """The density as a share of its bound."""
-        assert self.bound
         x = self.place(z.at(precision(z.prec.bits + self.position_bits + self.guard)))
-        return (self.heights([x]) / self.bound(x)).clip(x.prec(0), x.prec(1))
+        values = self.values([x])
+        return (values / self.checked_bound(values, [x])).clip(x.prec(0), x.prec(1))
 
     def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
         return self._ranges_between(*edges(index, shift), prec)
@@ -69,6 +80,11 @@ class LineDensity(FormulaGraph):
         if not (trimmed := self._grid.trim_between(start, stop)):
             return [], False
         first, last, is_whole = trimmed
+        if self._envelope:  # far out in a tail, more bits tell nearby points apart
+            widths = int(abs(start) // (stop - start)).bit_length()
+            prec = precision(
+                prec.bits + max(min(widths, int(start).bit_length() - self.top_shift), 0)
+            )
         return [
             self.place(self._grid.point(first, prec).hull(self._grid.point(last, prec)))
         ], is_whole
@@ -81,4 +97,4 @@ class LineDensity(FormulaGraph):
         assert self.bound
         prec = precision(96 + self.position_bits)
         start = self.place(self._grid.point(tail.side << tail.octave, prec))
-        return self.bound(start).hi, self._envelope.bound_tail(tail, memo)[1]
+        return self.bound(start).ldexp(-self.exponent).hi, self._envelope.bound_tail(tail, memo)[1]

@@ -8,13 +8,15 @@ from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
-from fetchbitd.exact.functions import Doubts
+from fetchbitd.exact.functions import MOST_EXPONENT, Doubts
 from fetchbitd.exact.interval import ZERO, Interval, Precision, Undefined, precision
+from fetchbitd.exact.real import Real
 from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail, cover
 from fetchbitd.pacing import checkpoint
 
 SPLIT_OPERATIONS = 2**19  # evaluated for one table at most: about two seconds
 MOST_LISTED = 2**12  # values of a mass function that are checked one by one: a tenth of a second
+POLE_LEVELS = 1100  # past any double: a density unbounded on 2^-1100 of its range is refused
 
 # Bits of the variables, or of precision, that a value may depend on. It is 256 under the number of
 # halvings that `settle` allows, which leaves room for the comparison itself.
@@ -22,6 +24,10 @@ MOST_DIGITS = 7936
 
 # The user's word for what the expression stays under, as a function of the first variable.
 Bound = Callable[[Interval], Interval]
+
+
+def flat(bound: Real | None) -> Bound | None:
+    return None if bound is None else lambda x: bound.at(x.prec)
 
 
 def most_slabs(expression: Expression) -> int:
@@ -34,6 +40,9 @@ class Clearance(NamedTuple):
     guard: int = 0  # bits of precision that cancel
     digits: int = 0  # of each variable, that the values were seen to depend on
     height: mpfr = ZERO  # one that the graph was seen to reach
+    needs_bound: bool = False  # if not, the law rests on enclosures alone, and a bound is not used
+    exponent: int = 0  # heights are divided by 2 to this power, to bring them into a table's range
+    seen_area: mpfr = ZERO
 
 
 class FormulaGraph(Graph):
@@ -41,8 +50,8 @@ class FormulaGraph(Graph):
 
     Without a `Clearance`, an enclosure that shows the expression negative or undefined refuses
     the request. With one, what the survey did not find counts as zero, since a refusal of only
-    some draws would bias the rest. A bound that is disproved always refuses: no draw under it is
-    right.
+    some draws would bias the rest. A bound that is needed and disproved always refuses: no draw
+    under it is right.
     """
 
     noun = "density"
@@ -50,22 +59,32 @@ class FormulaGraph(Graph):
     cap_ratio = 4  # room for an oscillation that no box resolves, as in 2 + (-1)^k
     is_signed = False  # whether negative values are in order
     most_digits = MOST_DIGITS
-    top_shift: int  # of the largest box, from which precision grows by a bit a halving
+    top_shift = 0  # of the largest box, from which precision grows by a bit a halving
     position_bits = 0  # that cancel where nearby points are told apart
 
     def __init__(
-        self, expression: Expression, bound: Bound | None, clearance: Clearance | None
+        self, expression: Expression, bound: Bound | None = None, clearance: Clearance | None = None
     ) -> None:
         self.expression, self.bound, self._is_cleared = expression, bound, False
-        self.guard, self.digits, self.height = Clearance()
+        self._adopt(Clearance())
+        self.most_height_bits = MOST_EXPONENT  # until the survey has set `exponent`
         self.spare_splits = most_slabs(expression) * self.dimensions // 6
         if clearance is not None:
             self.clear(clearance)
 
+    def _adopt(self, clearance: Clearance) -> None:
+        self.guard, self.digits, self.height, self.needs_bound, self.exponent, self.seen_area = (
+            clearance
+        )
+
     def clear(self, clearance: Clearance) -> None:
-        self._is_cleared, (self.guard, self.digits, self.height) = True, clearance
+        self._adopt(clearance)
+        self._is_cleared, self.most_height_bits = True, Graph.most_height_bits
         # Other cells may fit less well than the survey's did, and must not be refused for it.
         self.spare_splits, self.cap_ratio = 6 * self.spare_splits, self.cap_ratio + 2
+
+    def roots(self) -> list[Box | Tail]:
+        return [(0, 0)]
 
     @abstractmethod
     def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
@@ -89,7 +108,9 @@ class FormulaGraph(Graph):
 
     def heights(self, ranges: Sequence[Interval], doubts: Doubts | None = None) -> Interval:
         heights = self.values(ranges, doubts).max(ranges[0].prec(0))
-        return heights.min(self.checked_bound(heights, ranges)) if self.bound else heights
+        if self.needs_bound:
+            heights = heights.min(self.checked_bound(heights, ranges))
+        return heights.ldexp(-self.exponent) if self.exponent else heights
 
     def values(self, ranges: Sequence[Interval], doubts: Doubts | None = None) -> Interval:
         prec = ranges[0].prec
@@ -132,7 +153,7 @@ class FormulaGraph(Graph):
         if unbounded is None:
             return InvalidRequest(
                 f"the {self.noun} is zero throughout, or its enclosures are too wide to show its "
-                f"mass within the limits of {self.spare_splits} splits and heights of 2^±{2**18}"
+                f"mass within the limits of {self.spare_splits} splits and heights of 2^±2^29"
             )
         ranges, _ = self.ranges(*unbounded, self.precision_at(unbounded[1], HEIGHT_BITS))
         advice = "" if self.atomic else "; if it is bounded, give its bound"
@@ -153,7 +174,6 @@ class MassFormula(FormulaGraph):
 
     atomic = True
     noun = "mass function"
-    top_shift = 0
 
     def __init__(
         self, expression: Expression, low: int, high: int, clearance: Clearance | None = None
@@ -194,9 +214,24 @@ class MassFormula(FormulaGraph):
                 is_slight = extra >= doubts.lost_bits + 64
             is_hopeless = doubts.out_of_range or extra == MOST_DIGITS
             if heights.is_tight(bits - 8) or is_slight or is_hopeless:
+                self.height = self.height if self._is_cleared else max(self.height, heights.lo)
                 return heights
             extra = min(max(4 * extra, doubts.lost_bits + 64), MOST_DIGITS)
 
     def place_of(self, ranges: Sequence[Interval]) -> str:
         (k,) = ranges
         return f"at k = {int(k.lo)}" if k.lo == k.hi else super().place_of(ranges)
+
+
+class QuantileGraph(FormulaGraph):
+    """It is only ever surveyed. Box (prefix, -level) holds the u that begin with those bits."""
+
+    noun = "quantile"
+    is_signed = True
+    most_digits = 4096  # the spare levels of an inversion
+
+    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+        return [prec(index, index + 1).ldexp(shift)], True
+
+    def place_of(self, ranges: Sequence[Interval]) -> str:
+        return f"near u = {ranges[0].lo:.6g}"

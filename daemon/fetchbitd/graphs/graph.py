@@ -37,6 +37,8 @@ class Graph(ABC):
     spare_splits = 2**15  # past those asked for, to find the mass: two for each bit of a variate
     table_cells = 2**62  # a table holds floors this near to its origin; Python draws the others
     cap_ratio = 2  # the most area that caps and tails may have, as a multiple of the floors'
+    seen_area = mpfr(0)  # that probes show under a graph which has too few floors to prove it
+    most_height_bits = 2**18  # a table's scale is a fraction of about this size
     digits = 0  # of a point that its height may depend on, if they are unusually many
 
     @abstractmethod

@@ -73,11 +73,7 @@ class Partition:
         self.slabs = [part for part in parts if isinstance(part, Slab)]
         self.tails = [part for part in parts if isinstance(part, Envelope)]
         self.floor_area, self.total_area = self._areas()
-        if (
-            not self.floor_area
-            or _log2(self.total_area) > 2**18
-            or _log2(self.floor_area) < -(2**18)
-        ):
+        if max(_log2(self.total_area), -_log2(self.floor_area)) > graph.most_height_bits:
             raise graph.refusal()
         self._bends, self._open, self._closed = {}, [], []
 
@@ -112,7 +108,7 @@ class Partition:
                 total = _UP.add(total, area(part.ceiling, part.box[1]))
             else:
                 total = _UP.add(total, part.area)
-        return floors, total
+        return max(floors, self._graph.seen_area), total
 
     def _split(self, part: Slab | Envelope) -> None:
         if isinstance(part, Envelope):

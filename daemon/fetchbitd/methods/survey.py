@@ -11,25 +11,27 @@ fault even where the box's own enclosure is too loose to.
 
 import hashlib
 import heapq
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import count
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import chain, count, cycle
+from typing import Any, NamedTuple, TypeVar
 
-from gmpy2 import mpfr
+from gmpy2 import get_exp, mpfr
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import INFINITY, ZERO, Interval, precision
-from fetchbitd.graphs.formula import MOST_DIGITS, Clearance, FormulaGraph
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Tail
+from fetchbitd.graphs.floats import DOUBLE_BITS
+from fetchbitd.graphs.formula import MOST_DIGITS, POLE_LEVELS, Clearance, FormulaGraph
+from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Tail
 from fetchbitd.methods.partition import Partition, area
-from fetchbitd.pacing import checkpoint
+from fetchbitd.pacing import checkpoint, paced
 
 SURVEY_OPERATIONS = 2**16  # evaluated in the search: about a third of a second
 SURVEY_SPLITS = 64  # of the partition that finds the mass, for each variable
-FAR_OCTAVES = (*range(16), 24, 32, 48, 64)  # where the search looks into a tail
+NEAR_OCTAVES = 16  # of a tail, which are searched even if they hold no mass
+MOST_OCTAVES = 2**15  # of a tail: past the size of any variate
+MOST_FOLLOWED = 2**12  # halvings after narrow spikes: enough for a few to pass the least double
 FINEST_LEVELS = 160  # halvings past the narrowest slab, shared among the variables
 NEGLIGIBLE_BITS = 72  # a share of the mass that may stay in doubt: under 2^-64, with a margin
 FIRST_DIGITS = 96  # of a probe: most expressions are then known to a negligible share
@@ -37,6 +39,7 @@ GUARDS = (0, 32, 64, 128, 256, 512, 1024)  # a huge term, such as 1e300, may be 
 
 # Whether a probe's enclosure is narrow enough, for a probe that stands for a box with this shift.
 Resolved = Callable[[Interval, int], bool]
+Parts = TypeVar("Parts")
 
 
 def shares(number: int) -> list[int]:
@@ -53,18 +56,41 @@ def shares(number: int) -> list[int]:
 _SHARES = shares(8)
 
 
-def survey(graph: FormulaGraph, places: Iterable[Box] = ()) -> tuple[Clearance, Partition]:
+class Findings(NamedTuple):
+    clearance: Clearance
+    partition: Partition
+    last_octave: int  # the mass in the cells past 2 to this power is negligible
+
+
+def survey(graph: FormulaGraph, places: Iterable[Box] = ()) -> Findings:
     """Refuse a density or a mass function, or clear it and show where its mass is.
 
     `places` are checked one by one for values that are negative or undefined.
     """
     search = Search(graph)
-    with search.nearer_causes():
-        partition = Partition(graph, SURVEY_SPLITS)
+    partition = search.find_mass(lambda: _partition(graph))
     for place in places:
         search.probe(place, 0, lambda *_: True, minds_edges=False)
     finest = min(slab.box[1] for slab in partition.slabs)
-    return search.by_mass(partition.floor_area, finest), partition
+    return Findings(search.by_mass(partition.floor_area, finest), partition, search.last_octave)
+
+
+def _partition(graph: FormulaGraph) -> Partition:
+    """A mass function such as 1 + (-1)^k has no floor over two values, so its mass is estimated.
+
+    The estimate bears on the number of trials that a variate takes, and not on its law.
+    """
+    try:
+        return Partition(graph, SURVEY_SPLITS)
+    except InvalidRequest:
+        if not graph.atomic:
+            raise
+    graph.seen_area = area(mpfr(1), graph.most_height_bits - 1)  # so that any slabs will do
+    slabs, graph.seen_area = Partition(graph, 8 * SURVEY_SPLITS).slabs, ZERO
+    for slab, share in zip(paced(slabs), cycle(shares(61))):
+        height = graph.enclose(*graph.speck(slab.box, share, 0), HEIGHT_BITS, {})
+        graph.seen_area = height.prec.down.add(graph.seen_area, area(height.lo, slab.box[1]))
+    return Partition(graph, SURVEY_SPLITS)
 
 
 class Search:
@@ -72,14 +98,13 @@ class Search:
 
     def __init__(self, graph: FormulaGraph) -> None:
         self._graph, self._size = graph, graph.expression.size + 8
-        self._work = self._digits = 0
-        self._queues: dict[str, list[tuple[tuple[float, ...], Box]]] = defaultdict(list)
-        self._turns = count()
+        self._work = self._digits = self._followed = self.last_octave = 0
+        self._negligible, self._halved = INFINITY, set[Box]()
+        self._queues: dict[Hashable, list[tuple[Any, Box, mpfr]]] = defaultdict(list)
+        self._turns, self._least_shift = count(), graph.top_shift - POLE_LEVELS * graph.dimensions
         roots = graph.roots()
         self._near = [root for root in roots if not isinstance(root, Tail)]
-        self._far = [
-            root.box(far) for root in roots if isinstance(root, Tail) for far in FAR_OCTAVES
-        ]
+        self._tails = [root for root in roots if isinstance(root, Tail)]
         graph.guard = max(
             self._guard_at(graph.speck(box, share, 64)) for box in self._near for share in _SHARES
         )
@@ -97,72 +122,122 @@ class Search:
                 return guard
         return 0  # a zero, a pole or a wild place, which tells nothing
 
-    @contextmanager
-    def nearer_causes(self) -> Iterator[None]:
-        """Where no mass or no bound is found, a probe may tell why."""
-        try:
-            yield
-        except InvalidRequest:
-            self.probe_widely(lambda values, _: values.is_tight(8) or values.width < 2**-1074)
-            raise
+    def find_mass(self, cut: Callable[[], Parts]) -> Parts:
+        """The parts that `cut` makes. A user's bound is used only if enclosures will not do."""
+        graph = self._graph
+        graph.needs_bound = bool(self._tails)
+        while True:
+            try:
+                return cut()
+            except InvalidRequest:
+                if graph.needs_bound or not graph.bound:  # a probe may tell a nearer cause
+                    self.probe_widely(lambda y, _: y.is_tight(8) or y.width < 2**-1074)
+                    raise
+                graph.needs_bound = True
 
     def by_mass(self, mass: mpfr, finest_shift: int) -> Clearance:
         """`run`, for a graph with at least this area under it."""
-        negligible = area(mass, -NEGLIGIBLE_BITS)
-        return self.run(lambda values, shift: area(values.width, shift) <= negligible, finest_shift)
+        graph, self._negligible = self._graph, area(mass, -NEGLIGIBLE_BITS)
+        self.run(lambda values, shift: not self._matters(values.width, shift), finest_shift)
+        exponent = get_exp(mass) if abs(get_exp(mass)) > Graph.most_height_bits // 4 else 0
+        height, seen = (area(size, -exponent) for size in (graph.height, graph.seen_area))
+        return Clearance(graph.guard, self._digits, height, graph.needs_bound, exponent, seen)
 
-    def run(self, is_resolved: Resolved, finest_shift: int) -> Clearance:
+    def _matters(self, height: mpfr, shift: int) -> bool:
+        return bool(area(height, shift) > self._negligible)
+
+    def _may_hide_mass(self, excess: mpfr, box: Box) -> bool:
+        """In several variables the box may be one of many on a ridge, so one side alone counts."""
+        side = box[1] // self._graph.dimensions
+        return box[1] > self._least_shift and self._matters(excess, side)
+
+    def run(self, is_resolved: Resolved, finest_shift: int) -> None:
         """Halve suspect boxes. Each kind of doubt takes its turn, so none can starve another."""
         self.probe_widely(is_resolved)
-        for box in (*self._near, *self._far):
+        for box in chain(self._near, *map(self._octaves, self._tails)):
             self._inspect(box, is_resolved)
         least_shift = 0 if self._graph.atomic else finest_shift - FINEST_LEVELS
-        self._work, halved = 0, set()
+        self._work = 0
         while self._work < SURVEY_OPERATIONS and any(self._queues.values()):
             for queue in list(self._queues.values()):
                 while queue:
-                    index, shift = box = heapq.heappop(queue)[1]
-                    if shift > least_shift and box not in halved:
-                        halved.add(box)
-                        self._inspect((2 * index, shift - 1), is_resolved)
-                        self._inspect((2 * index + 1, shift - 1), is_resolved)
+                    _, box, excess = heapq.heappop(queue)
+                    is_open = box[1] > least_shift or self._may_hide_mass(excess, box)
+                    if is_open and box not in self._halved:
+                        self._halve(box, excess, is_resolved)
                         break
-        return Clearance(self._graph.guard, self._digits, self._graph.height)
+
+    def _halve(self, box: Box, excess: mpfr, is_resolved: Resolved) -> None:
+        """Go on at once, and outside the budget, while one half keeps all of an excess.
+
+        That marks a spike, or a 0/0 beside which one may hide. An excess that comes from a loose
+        enclosure shrinks, or is shared by both halves along every axis.
+        """
+        shared = work = 0
+        while shared < self._graph.dimensions:
+            self._halved.add(box)
+            halves = [(2 * box[0] + bit, box[1] - 1) for bit in (0, 1)]
+            probing = None if work else is_resolved
+            (less, _), (more, box) = sorted((self._inspect(h, probing), h) for h in halves)
+            self._work = work = work or self._work
+            is_kept = ZERO < excess <= precision(32).up.mul(more, 1.1)
+            if not (is_kept and self._may_hide_mass(more, box) and self._followed < MOST_FOLLOWED):
+                return
+            self._followed += 1
+            excess, shared = more, shared + 1 if area(less, 4) >= more else 0
+
+    def _octaves(self, tail: Tail) -> Iterator[Box]:
+        """Those worth a search, of all that a double can reach or in which the bound has mass.
+
+        The bound's octaves fall by 2^-12 each at least, so all later ones are then negligible.
+        """
+        graph = self._graph
+        for step in range(MOST_OCTAVES):
+            index, shift = box = tail.box(step)
+            ranges, _ = graph.ranges(index, shift, graph.precision_at(shift, HEIGHT_BITS))
+            values = self._values(ranges, None)
+            bound = graph.checked_bound(values, ranges)
+            if self._matters(min(values.hi, bound.hi), shift):
+                self.last_octave = max(self.last_octave, shift + 1)
+            if step < NEAR_OCTAVES or self._matters(values.hi, shift):
+                yield box
+            if ranges[0].magnitude > DOUBLE_BITS + 1 and not self._matters(bound.hi, shift + 12):
+                return
+        self.last_octave = MOST_OCTAVES
 
     def probe_widely(self, is_resolved: Resolved) -> None:
         for box in self._near:
             for share in _SHARES:
                 self.probe(box, share, is_resolved, minds_edges=True)
 
-    def _inspect(self, box: Box, is_resolved: Resolved) -> None:
+    def _inspect(self, box: Box, is_resolved: Resolved | None) -> mpfr:
+        """Queue a box under each kind of fault that it may hide. Gives its excess over a bound."""
         graph, shift = self._graph, box[1]
         ranges, _ = graph.ranges(*box, graph.precision_at(shift, HEIGHT_BITS))
         if not ranges:
-            return
-        suspicions = dict(self._suspicions(ranges))
-        if suspicions:
+            return ZERO
+        values = self._values(ranges, doubts := Doubts())
+        excess = (values - graph.checked_bound(values, ranges)).hi if graph.bound else ZERO
+        sizes = {
+            "edge": bool(doubts.edge),
+            "pole": bool(doubts.pole),
+            "wild": doubts.lost_bits * (doubts.lost_bits > FIRST_DIGITS),
+            "negative": ZERO if graph.is_signed else (-values).hi,
+            "above": excess,
+        }
+        if max(sizes.values()) > 0 and is_resolved:
             share = _SHARES[next(self._turns) % len(_SHARES)]
             self.probe(box, share, is_resolved, minds_edges=False)
-        # A chain of boxes at one harmless point must not starve the others.
+        # One queue goes deep, by stages, so that no harmless point starves the rest. One goes wide.
         stage = (graph.top_shift - shift) // (32 * graph.dimensions)
-        for kind, size in suspicions.items():
-            heapq.heappush(self._queues[f"{kind}, deepest"], ((stage, -size, shift), box))
-            heapq.heappush(self._queues[f"{kind}, widest"], ((-size - shift,), box))
-
-    def _suspicions(self, ranges: Sequence[Interval]) -> Iterator[tuple[str, float]]:
-        """Each kind of fault that a box may hide, and log2 of how large it may be."""
-        graph, doubts = self._graph, Doubts()
-        values = self._values(ranges, doubts)
-        if doubts.edge:
-            yield "edge", 0
-        if doubts.pole:
-            yield "pole", 0
-        if doubts.lost_bits > FIRST_DIGITS:
-            yield "wild", math.log2(doubts.lost_bits)
-        if values.lo < ZERO and not graph.is_signed:
-            yield _sized("negative", values.prec.up.minus(values.lo))
-        if graph.bound and (excess := (values - graph.checked_bound(values, ranges)).hi) > ZERO:
-            yield _sized("above", excess)
+        for kind, size in sizes.items():
+            if size == INFINITY:  # mostly a harmless 0/0, so it is a kind of its own
+                kind, size = "unbounded", 1
+            if size > 0:
+                bits = float(precision(32).up.log2(mpfr(size)))
+                for order, key in enumerate([(stage, -bits, shift), (-bits - shift,)]):
+                    heapq.heappush(self._queues[kind, order], (key, box, excess))
+        return excess
 
     def probe(self, box: Box, share: int, is_resolved: Resolved, minds_edges: bool) -> None:
         """Take more digits of one point until its value is known and every part is defined.
@@ -179,7 +254,8 @@ class Search:
                 return
             values = self._values(ranges, doubts := Doubts())
             if graph.bound:
-                values = values.min(graph.checked_bound(values, ranges))
+                bound = graph.checked_bound(values, ranges)
+                values = values.min(bound) if graph.needs_bound else values
             if not graph.is_signed:
                 values = values.max(prec(0))
             is_known = is_resolved(values, box[1])
@@ -195,12 +271,7 @@ class Search:
         if not is_known:
             raise graph.too_wild(ranges, doubts)
 
-    def _values(self, ranges: Sequence[Interval], doubts: Doubts) -> Interval:
+    def _values(self, ranges: Sequence[Interval], doubts: Doubts | None) -> Interval:
         checkpoint()
         self._work += self._size * (1 + ranges[0].prec.bits // 512)
         return self._graph.values(ranges, doubts)
-
-
-def _sized(kind: str, size: mpfr) -> tuple[str, float]:
-    """An unbounded doubt mostly comes from a harmless 0/0, so it is a kind of its own."""
-    return (kind, float(precision(32).up.log2(size))) if size < INFINITY else ("unbounded", 0)

@@ -49,10 +49,12 @@ class _Density:
     def __init__(self, expr: Expression, sides: Sequence[Side], bound: Real | None) -> None:
         self.graph = graph = BoxDensity(expr, sides, bound)
         search = Search(graph)
-        with search.nearer_causes():
-            first = cover_in_doubles(graph, SURVEY_PARTS) or cover_by_mpfr(
-                graph, SURVEY_SPLITS * len(sides)
+        first = search.find_mass(
+            lambda: (
+                cover_in_doubles(graph, SURVEY_PARTS)
+                or cover_by_mpfr(graph, SURVEY_SPLITS * len(sides))
             )
+        )
         graph.clear(search.by_mass(first.floor_area, -int(first.depths.max()) * len(sides)))
         self._is_in_doubles = first.is_in_doubles
         self._most_splits = min(most_slabs(expr), MOST_MPFR_SPLITS)

@@ -138,6 +138,60 @@ def test_a_bound_may_be_a_rounded_double():
     )
 
 
+@pytest.mark.parametrize(
+    ("expr", "support", "cdf"),
+    [
+        ("x^(-4)*exp(-1/x)", (0, 1000), stats.invgamma(3).cdf),
+        ("exp(-log(x)^2/2)/x", (0, 1000), stats.lognorm(1).cdf),
+        ("sqrt(1/x^3)*exp(-(x - 1)^2/(2*x))", (0, 100), stats.invgauss(1).cdf),
+        ("(x - 0.1)^-3.3*exp(-(x - 0.1)^-2.3)", ("0.1", 1e6), stats.invweibull(2.3, 0.1).cdf),
+        ("exp(-log(x/(1 - x))^2/2)/(x*(1 - x))", (0, 1), stats.johnsonsb(0, 1).cdf),
+        ("-x*log(x)", (0, 1), lambda x: x**2 * (1 - 2 * np.log(x))),
+        ("exp(-x)", (190_000, 190_020), stats.expon(190_000).cdf),
+        ("exp(x)", (0, 1e7), lambda x: np.exp(x - 1e7)),
+        ("1/cosh(x)", (-50, 50), stats.hypsecant.cdf),
+        ("floor(x)", (0, 3), lambda x: np.interp(x, [1, 2, 3], [0, 1 / 3, 1])),
+    ],
+)
+def test_a_bounded_density_needs_no_bound_and_no_scaling(expr, support, cdf):
+    assert follows(seeded().density(expr, support, 500), cdf)
+
+
+@pytest.mark.parametrize("high", [8000, 10**12])
+def test_a_mass_function_that_is_zero_at_every_other_value(high):
+    values = seeded().pmf("1 + (-1)^k", 0, high, 300)
+    assert set(values % 2) == {0}
+    assert follows(values, stats.uniform(0, high).cdf)
+
+
+def test_the_floor_of_a_fraction_is_exact():
+    values = seeded().pmf("exp(-floor(k*0.1))", 0, 10**6, 2000)
+    assert fits(values, {k: math.exp(-(k // 10)) * (1 - 1 / math.e) / 10 for k in range(50)})
+
+
+def test_a_far_narrow_mode_under_a_true_bound_has_its_share():
+    expr = "exp(-x^2/2) + exp(-(x - 3e30)^2/2)"
+    values = seeded().density(expr, (-INF, INF), 500, envelope="cauchy", bound=1e62)
+    assert fits(values > 1e30, {True: 0.5, False: 0.5})
+
+
+def test_a_density_may_reach_far_past_its_envelope():
+    values = seeded().density("exp(-x/1e100)", (0, INF), 200, envelope="cauchy", bound="1e201")
+    assert follows(values, stats.expon(0, 1e100).cdf)
+
+
+@pytest.mark.parametrize("expr", ["sqrt((u - 1/2)^2) + u - 1/2", "u*floor(2*u)"])
+def test_an_atom_at_zero_needs_no_abs_min_or_max(expr):
+    assert fits(seeded().quantile(expr, 40) == 0, {True: 1 / 2, False: 1 / 2})
+
+
+SPIKE = "1e70*exp(-((x - 0.3)*1e70)^2)"
+
+
+def _under_cauchy(expr, bound):
+    return _density(expr, -INF, INF, envelope="cauchy", bound=bound)
+
+
 def _density(expr, *support, **options):
     return "density", {"expr": expr, "support": support, **options}
 
@@ -166,6 +220,19 @@ def _quantile(expr, **options):
         (_density("(1 - cos(x))/x^2", -1, 3, bound=0.4999), "disproves bound"),
         (_density("sin(x)/x + exp(-1e12*(x - 2)^2)", 0, 3, bound=1), r"bound.* near \(2"),
         (_density("sin(x1*x2)/(x1*x2)", (0, 1), (0, 1), bound=0.999), "disproves bound"),
+        (_density(f"1 + {SPIKE}", 0, 1, bound=2), r"bound.* near \(0.3"),
+        (_density(f"(x - sin(x))/x^3 + {SPIKE}", -1, 2, bound=2), r"bound.* near \(0.3"),
+        (_density("1 + " + SPIKE.replace("(x ", "(x2 "), (0, 1), (0, 1), bound=2), "disproves"),
+        (_density("sin(x)/x + 1e99*exp(-(1e99*x - 1e9)^2)", -1, 2, bound=2), r"near \(1e-90"),
+        (_under_cauchy(f"exp(-x^2) + {SPIKE}", 5), r"bound.* near \(0.3"),
+        (_under_cauchy("exp(-x^2/2) + exp(-(x - 1.4e5)^2/2)", 5), r"bound.* near \(1[34]\d{4}"),
+        (_under_cauchy("exp(-x^2/2) + exp(-(x + 1e308)^2/2)", 5), r"bound.* near \(-1e\+308"),
+        (_under_cauchy("exp(-abs(x)/1e308)", "1e617"), "overflow"),
+        (_density("1/(x*(1 + log(x)^2))", 0, 1), "is unbounded"),
+        (_pmf("floor(log(k)/log(2))", 1, 10**6), "cannot be told from a whole number"),
+        (_quantile("min(u, 0.998)/0.998*17/16", precision=4), "told from a tie"),
+        (_quantile("max(u, 1e-12)*1e12*17/16", precision=4), "told from a tie"),
+        (_quantile("1.0625 + u - 1e-6 + sqrt((u - 1e-6)^2)", precision=4), "told from a tie"),
         (_pmf("1 + 0/(k - 5000)", 0, 10000), "undefined .* at k = 5000"),
         (_pmf("1 + 0/(k - 123456789012)", 0, 10**15), "undefined .* at k = 123456789012"),
         (_pmf("1 + 0/(k^2 - 10000*k + 25000000)", 0, 10000), "undefined .* at k = 5000"),

@@ -1,7 +1,6 @@
 """A user's own density: on a range, under an envelope, or on a box."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -14,7 +13,7 @@ from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.curves import DensityCurve
 from fetchbitd.graphs.density import LineDensity
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.formula import Bound, Clearance, most_slabs
+from fetchbitd.graphs.formula import Bound, Clearance, flat, most_slabs
 from fetchbitd.graphs.graph import Graph
 from fetchbitd.graphs.grid import Grid, edges
 from fetchbitd.graphs.inverse import Inverse
@@ -26,6 +25,7 @@ from fetchbitd.laws.parameters import OutOfRange, Parameter, ends_of, expression
 from fetchbitd.methods.inversion import Inversion
 from fetchbitd.methods.rejection import EnvelopeRejection, RatioGraph
 from fetchbitd.methods.survey import survey
+from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.box import box_plan
 from fetchbitd.plans.bulk import bulk_of_slabs, mass_of, narrowed
 from fetchbitd.plans.continuous import (
@@ -92,33 +92,26 @@ def _scaled_density(envelope: Shaped, bound: Real) -> Bound:
     return scaled
 
 
-def _flat(bound: Real | None) -> Bound | None:
-    return None if bound is None else lambda x: bound.at(x.prec)
-
-
-class _Findings(NamedTuple):
-    """What the survey of one range gave: also the bulk's width in z, and a place inside it."""
-
-    clearance: Clearance
-    bulk: Real
-    peak: Real
-
-
 class _Line(Standard):
     """With an envelope, z is the envelope's standard variable."""
 
+    _clearance: Clearance | None = None
+
     def __init__(
-        self, expr: Expression, support: Ends, envelope: Shaped | None, bound: Real | None
+        self,
+        expr: Expression,
+        support: Ends,
+        envelope: Shaped | None,
+        bound: Real | None,
+        within: Ends | None,
     ) -> None:
         self._expression, self._envelope, self._placed = expr, envelope, support
-        self._findings: dict[Hashable, _Findings] = {}
         self.key = ("density", expr, None if bound is None else bound.key)
-        self.support, self.reach, self._bound = support, 0, _flat(bound)
+        self.support, self.reach, self._bound = support, 0, flat(bound)
         if envelope and bound is not None:
             self.loc, self.scale, self.unit = envelope.loc, envelope.scale, envelope.unit
             self.key = (self.key, envelope.key, self.loc.key, self.scale.key)
             self.support = support.map(lambda end: (end - self.loc) / self.scale)
-            # The density may be 2^-32 of its bound on average, so its tail reaches farther.
             self.reach, self._bound = 2 * envelope.reach, _scaled_density(envelope, bound)
             for side, own, end in zip((1, -1), envelope.placed_support(), support, strict=True):
                 if own is not None and (end is None or (end - own).sign() == -side):
@@ -132,33 +125,28 @@ class _Line(Standard):
         else:
             self.unit = support.width
 
+        # The survey has cells of its own, so that no accuracy, method or size changes its verdict.
+        grid = Grid(restrict(self, within)[0], mpq(1, 2), count=1)
+        self._clearance, partition, last_octave = survey(self._graph(grid))
+        self.reach = max(self.reach, last_octave)
+        self._bulk = grid.step * bulk_of_slabs((s.box, mass_of(s)) for s in partition.slabs)
+        self._peak = grid.origin + grid.step * edges(*max(partition.slabs, key=mass_of).box)[0]
+
     def placed_support(self) -> Ends:
         return self._placed
 
-    def _graph(self, grid: Grid, is_surveyed: bool = True) -> LineDensity:
+    def _graph(self, grid: Grid) -> LineDensity:
         tails = CellGraph(self._envelope.shape, grid) if self._envelope and not grid.count else None
-        clearance = self._survey(grid.ends).clearance if is_surveyed else None
         return LineDensity(
-            self._expression, grid, self.loc, self.scale, self._bound, tails, clearance
+            self._expression, grid, self.loc, self.scale, self._bound, tails, self._clearance
         )
 
-    def _survey(self, ends: Ends) -> _Findings:
-        """On cells of its own, so that no accuracy, method or size changes the verdict."""
-        if ends.key not in self._findings:
-            grid = Grid(ends, mpq(1, 2), count=1)
-            clearance, partition = survey(self._graph(grid, is_surveyed=False))
-            bulk = bulk_of_slabs((slab.box, mass_of(slab)) for slab in partition.slabs)
-            heaviest = max(partition.slabs, key=mass_of)
-            peak = grid.origin + grid.step * edges(*heaviest.box)[0]
-            self._findings[ends.key] = _Findings(clearance, grid.step * bulk, peak)
-        return self._findings[ends.key]
-
     def unit_within(self, ends: Ends) -> Real:
-        return narrowed(self.unit, self._survey(ends).bulk)
+        return narrowed(self.unit, self._bulk)
 
     def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
         grid, slabs = Grid(ends, accuracy), most_slabs(self._expression)
-        peak = int(grid.locate(self._survey(ends).peak)[0])
+        peak = int(grid.locate(self._peak)[0])
         origin = peak if abs(peak) > Graph.table_cells // 2 else 0
         ways = {"auto": lambda: slab_way(grid, lambda: self._graph(grid), slabs, origin)}
         if self._envelope and self._envelope.shape.distribution:
@@ -179,8 +167,7 @@ class _Line(Standard):
         return floating_entropy(rounding, self._curve(ends, rounding), most_slabs(self._expression))
 
     def usual_size(self, ends: Ends) -> float:
-        findings = self._survey(ends)
-        return size_bits(findings.peak, findings.bulk)
+        return size_bits(self._peak, self._bulk)
 
     def _under_envelope(self, grid: Grid, accuracy: mpq) -> Sampler:
         assert self._envelope
@@ -207,11 +194,11 @@ def _density(
     except InvalidRequest as error:
         raise InvalidRequest(f"expr must be an expression: {error}") from None
     bound = None if bound is None else bound * BOUND_SLACK
+    if isinstance(support, list) and len(support) == 1 and chosen["dim"] in (None, 1):
+        support, chosen["dim"] = support[0], 1  # vectors of one coordinate
     if isinstance(support, Ends):
-        return continuous_plan(method, _Line(expression, support, envelope, bound), **chosen)
-    if len(support) == 1 and chosen["dim"] in (None, 1):  # vectors of one coordinate
-        line = _Line(expression, support[0], envelope, bound)
-        return continuous_plan(method, line, **{**chosen, "dim": 1})
+        line = _Line(expression, support, envelope, bound, chosen["within"])
+        return continuous_plan(method, line, **chosen)
     if envelope or chosen.pop("within") or chosen.pop("dim") not in (None, len(support)):
         raise InvalidRequest("envelope, within and dim do not apply to a density on a box")
     return box_plan(method, expression, support, bound, **chosen)

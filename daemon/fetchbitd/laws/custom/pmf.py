@@ -61,7 +61,7 @@ def _pmf(method: Method, expr: Expression, low: int, high: int, within: Window |
         plan.finish = lambda sampler: Shifted(sampler, low)
     else:
         places = values if high - low < MOST_LISTED else (low, high)
-        clearance, _ = survey(MassFormula(expr, low, high), ((k, 0) for k in places))
+        clearance = survey(MassFormula(expr, low, high), ((k, 0) for k in places)).clearance
         graph = MassFormula(expr, low, high, clearance)
         plan = tree_or(method, slab_plan(graph, most_slabs(expr)), dict)
     plan.variate_bytes += max(low.bit_length(), high.bit_length()) // 64 * 8

@@ -12,8 +12,7 @@ from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import Interval, Undefined, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.formula import MOST_DIGITS
-from fetchbitd.graphs.quantile import QuantileGraph
+from fetchbitd.graphs.formula import MOST_DIGITS, QuantileGraph
 from fetchbitd.graphs.shape import LINE, Ends
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
@@ -43,7 +42,6 @@ class _Quantile(Standard):
     def __init__(self, expr: Expression, within: Ends | None) -> None:
         self.key, self._expression = ("quantile", expr), expr
         self._samples: dict[Hashable, list[mpq]] = {}
-        self.may_have_atoms = expr.has("abs", "min", "max")  # any other that varies is analytic
         self._search = Search(graph := QuantileGraph(expr))
         widths = ((guard, self._at(precision(guard + 32)(_SHARES[24])).width) for guard in GUARDS)
         self._guard = max(graph.guard, next((guard for guard, w in widths if w < 2**-32), 0))
@@ -135,15 +133,37 @@ class _Quantile(Standard):
         is_plain = all(abs(get_exp(end)) < 1100 for end in (whole.lo, whole.hi))
         return whole if is_plain and not doubtful else None
 
+    def _one_in_each_piece(self, levels: int) -> list[mpq]:
+        """A u in each stretch between the expression's kinks and poles, so one on every atom.
+
+        The expression is analytic on such a stretch, so it is constant on all of it or on no part.
+        Where there are too many to tell apart, each stretch that is still in doubt gets one.
+        """
+        doubtful, smooth = [0], []
+        for level in range(levels):
+            prefixes, doubtful, width = doubtful, [], power_of_two(-level)
+            for prefix in prefixes:
+                checkpoint()
+                self._at(self._stretch(prefix, level, 64), doubts := Doubts())
+                if doubts.kink or doubts.pole:
+                    doubtful += [2 * prefix, 2 * prefix + 1]
+                else:
+                    smooth.append((prefix * width, width))
+            if len(doubtful) > 2 * MOST_DOUBTFUL:
+                break
+        else:
+            doubtful = []
+        widest, stop = [(width / 2, prefix * width / 2) for prefix in doubtful], None
+        for start, width in sorted(smooth):
+            widest.append(max((width, start), widest.pop()) if start == stop else (width, start))
+            stop = start + width
+        return [start + width * _SHARES[24] for width, start in widest]
+
     def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
         return self._inversions(ends, accuracy, accuracy)
 
     def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
         floats = rounding.floats
-        if rounding.is_strict:
-            for u in _SHARES:  # refuses an atom that cannot be told from a tie
-                checkpoint()
-                floats.cell_of(Real.of(u).apply(self._at))
         least_step = floats.value(floats.zero + 1) / mpq(rounding.scale.at(precision(32)).hi)
         return self._inversions(ends, rounding, least_step)
 
@@ -159,6 +179,14 @@ class _Quantile(Standard):
             return shift <= negligible or values.width <= widest or values.is_tight(PROBED_BITS)
 
         self._search.run(is_resolved, -rarity)
+        for u in self._one_in_each_piece(SURVEY_LEVELS + rarity):
+            checkpoint()
+            value = Real.of(u).apply(self._at)
+            self.may_have_atoms |= not value.sign()
+            if isinstance(accuracy, Rounding) and accuracy.is_strict:
+                near = value.at(precision(64))
+                if (inside := ends.clip(near)).lo <= near.hi and near.lo <= inside.hi:
+                    accuracy.floats.cell_of(value)  # refuses an atom that may be a tie
         way = Way(lambda _: sampler)
         names = [
             "auto",
