@@ -47,11 +47,13 @@ class Laws(Adapter):
         if not TRAITS[law].is_continuous:
             return self._discrete(law, params, size)
         options = self._accuracy | options
-        if law == "uniform":
-            # SciPy draws many laws from it, so it has NumPy's 53 bits, and as few ties.
-            options = {"precision": 53} | options
-            # RandomState takes the ends in either order.
-            params["low"], params["high"] = _ordered(params["low"], params["high"])
+        if law == "uniform":  # RandomState takes the ends in either order
+            low, high = params["low"], params["high"] = _ordered(params["low"], params["high"])
+            if not options:
+                # SciPy draws many laws from it, so it has NumPy's 53 bits, and as few ties.
+                drawn = self._rng._sample(law, size, params | {"precision": 53})
+                below = np.minimum(drawn, np.nextafter(high, low))  # rounding may reach `high`
+                return float(below) if type(drawn) is float else np.asarray(below)
         if all(map(_is_finite, params.values())):
             return self._rng._sample(law, size, params | options)
         return self._with_gaps(law, params, size, options)

@@ -129,3 +129,9 @@ def test_scipys_inversion_gets_uniforms_as_fine_as_numpys(kind):
     values, _ = spent(kind, lambda r: stats.uniform.rvs(size=2000, random_state=r))
     last_bits = (values[values >= 0.5] * 2**53).astype(np.int64) % 8
     assert stats.chisquare(np.bincount(last_bits, minlength=8)).pvalue > FALSE_ALARM
+
+
+@either
+def test_uniform_stays_under_high_where_rounding_would_reach_it(kind):
+    values, _ = spent(kind, lambda r: r.uniform(1e15, [1e15 + 0.5], 500))
+    assert set(values - 1e15) == {0, 0.125, 0.25, 0.375}
