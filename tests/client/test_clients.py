@@ -71,7 +71,7 @@ def test_methods_take_numpys_arguments():
     for name in shared:
         ours = inspect.signature(getattr(Local, name)).parameters
         theirs = inspect.signature(getattr(np.random.Generator, name)).parameters
-        names = [name for name in list(ours)[1:] if name != "options"]
+        names = [name for name in list(ours)[1:] if name not in ("options", "logits")]
         assert names == [name for name in theirs if name != "self"][: len(names)], name
         for argument in set(names) - {"dtype"}:
             assert ours[argument].default == theirs[argument].default, (name, argument)

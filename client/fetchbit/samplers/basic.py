@@ -23,6 +23,7 @@ from fetchbit.samplers.types import (
     Real,
     Reals,
     Size,
+    Tempered,
     Value,
 )
 
@@ -103,11 +104,15 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         size: None = None,
         *,
         logits: Sequence[Number] | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[Tempered],
     ) -> Int: ...
     @overload
     def categorical(
-        self, p: Numbers | None = None, *, logits: Numbers | None = None, **options: Unpack[Options]
+        self,
+        p: Numbers | None = None,
+        *,
+        logits: Numbers | None = None,
+        **options: Unpack[Tempered],
     ) -> Value: ...
     @overload
     def categorical(
@@ -116,7 +121,7 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         size: Size = None,
         *,
         logits: Numbers | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[Tempered],
     ) -> Ints: ...
     @law(ranks={"p": 1, "logits": 1}, prepare=_categorical)
     def categorical(
@@ -124,12 +129,12 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     ) -> Any:
         """An index for each row of weights `p`, whose last axis holds the outcomes.
 
-        `logits` are exact logarithms of weights instead, and -inf is a weight of zero. Each row is
-        divided by its exact total. Costs the entropy.
+        `logits` are exact logarithms of weights instead, once divided by any `temperature`, and
+        -inf is a weight of zero. Each row is divided by its exact total. Costs the entropy.
         """
         return self._sample("categorical", size, {"p": p, "logits": logits, **options})
 
-    @law(whole=("p", "replace"), prepare=items.choice)
+    @law(whole=("p", "logits", "temperature", "replace"), prepare=items.choice)
     def choice(
         self,
         a: Any,
@@ -138,15 +143,17 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         p: Numbers | None = None,
         axis: int = 0,
         shuffle: bool = True,
-        **options: Unpack[Options],
+        *,
+        logits: Numbers | None = None,
+        **options: Unpack[Tempered],
     ) -> Value:
         """Items of the sequence or array `a`, or integers below `a`, in proportion to `p`.
 
         The weights `p` are divided by their exact total; without them all items are equally
         likely. With `replace=False` each item is drawn from those that remain. The order is
-        random whatever `shuffle` is. Costs the entropy of the result.
+        random whatever `shuffle` is. `logits` are as in `categorical`. Costs the entropy.
         """
-        params = {"a": a, "replace": replace, "p": p, "axis": axis, **options}
+        params = {"a": a, "replace": replace, "p": p, "logits": logits, "axis": axis, **options}
         return cast(Value, self._sample("choice", size, params))
 
     @law(length="x", prepare=items.permutation)

@@ -68,7 +68,7 @@ class Core(ABC, Generic[Int, Ints, Real, Reals, Bytes, Value]):
             if draw.law == "bytes" and _passes(draw.params.get("length"), BYTES_STEP):
                 return self._gather(ByteBatch(draw))
             return self._draw_one(draw.law, draw.params, draw.finish)
-        if not draw.is_independent and "p" not in draw.params:
+        if not draw.is_independent and draw.params.keys().isdisjoint(("p", "logits")):
             count = math.prod(draw.shape)
             if count > LONG and _passes(draw.params.get("a"), LONG):
                 return self._follow(long_sample(draw, count))

@@ -18,12 +18,13 @@ if TYPE_CHECKING:
 def choice(draw: Draw) -> None:
     params = draw.params
     params.pop("shuffle", None)  # NumPy's leave to return any order; a random one is such
-    if params.get("p") is None:
-        params.pop("p", None)
-    elif not is_array(params["p"]):
-        raise InvalidRequest("p must be a list or an array of weights")
-    elif "a" not in params:
-        params["a"] = len(params["p"])
+    for name in ("p", "logits", "temperature"):
+        if params.get(name) is None:
+            params.pop(name, None)
+        elif name != "temperature":
+            if not is_array(params[name]):
+                raise InvalidRequest(f"{name} must be a list or an array of weights")
+            params.setdefault("a", len(params[name]))
     _index(draw, "a")
 
 

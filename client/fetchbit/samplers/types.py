@@ -36,6 +36,10 @@ class Options(Recycling, total=False):
     method: str | None
 
 
+class Tempered(Options, total=False):
+    temperature: "Numbers | None"
+
+
 class Range(Options, total=False):
     """What a law on the integers takes."""
 

@@ -134,7 +134,11 @@ def _setting(law: str, name: str, text: str) -> Any:
     if (law, name) in _ITEMS and "," in text:
         return [unquoted(item) for item in text.strip("[]").split(",")]  # labels, as typed
     value = read_value(name, text)
-    is_list = (law, name) == ("choice", "p") or TRAITS.get(law, Traits()).ranks.get(name) == 1
+    is_list = (
+        name in ("p", "logits")
+        if law == "choice"
+        else TRAITS.get(law, Traits()).ranks.get(name) == 1
+    )
     return [value] if is_list and not isinstance(value, list) else value
 
 

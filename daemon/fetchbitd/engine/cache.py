@@ -13,7 +13,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import MAX_BYTES
 from fetchbitd.pacing import blocks, paced
 
-MAX_NESTING = 4  # the deepest parameter is a range in an envelope or in a list of ranges
+MAX_NESTING = 6  # the deepest parameter is an envelope in a part of a mixture
 LONGEST_KEPT = 32  # a longer list is kept in a key only as its SHA-256
 
 _SCALARS = frozenset({int, float, str, bool, type(None), Fraction})

@@ -1,6 +1,6 @@
 """The `dtype` of a draw on the wire. Whether the law fits it is decided before any bit is taken."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
     else:  # counts of n things, indices of items or of weights, or else coins
         tops = [values[name] for name in ("nsample", "n") if name in values]
         tops += [values[name] - 1 for name in ("a", "x") if name in values]
-        tops += [len(values[p.name] or ()) - 1 for p in law.parameters if p.rank]
+        tops += [len(values[n]) - 1 for n in ("p", "logits") if isinstance(values.get(n), Sized)]
         low, high = 0, next((top for top in tops if top >= 0), 1)
     return bool(least <= low and high <= most)
 

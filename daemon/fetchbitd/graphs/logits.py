@@ -1,68 +1,56 @@
 """Weights that are known by their logarithms."""
 
 import math
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.doubles import Ball
-from fetchbitd.exact.interval import Interval, precision
-from fetchbitd.exact.real import Real
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.doubles import Ball, U
+from fetchbitd.exact.interval import Interval
+from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.exact.trace import Number, ceil, floor, maximum, where
 from fetchbitd.graphs.weights import Fit, Weights
 from fetchbitd.pacing import blocks, paced
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
-
-class LogitWeights(Weights):
-    """exp(logit - top), where top is about the largest logit. None is a weight of zero."""
-
-    def __init__(self, logits: Sequence[Real | None]) -> None:
-        self._logits = logits
-        self._top = max(logit.bounds(8)[1] for logit in paced(logits) if logit is not None)
-        self.nbytes = 512 * len(logits)
-
-    def __len__(self) -> int:
-        return len(self._logits)
-
-    def value(self, index: int) -> mpq | Real:
-        logit = self._logits[index]
-        return mpq(0) if logit is None else (logit - self._top).apply(Interval.exp)
-
-    def subset(self, indices: Array) -> Weights:
-        return LogitWeights([self._logits[index] for index in indices.tolist()])
-
-    def fit(self, depth: int) -> Fit:
-        """By intervals alone: as a fraction, exp(-10^9) would fill the memory."""
-        prec = precision(depth + 64)
-        heights = [Real.of(value).at(prec) for value in paced(self.values())]
-        total = sum(paced(heights), prec(0))
-        scale = ((1 << depth) - len(self) - 1) / mpq(total.hi)  # each ceiling adds less than 1
-        scaled = [height * prec(scale) for height in paced(heights)]
-        floors = np.array([height.floor() for height in paced(scaled)], np.int64)
-        return Fit(scale, floors, np.array([height.ceil() for height in paced(scaled)], np.int64))
+LEAST_GAP = -600  # a scaled weight is then between 0 and 1, so lower gaps need not be told apart
 
 
-class ArrayLogits(Weights):
-    """The same for an array of doubles, where -inf is a weight of zero."""
+class Logits(Weights):
+    """exp(gap), where a gap is (logit - top) / temperature, and top is about the largest logit.
 
-    def __init__(self, logits: Array) -> None:
-        self._logits, self._top = logits, float(logits.max())
-        self.nbytes = logits.nbytes
+    `logits` holds doubles, or else fractions and `Real`s. Either way, -inf is a weight of zero.
+    """
+
+    def __init__(self, logits: Array, temperature: Real) -> None:
+        self._logits, self._temperature = logits, temperature
+        self.nbytes = len(logits) * (512 if logits.dtype.hasobject else 16)
+        near, divisor = logits, float(temperature)
+        if logits.dtype.hasobject:
+            bits, divisor = 64 - min(int(temperature.log2()), 0), mpq(divisor)
+            near = np.array([_near(logit, bits) for logit in paced(logits)])
+        size = 2**8 if logits.dtype.hasobject else 2**15
+        self._top = max(near[block].max() for block in blocks(len(near), size))
+        self._gaps = np.empty(len(near))
+        for block in blocks(len(near), size):
+            with np.errstate(all="ignore"):
+                gaps = np.maximum((near[block] - self._top) / divisor, 2 * LEAST_GAP)
+            self._gaps[block] = np.where(near[block] > -np.inf, gaps, -np.inf)
 
     def __len__(self) -> int:
         return len(self._logits)
 
     def value(self, index: int) -> mpq | Real:
-        if (logit := self._logits.item(index)) == -np.inf:
+        if self._gaps[index] == -np.inf:
             return mpq(0)
-        return Real.of(mpq(logit) - mpq(self._top)).apply(Interval.exp)
+        gap = (Real.of(self._logits.item(index)) - mpq(self._top)) / self._temperature
+        return gap.apply(Interval.exp)
 
     def subset(self, indices: Array) -> Weights:
-        return ArrayLogits(self._logits[indices])
+        return Logits(self._logits[indices], self._temperature)
 
     def fit(self, depth: int) -> Fit:
         """Any scale would be right. The total of the ceilings only makes it nearly fill a table."""
@@ -75,20 +63,34 @@ class ArrayLogits(Weights):
     def _scaled(self, scale: float) -> Array:
         bounds = np.empty((2, len(self)), np.int64)
         for block in blocks(len(self)):
-            logits = self._logits[block]
-            bounds[:, block] = np.where(logits > -np.inf, _bounds()(logits, self._top, scale), 0)
+            bounds[:, block] = _bounds()(self._gaps[block], scale)
         return bounds
+
+
+def _near(logit: mpq | Real | float, bits: int) -> mpq | float:
+    """Within 2^(4 - bits) of it."""
+    if not isinstance(logit, Real):
+        return logit
+    low, high = logit.bounds(bits)
+    if high - low > power_of_two(4 - bits):
+        raise InvalidRequest("a logit cannot be worked out as closely as this temperature needs")
+    return low
 
 
 @cache
 def _bounds() -> Program:
-    def bounds(logit: Number, top: Number, scale: Number) -> list[Number]:
-        gap = Ball(logit) - top
-        is_tiny = gap.mid < -600  # then the scaled weight is between 0 and 1
-        weight = gap.exp() * scale
+    """Whole bounds for scale · exp(gap).
+
+    The divisor is off by 3u of itself at most, and the difference and the quotient by u each, which
+    6u covers. `_near` adds 2^-59, and an underflow far less. If the difference overflows, the gap
+    is under `LEAST_GAP`, since the temperature is at most 2^1000.
+    """
+
+    def bounds(gap: Number, scale: Number) -> list[Number]:
+        weight = Ball(gap, abs(gap) * (6 * U) + 2.0**-58).exp() * scale
         return [
-            where(is_tiny, 0, maximum(floor(weight.lower), 0)),
-            where(is_tiny, 1, ceil(weight.upper)),
+            where(gap < LEAST_GAP, 0, maximum(floor(weight.lower), 0)),
+            where(gap < LEAST_GAP, gap > -math.inf, ceil(weight.upper)),
         ]
 
-    return Program.of(bounds, 3)
+    return Program.of(bounds, 2)

@@ -8,7 +8,7 @@ otherwise costs the information in its result.
 import math
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ MOST_SCANNED = 2**17  # weights, over all draws from one list, before a table wo
 FEW_SCANS = 2  # of a list of any length: they are always quicker than its table
 LONGEST_ROW = 2**22  # so that the rounding of a row's total is under 2^-31 of it
 SHORT_ROW = 16  # one draw from so few weights is quicker without NumPy
-LOGIT_ERROR = 720  # in units of u. See `_by_logits`.
+LOGIT_ERROR, TEMPERED_ERROR = 720, 3600  # in units of u. See `_by_logits`.
 
 Exact = Callable[[int, Precision], list[Interval]]  # a row's true weights
 
@@ -133,12 +133,12 @@ def have_weights(matrix: Array) -> Array:
 
 
 class Categories(RowMethod):
-    """For rows of (weights, logits), of which one is None."""
+    """For rows of (weights, logits, temperature), with weights alone or else without them."""
 
     def serves(self, rows: Rows) -> Array | bool:
-        given = [value for value in rows.values if value is not None]
+        given = [value for value in rows.values[:2] if value is not None]
         matrix = as_matrix(given[0]) if len(given) == 1 else None
-        if matrix is None:
+        if matrix is None or (rows.values[1] is None and rows.values[2] is not None):
             return False
         if (
             len(matrix) < rows.size
@@ -152,16 +152,16 @@ class Categories(RowMethod):
         return are_valid if len(matrix) == rows.size else bool(are_valid[0])
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        weights, logits = rows.values
+        weights, logits, _ = rows.values
         matrix = as_matrix(weights if logits is None else logits)
         assert matrix is not None
-        draw = _by_weights if logits is None else _by_logits
+        draw = _by_weights if logits is None else partial(_by_logits, rows.values[2])
         if len(matrix) < rows.size:
             matrix = matrix.repeat(rows.size, axis=0)
         return draw(context.pool, matrix), NO_ROWS
 
     def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        given = values[1] is None and values[0] and values[0].given
+        given = values[1] is values[2] is None and values[0] and values[0].given
         if type(given) is np.ndarray and len(given) <= SHORT_ROW:
             given = given.tolist()
         if type(given) is list and len(given) <= SHORT_ROW and not verify.IS_ON:
@@ -169,7 +169,7 @@ class Categories(RowMethod):
                 if not (type(weight) is float and 0 <= weight < math.inf):
                     break
             else:
-                if 0 < sum(given) < math.inf:
+                if 2.0**-900 < sum(given) < 2.0**900:
                     return pick_one(context.pool, given, 0, lambda: map(mpq, given))
         return super().one(context, values)
 
@@ -178,28 +178,40 @@ def _by_weights(pool: Pool, matrix: Array) -> Array:
     def exact(row: int, prec: Precision) -> list[Interval]:
         return [prec(mpq(weight)) for weight in paced(matrix[row].tolist())]
 
-    return draw_indices(pool, matrix, 0, exact)
+    scaled, totals = matrix, matrix @ np.ones(matrix.shape[1])
+    if not 2.0**-899 < totals.min() <= totals.max() < 2.0**899:  # a row would have no floors
+        with np.errstate(under="ignore"):  # exact, but for weights that fall under 2^-1000
+            scaled = np.ldexp(matrix, -np.frexp(totals)[1][:, None])
+    return draw_indices(pool, scaled, 0, exact)
 
 
-def _by_logits(pool: Pool, matrix: Array) -> Array:
+def _by_logits(temperature: Any, pool: Pool, matrix: Array) -> Array:
     """A weight is exp(logit - the row's largest), and 0 for a logit of -inf.
 
     That difference is rounded once, which changes the weight by at most 700u of itself while the
     difference is above -700, and `exp` adds 3u. Below -700 both the true weight and the computed
-    one are under 2^-1000.
+    one are under 2^-1000. A temperature's own double and the division add 4 times 700u more.
     """
     largest = _largest(matrix)
-    with np.errstate(over="ignore"):
-        (weights,) = _exponentials()(matrix - largest[:, None])
+    with np.errstate(over="ignore", under="ignore"):
+        gaps = matrix - largest[:, None]
+        if temperature is not None:
+            gaps /= np.reshape(getattr(temperature, "mid", temperature), (-1, 1))
+    (weights,) = _exponentials()(gaps)
 
     def exact(row: int, prec: Precision) -> list[Interval]:
-        top = mpq(largest[row])
+        top, (divisor,) = (
+            mpq(largest[row]),
+            Rows((1 if temperature is None else temperature,), 1).exact(row),
+        )
         return [
-            prec(mpq(logit) - top).exp() if logit > -math.inf else prec(0)
+            (prec(mpq(logit) - top) / divisor.at(prec)).exp() if logit > -math.inf else prec(0)
             for logit in paced(matrix[row].tolist())
         ]
 
-    return draw_indices(pool, weights, LOGIT_ERROR, exact)
+    return draw_indices(
+        pool, weights, LOGIT_ERROR if temperature is None else TEMPERED_ERROR, exact
+    )
 
 
 def _largest(matrix: Array) -> Array:

@@ -87,13 +87,20 @@ def cell_of(method, context):
 
 ROWS = [
     (weights.Coins(), (0.3,), [0.7, 0.3]),
-    (weights.Categories(), (Shared([0.1, 0.0, 0.7, 0.5]), None), np.array([1, 0, 7, 5]) / 13),
-    (weights.Categories(), (None, Shared([-1e3, -np.inf, -1001.0])), special.softmax([0, -99, -1])),
+    (weights.Categories(), (Shared([0.1, 0.0, 0.7, 0.5]), None, None), np.array([1, 0, 7, 5]) / 13),
+    (
+        weights.Categories(),
+        (None, Shared([-1e3, -np.inf, -1001.0]), None),
+        special.softmax([0, -99, -1]),
+    ),
+    (weights.Categories(), (None, Shared([9, 7]), 3.0), special.softmax([3, 7 / 3])),
 ]
 
 
 @pytest.mark.parametrize("in_bulk", [False, True])
-@pytest.mark.parametrize(("method", "values", "chances"), ROWS, ids=["coin", "weights", "logits"])
+@pytest.mark.parametrize(
+    ("method", "values", "chances"), ROWS, ids=["coin", "weights", "logits", "tempered"]
+)
 def test_rows_of_weights_have_their_law(method, values, chances, in_bulk, monkeypatch):
     def draw(context):
         if in_bulk:
