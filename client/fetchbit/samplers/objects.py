@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 from fetchbit.errors import InvalidType
 from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.declarations import law
+from fetchbit.samplers.dtypes import floats
 from fetchbit.samplers.items import _index
 from fetchbit.samplers.numbers import is_array
-from fetchbit.samplers.types import Bytes, Int, Ints, Numbers, Real, Reals, Size, Value
+from fetchbit.samplers.types import Bytes, Floats, Int, Ints, Numbers, Real, Reals, Size, Value
 
 
 def _of_items(draw: Draw) -> None:
@@ -77,3 +78,8 @@ class ObjectLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     def dyck_word(self, n: int, size: Size = None) -> Ints:
         """2 `n` steps of 1 and -1 whose sums stay at 0 or above, and end at 0."""
         return cast(Ints, self._sample("dyck_word", size, {"n": n}))
+
+    @law(whole=("parts",), prepare=floats)
+    def mixture(self, parts: Any, size: Size = None, **options: Unpack[Floats]) -> Value:
+        """One of `parts`, by weight. Each is (weight, number) or (weight, {"law": NAME, ...})."""
+        return cast(Value, self._sample("mixture", size, {"parts": parts, **options}))
