@@ -1,5 +1,7 @@
-"""Release 0.1, taken from the repository's history, at the other end of the wire."""
+"""Earlier releases, from the repository's history: at the other end of the wire, and in pickles."""
 
+import asyncio
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -7,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import fetchbit
 from fetchbit import InvalidRequest, SourceUnavailable
 from fetchbit.samplers import calls
 from fetchbitd import Local
 from support.daemons import Daemon, Raw, isolated_environment
 
-RELEASE = "260caf6"
+FIRST, SECOND = "260caf6", "c2e4acf"  # releases 0.1 and 0.2
 PACKAGES = ("client", "daemon", "drivers")
 
 OLD_PROGRAM = """
@@ -33,15 +36,43 @@ except fetchbit.InvalidRequest as error:
 """
 
 
-@pytest.fixture(scope="module")
-def old_path(tmp_path_factory):
-    folder, root = tmp_path_factory.mktemp("release"), Path(__file__).parents[2]
+PICKLING_PROGRAM = """
+import pickle, sys, numpy as np, fetchbit, fetchbitd, fetchbit.files  # which only 0.2 has
+rng = fetchbit.Client(sys.argv[1], timeout=30, wait=True)
+kept = {name: getattr(fetchbit, name) for name in fetchbit.__all__}
+for source in rng, fetchbitd.Local(), fetchbitd.Local(f"daemon:{sys.argv[1]}"):
+    kept.setdefault("draws", []).extend([
+        (source, "random"),
+        (source.stream("random"), "__next__"),
+        (fetchbit.Random(source), "random"),
+        (fetchbit.Generator(source, precision=53), "random"),
+        (fetchbit.RandomState(source), "random"),
+        (np.random.Generator(fetchbit.BitGenerator(source)), "random"),
+    ])
+kept["later"], kept["errors"] = fetchbit.AsyncClient(sys.argv[1]), []
+for call in "integers(0)", "uniform(0, 1e999)", "integers(6, size='x')", "permutation([1], 2)":
     try:
-        archive = subprocess.check_output(["git", "-C", root, "archive", RELEASE, *PACKAGES])
+        eval(f"rng.{call}")
+    except fetchbit.InvalidRequest as error:
+        kept["errors"].append((error, str(error)))
+pickle.dump(kept, sys.stdout.buffer)
+"""
+
+
+def unpacked(release, folder):
+    """The PYTHONPATH that runs it."""
+    root = Path(__file__).parents[2]
+    try:
+        archive = subprocess.check_output(["git", "-C", root, "archive", release, *PACKAGES])
     except (OSError, subprocess.CalledProcessError):
         pytest.skip("this copy has no git history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return ":".join(str(folder / package) for package in PACKAGES)
+
+
+@pytest.fixture(scope="module")
+def old_path(tmp_path_factory):
+    return unpacked(FIRST, tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +122,16 @@ def test_an_old_daemon_cannot_promise_hardware(old_daemon, wait):
     for rng in (old_daemon.client(hardware=True, wait=wait), relay):
         with rng, pytest.raises(SourceUnavailable, match="too old to promise hardware"):
             rng.integers(1, 7)
+
+
+def test_the_pickles_and_names_of_the_second_release_load(endpoint, tmp_path):
+    environment = isolated_environment(tmp_path, PYTHONPATH=unpacked(SECOND, tmp_path))
+    command = [sys.executable, "-c", PICKLING_PROGRAM, endpoint]
+    kept = pickle.loads(subprocess.check_output(command, env=environment, cwd=tmp_path))
+    draws, later, errors = map(kept.pop, ("draws", "later", "errors"))
+    assert len({getattr(holder, method)() for holder, method in draws}) == len(draws) == 18
+    assert asyncio.run(later.integers(7, 8)) == 7
+    assert [str(error) == text for error, text in errors] == [True] * 4
+    assert kept == {name: getattr(fetchbit, name) for name in kept}
+    for holder, _ in draws[::6]:
+        holder.close()
