@@ -50,6 +50,7 @@ class _Shares:
         self._sums: Sequence[int] = range(picks.entries + 1)
         if picks.weights is not None:
             self._sums = list(itertools.accumulate(picks.weights, initial=0))
+        self.largest = max(picks.weights or [1])
         self._gone: dict[int, int] = {}
         self.total = self._sums[-1]
 
@@ -90,7 +91,7 @@ def draw(picks: Picks, digits: Iterator[int], base: int) -> list[int]:
             low, width, scale = mpz(0), mpz(1), mpz(1)
         low, width = low * shares.total, width * shares.total  # now the interval is [0, total)
         for _ in range(MOST_DIGITS):
-            if width <= scale or picks.weights is not None:  # else it spans two equal shares
+            if width // shares.largest <= scale:  # else it is wider than any share
                 index, start, weight = shares.at(int(low // scale))
                 if low + width <= (start + weight) * scale:
                     break

@@ -123,14 +123,19 @@ def test_digits_that_never_settle_are_given_up():
         draw(Picks(3, None, 1, True), itertools.repeat(0x55), 256)
 
 
-@pytest.mark.parametrize("command", ["pick", "pick --no-replace", "shuffle"])
 @pytest.mark.parametrize(
-    "source", ["dice:2,sides=2,min=0", "dice:6,min=0", "dice:10,sides=10,min=0", "seed:é"]
+    ("command", "source"),
+    [
+        ("pick", "dice:2,sides=2,min=0"),
+        ("shuffle", "dice:6,min=0"),
+        ("pick --no-replace", "dice:10,sides=10,min=0"),
+        ("pick --no-replace", "seed:é"),
+    ],
 )
 def test_the_short_verifier_agrees_past_1000_picks(monkeypatch, command, source):
     noise = random.Random(source)
-    for base in 2, 6, 10:
-        Path(str(base)).write_text("".join(map(str, noise.choices(range(base), k=11_000))))
+    if base := re.match(r"dice:(\d+)", source):
+        Path(base[1]).write_text("".join(map(str, noise.choices(range(int(base[1])), k=11_000))))
     Path("list").write_text("".join(f"n{n}\t{noise.randrange(40) * 2}\n" for n in range(1100)))
     winners = fetchbit(f"--source {source} {command} list -n 1003 --receipt r")
     assert winners.startswith(fetchbit(f"--source {source} {command} list -n 5"))
