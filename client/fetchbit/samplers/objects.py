@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any, Unpack, cast
 
 from fetchbit.errors import InvalidType
@@ -26,7 +25,7 @@ def _label_items(draw: Draw) -> None:
     if not is_array(items):
         raise InvalidType("items must be a list, an array or a word")
     _index(draw, "items")
-    firsts: dict[Hashable, int] = {}
+    firsts: dict[Any, int] = {}
     labels = draw.params["items"] = []
     for place, item in enumerate(items.tolist() if hasattr(items, "tolist") else items):
         try:

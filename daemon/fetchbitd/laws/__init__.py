@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fetchbit.errors import InvalidRequest
 from fetchbitd.laws.law import Law, suggest
 
-FOLDERS = ("basic", "discrete", "multivariate", "objects", "continuous", "custom")
+FOLDERS = ("basic", "discrete", "multivariate", "continuous", "custom")
 
 CATALOGUE: dict[str, Law] = {}  # in the order of `FOLDERS`, and then of names
 

@@ -12,8 +12,9 @@ from scipy import stats
 from fetchbit import InvalidRequest
 from fetchbitd import Local, pacing
 from fetchbitd.laws import find_law
-from fetchbitd.laws.objects import uniform
-from fetchbitd.methods.objects import choices, recurrences, subsets
+from fetchbitd.laws.multivariate import objects as law_file
+from fetchbitd.methods import objects
+from fetchbitd.methods.objects import recurrences, subsets
 from fetchbitd.plans.plan import Setup
 from support.bits import RETRY, EnumeratedPool, bits_used, fits, one_try, seeded
 from support.oracles import cases, oracle_for
@@ -75,7 +76,7 @@ def enumerated(pool, law, params):
 @pytest.mark.parametrize("runs", ["single", "long"])
 def test_each_object_has_exactly_its_chance_and_leaves_z_uniform(monkeypatch, law, params, runs):
     monkeypatch.setattr(subsets, "BUCKET", 1)
-    monkeypatch.setattr(choices, "TAPER", 1 if runs == "long" else 32)
+    monkeypatch.setattr(objects, "TAPER", 1 if runs == "long" else 32)
     chances, is_sound = enumerated(DividingPool(depth=2, least=0), law, params)
     assert is_sound
     assert chances == oracle_for(law, params)
@@ -131,7 +132,7 @@ def test_urns_give_each_set_partition_one_chance_for_every_number_of_empty_urns(
 
 
 def test_urns_give_the_numbers_of_blocks_that_stirlings_numbers_do(monkeypatch):
-    monkeypatch.setattr(uniform, "LARGEST_BELL", 0)
+    monkeypatch.setattr(law_file, "LARGEST_BELL", 0)
     bell = int(flint.fmpz.bell_number(20))
     masses = {k: int(flint.fmpz.stirling_s2(20, k)) / bell for k in range(1, 21)}
     rng = seeded()
@@ -226,7 +227,7 @@ def test_the_callers_items_come_back():
         ("arrangement", {"items": 5}, "must be a list"),
         ("weighted_subset", {"p": [100, 1, 1], "k": 2}, r"p\[0\] is more than 1/2 of the total"),
         ("weighted_subset", {"p": [1, 0, 0], "k": 2}, "would pass 1"),
-        ("weighted_subset", {"p": [1, "pi", 3], "k": 1}, r"p\[1\] must be rational"),
+        ("weighted_subset", {"p": [1, "pi", 3], "k": 1}, "p must be rational"),
     ],
 )
 def test_what_has_no_solution_is_refused_before_any_bit(law, params, cause):

@@ -79,7 +79,7 @@ def _are_apart(one: Ends, other: Ends, least: int) -> bool:
     return any(a is not None and b is not None and compare(a, b) >= least for a, b in pairs)
 
 
-def _atom(given: Any, within: Ends | None, exact: bool) -> tuple[Real, Any]:
+def _atom(given: Any, within: Ends | None, exact: bool) -> tuple[Real, int | Fraction]:
     """Its chance to be within the ends, and its value. Only an integer is an `int`."""
     number = to_real(given)
     if exact and number.rational is None:
@@ -95,14 +95,12 @@ def _chance_within(law: Law, params: dict[str, Any], within: Ends) -> Real:
     shaped = law.shaped and law.shaped(**read_values(law.name, law.parameters, own))
     cdfs = shaped and shaped.scale.sign() and "within" not in params and shaped.shape.distribution
     if not (shaped and cdfs):
-        raise InvalidRequest(
-            f"within needs this {law.name}'s CDF; give within to each part instead"
-        )
+        raise InvalidRequest(f"within needs this {law.name}'s CDF; give within to each part")
     if _are_apart(shaped.placed_support(), within, 0):
         return ZERO
-    ends, whole = restrict(shaped, within)[0], shaped.support.key
-    below = ZERO if ends.low is None or ends.key[0] == whole[0] else ends.low.apply(cdfs.cdf)
-    upto = ONE if ends.high is None or ends.key[1] == whole[1] else ends.high.apply(cdfs.cdf)
+    (low, high), whole = restrict(shaped, within)[0], shaped.support
+    below = ZERO if low is None or low is whole.low else low.apply(cdfs.cdf)
+    upto = ONE if high is None or high is whole.high else high.apply(cdfs.cdf)
     if (chance := upto - below).sign() != 1 or chance.log2() < -4000:  # more would cancel
         raise InvalidRequest("its chance of within is under the limit of 2^-4000")
     return chance
@@ -133,6 +131,7 @@ def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
     shares: dict[Any, Real] = {}  # by a law's place or an atom's value, so equal atoms are one part
     plans: dict[str, Plan] = {}
     are_dense: dict[str, bool] = {}  # whether each law is continuous
+    key: Any
     is_whole = True
     for place, (its_weight, part) in enumerate(parts):
         try:
@@ -156,12 +155,10 @@ def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
     def build(setup: Setup) -> Sampler:
         """Parts with one key share a table. The more tables there are, the coarser is each."""
         by_key = {plan.key or name: plan for name, plan in plans.items()}
-        slabs = max(setup.slabs >> (len(by_key).bit_length() // 2), FEWEST_SLABS)
-        tables = {
-            k: p.build(Setup(setup.depth, min(slabs, p.most_slabs))) for k, p in by_key.items()
-        }
+        depth, slabs = setup.depth, max(setup.slabs >> len(by_key).bit_length() // 2, FEWEST_SLABS)
+        tables = {k: p.build(Setup(depth, min(slabs, p.most_slabs))) for k, p in by_key.items()}
         made = {n: (p.finish or (lambda same: same))(tables[p.key or n]) for n, p in plans.items()}
-        mixed = Mixed(Weighted(weights, setup.depth), [made.get(k, k) for k in shares], kind, dim)
+        mixed = Mixed(Weighted(weights, depth), [made.get(k, k) for k in shares], kind, dim)
         mixed.nbytes = mixed.chooser.nbytes + sum(table.nbytes for table in tables.values())
         return mixed
 
@@ -175,10 +172,8 @@ def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
                 if each is None:
                     return None
                 total += share * max(each, 0)
-            is_dense = are_dense.get(key, False)
-            groups[
-                is_dense if is_bound and (is_dense or not all(are_dense.values())) else (key,)
-            ] += share
+            is_told = not is_bound or (key not in plans and all(are_dense.values()))
+            groups[(key,) if is_told else are_dense.get(key, False)] += share
         return count * (total - sum(share * math.log2(share) for share in groups.values() if share))
 
     return Plan(

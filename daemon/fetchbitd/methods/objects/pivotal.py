@@ -16,6 +16,7 @@ taken twice, so its pieces add up to its inclusion probability.
 import math
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate
 
 from fetchbitd.pacing import paced
 from fetchbitd.pool.store import Pool
@@ -27,8 +28,9 @@ class Pivotal:
     Item i runs from edges[i] to edges[i + 1], and is no longer than a stratum.
     """
 
-    def __init__(self, edges: list[int], k: int) -> None:
-        self._edges, self._k, self._total = edges, k, edges[-1] // max(k, 1)
+    def __init__(self, weights: list[int], k: int) -> None:
+        self._edges = list(accumulate((k * weight for weight in paced(weights)), initial=0))
+        self._k, self._total = k, self._edges[-1] // max(k, 1)
 
     def _strata(self) -> Iterator[tuple[int, int, int, int]]:
         """The first item of each, its a and b, or zeros if it is no straddler, and the end."""

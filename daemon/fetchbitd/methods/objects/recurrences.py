@@ -1,4 +1,4 @@
-"""Objects whose choices follow a recurrence for their count. choices.py says why they are fair."""
+"""Objects whose choices follow a recurrence for their count."""
 
 import math
 from itertools import accumulate
@@ -6,7 +6,7 @@ from operator import sub
 
 import numpy as np
 
-from fetchbitd.methods.objects.choices import choose
+from fetchbitd.methods.objects import choose
 from fetchbitd.methods.objects.subsets import subset
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool.sampler import Sampler

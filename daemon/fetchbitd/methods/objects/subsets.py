@@ -6,7 +6,7 @@ from collections.abc import MutableSequence
 
 import numpy as np
 
-from fetchbitd.methods.objects.choices import choose_each
+from fetchbitd.methods.objects import choose_each
 from fetchbitd.pacing import blocks, paced
 from fetchbitd.pool.loops import shuffled
 from fetchbitd.pool.store import Pool

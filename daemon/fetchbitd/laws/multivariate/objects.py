@@ -1,8 +1,9 @@
-"""The objects that are all equally likely: their limits, and the logarithms of their counts."""
+"""Combinatorial objects: their parameters, their limits, and the logarithms of their counts."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,22 +13,24 @@ import numpy as np
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.classical import log_factorial
 from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.weights import Weights
 from fetchbitd.laws.law import Law
-from fetchbitd.laws.parameters import OutOfRange, Parameter, whole
-from fetchbitd.methods.objects import recurrences, subsets
-from fetchbitd.methods.objects.choices import Draw, Objects
+from fetchbitd.laws.parameters import OutOfRange, Parameter, weights, whole
+from fetchbitd.methods.objects import Draw, Objects, recurrences, subsets
+from fetchbitd.methods.objects.pivotal import Pivotal
 from fetchbitd.plans.discrete import masses_plan
 from fetchbitd.plans.plan import Method, Plan, Setup
 from fetchbitd.pool.table import Array
 
 LONGEST = 2**24  # entries of one object: about a minute's work, in a few hundred megabytes
+MOST_WEIGHTS = 2**20  # of a weighted subset: each becomes a whole number of up to 1 kB
 LARGEST_PARTITION = 100_000  # counting takes time n^2: seconds for this, within `setup_seconds`
 LARGEST_BELL = 1024  # counting takes time n^3. Past this, urns lose under 0.1% of the bits.
 URN_SLABS = 256  # for the number of urns: milliseconds of set-up, and a tenth of a bit lost
 URN_BITS = 1.8825  # the entropy of Poisson(1), which is the law of the number of empty urns
 
 
-def length(name: str, most: int = LONGEST) -> Parameter:
+def _length(name: str, most: int = LONGEST) -> Parameter:
     def read(given: Any) -> Any:
         if (value := whole(name).read(given)) > most:
             raise InvalidRequest(f"it passes the limit of {most}")
@@ -36,7 +39,7 @@ def length(name: str, most: int = LONGEST) -> Parameter:
     return Parameter(name, "an integer >= 0", read, span=(0, most), is_whole=True)
 
 
-def object_law(name: str, summary: str, make: Callable[..., Plan], *parameters: Parameter) -> Law:
+def _law(name: str, summary: str, make: Callable[..., Plan], *parameters: Parameter) -> Law:
     def plan(method: Method, **values: Any) -> Plan:
         method.choose({"auto": None})
         return make(**values)
@@ -44,7 +47,7 @@ def object_law(name: str, summary: str, make: Callable[..., Plan], *parameters: 
     return Law(name, "objects", summary, parameters, plan)
 
 
-def object_plan(draw: Draw, entries: int, largest: int, bits: float, nbytes: int = 0) -> Plan:
+def _plan(draw: Draw, entries: int, largest: int, bits: float, nbytes: int = 0) -> Plan:
     """For so many integers, none over `largest` in size. `draw` keeps `nbytes` alive."""
     sampler = Objects(draw, entries, largest)
     size = entries * (8 if largest < 2**63 else 64 + largest.bit_length() // 8)
@@ -65,7 +68,7 @@ def _log2_binomial(n: int, k: int) -> float:
 def _subset(a: int, k: int) -> Plan:
     if k > a:
         raise InvalidRequest(f"k asks for {k} items, but there are only {a}")
-    return object_plan(partial(subsets.subset, n=a, k=k), k, a, _log2_binomial(a, k))
+    return _plan(partial(subsets.subset, n=a, k=k), k, a, _log2_binomial(a, k))
 
 
 def _read_items(given: Any) -> Array:
@@ -73,7 +76,7 @@ def _read_items(given: Any) -> Array:
         given = np.array(given, None if given else np.int64)
     if not (isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "iu"):
         raise OutOfRange
-    length("items").read(len(given))
+    _length("items").read(len(given))
     return given
 
 
@@ -83,7 +86,7 @@ def _arrangement(items: Array) -> Plan:
     values, counts, n = values[counts.argsort(kind="stable")], np.sort(counts), len(items)
     repeats = zip(*np.unique(counts, return_counts=True), strict=True)
     bits = _log2_factorial(n) - sum(_log2_factorial(count) * int(times) for count, times in repeats)
-    return object_plan(lambda p: values[subsets.arrangement(p, counts)], n, largest, bits, 16 * n)
+    return _plan(lambda p: values[subsets.arrangement(p, counts)], n, largest, bits, 16 * n)
 
 
 def _derangement(a: int) -> Plan:
@@ -92,19 +95,19 @@ def _derangement(a: int) -> Plan:
     few = min(a, 20)  # from here on, D(a) / a! is 1 / e to a double's precision
     share = recurrences.count_derangements(few) / math.factorial(few)
     bits = _log2_factorial(a) + math.log2(share)
-    return object_plan(partial(recurrences.derangement, n=a), a, a, bits)
+    return _plan(partial(recurrences.derangement, n=a), a, a, bits)
 
 
 def _composition(n: int, k: int) -> Plan:
     if n and not k:
         raise InvalidRequest("k must be at least 1: an empty list has the sum 0, not n")
     draw = partial(subsets.composition, n=n, k=k)
-    return object_plan(draw, k, n, _log2_binomial(n + k - 1, n)) if k else _subset(0, 0)
+    return _plan(draw, k, n, _log2_binomial(n + k - 1, n)) if k else _subset(0, 0)
 
 
 def _counted(draw: Callable[..., list[int]], counts: list[int]) -> Plan:
     n, nbytes = len(counts) - 1, len(counts) * counts[-1].__sizeof__()
-    return object_plan(partial(draw, counts=counts), n, n, math.log2(counts[n]), nbytes)
+    return _plan(partial(draw, counts=counts), n, n, math.log2(counts[n]), nbytes)
 
 
 def _set_partition(n: int) -> Plan:
@@ -128,29 +131,46 @@ def _set_partition(n: int) -> Plan:
 
 def _dyck_word(n: int) -> Plan:
     bits = _log2_binomial(2 * n, n) - math.log2(n + 1)
-    return object_plan(partial(recurrences.dyck_word, n=n), 2 * n, 1, bits)
+    return _plan(partial(recurrences.dyck_word, n=n), 2 * n, 1, bits)
+
+
+def _weighted_subset(p: Weights, k: int) -> Plan:
+    if len(p) > MOST_WEIGHTS:
+        raise InvalidRequest(f"p passes the limit of {MOST_WEIGHTS} weights")
+    if (exact := p.listing(0)).doubt:
+        raise InvalidRequest("p must be rational, with a common denominator under 2^4096")
+    if (excess := k * (heaviest := max(exact.masses)) - exact.denominator) > 0:
+        raise InvalidRequest(
+            f"p[{exact.masses.index(heaviest)}] is more than 1/{k} of the total, so its chance of "
+            f"inclusion would pass 1, by {excess / exact.denominator:.3g}; lower it, or k"
+        )
+    design, nbytes = Pivotal(exact.masses, k), len(p) * (16 + exact.denominator.__sizeof__())
+    return replace(_plan(design.draw, k, len(p), 0, nbytes), lower_bound=design.entropy)
 
 
 LAWS = (
-    object_law("subset", "some items, in order; k of 0 .. a - 1", _subset, whole("a"), length("k")),
-    object_law(
+    _law("subset", "some items, in order; k of 0 .. a - 1", _subset, whole("a"), _length("k")),
+    _law(
+        "weighted_subset",
+        "a sample by the ordered pivotal design; k indices, with P(i is one) = k p[i] / sum(p)",
+        _weighted_subset,
+        weights("p"),
+        _length("k"),
+    ),
+    _law(
         "arrangement",
         "a shuffle of items that may repeat; every distinct order is equally likely",
         _arrangement,
         Parameter("items", "a list of 64-bit integers", _read_items, rank=1),
     ),
-    object_law("derangement", "a shuffle that moves all items; x_i ≠ i", _derangement, length("a")),
-    object_law(
-        "composition", "k ordered shares of n; x_i >= 0", _composition, whole("n"), length("k")
-    ),
-    object_law(
+    _law("derangement", "a shuffle that moves all items; x_i ≠ i", _derangement, _length("a")),
+    _law("composition", "k ordered shares of n; x_i >= 0", _composition, whole("n"), _length("k")),
+    _law(
         "partition",
         "a total, split into parts in falling order; integers >= 1 whose sum is n",
         lambda n: _counted(recurrences.partition, recurrences.count_partitions(n)),
-        length("n", LARGEST_PARTITION),
+        _length("n", LARGEST_PARTITION),
     ),
-    object_law("set_partition", "n items in groups; each one's group", _set_partition, length("n")),
-    object_law(
-        "dyck_word", "balanced brackets; 2n steps of ±1", _dyck_word, length("n", LONGEST // 2)
-    ),
+    _law("set_partition", "n items in groups; each one's group", _set_partition, _length("n")),
+    _law("dyck_word", "balanced brackets; 2n steps of ±1", _dyck_word, _length("n", LONGEST // 2)),
 )

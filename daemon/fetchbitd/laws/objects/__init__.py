@@ -1,1 +1,0 @@
-"""Combinatorial objects: subsets, orders, partitions and paths."""
