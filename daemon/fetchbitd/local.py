@@ -31,6 +31,7 @@ class _Settings(NamedTuple):
     specs: tuple[SourceSpec, ...] = (SourceSpec("urandom"),)  # none if a copy would reuse bits
     seed: Lineage | None = None
     hardware: bool = False
+    combine: str | None = None
 
 
 class _Running(NamedTuple):
@@ -50,7 +51,7 @@ class Local(Blocking):
     goes on where it stopped. `limits` holds the engine's keys of the daemon's `[limits]`.
     `seed`, an int or text, stands for the source "seed:TEXT". Child j of `spawn` then has the seed
     TEXT/j, and can go to a worker until its first call. With `hardware`, no bit from urandom, a
-    seed or a stored file reaches it.
+    seed or a stored file reaches it. `combine="xor"` serves the XOR of a list of sources.
 
     Threads may share it. On "urandom" and "daemon" it also works after a fork or a pickle, and
     each copy has bits of its own. Any other source stays with the process that opened it.
@@ -71,6 +72,7 @@ class Local(Blocking):
         limits: Mapping[str, float | str] | None = None,
         seed: int | str | None = None,
         hardware: bool = False,
+        combine: str | None = None,
     ) -> None:
         if seed is not None and source != "urandom":
             raise InvalidRequest("seed is a source, so give either seed or source")
@@ -81,14 +83,14 @@ class Local(Blocking):
                 raise InvalidRequest(f"{name} must be True or False")
         settings = _Settings(float(timeout), wait, _limits(limits), (), hardware=hardware)
         if isinstance(source, bytes | bytearray | memoryview):
-            if record is not None:
-                raise InvalidRequest("record needs a source spec, not bytes")
+            if record is not None or combine is not None:
+                raise InvalidRequest("record and combine need source specs, not bytes")
             supply = Supply.from_bytes(bytes(source))
         else:
             specs = _specs(source) if seed is None else [seed_spec(seed)]
             specs = [spec.for_hardware() for spec in specs] if hardware else specs
-            settings = settings._replace(seed=Lineage.of(specs))
-            supply = _open(specs, record)
+            settings = settings._replace(seed=Lineage.of(specs), combine=combine)
+            supply = _open(specs, record, combine)
             copies = [copy for spec in specs if (copy := spec.for_another_process())]
             if record is None and len(copies) == len(specs):
                 settings = settings._replace(specs=tuple(copies))
@@ -116,7 +118,7 @@ class Local(Blocking):
         specs = self._settings.specs
         if self._settings.seed:  # a copy made from now on would give the same variates again
             self._settings = self._settings._replace(specs=())
-        return self._start(_open(specs, None))
+        return self._start(_open(specs, None, self._settings.combine))
 
     def _child(self) -> Self:
         with self._lock:
@@ -221,10 +223,10 @@ def _specs(source: object) -> list[SourceSpec]:
         raise InvalidRequest(str(error)) from None
 
 
-def _open(specs: Iterable[SourceSpec], record: object) -> Supply:
+def _open(specs: Iterable[SourceSpec], record: object, combine: str | None) -> Supply:
     if not isinstance(record, str | os.PathLike | None):
         raise InvalidRequest("record must be the path of a new file")
     try:
-        return Supply(specs, record=None if record is None else Path(record))
+        return Supply(specs, record=None if record is None else Path(record), combine=combine)
     except SpecError as error:
         raise InvalidRequest(str(error)) from None

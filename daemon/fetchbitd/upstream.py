@@ -174,7 +174,7 @@ class Upstream(Driver):
     def _details(self) -> dict[str, Any]:
         upstream = self._upstream
         hardware = bool(upstream and upstream["serving_hardware"])
-        return {"upstream": upstream, "rate": self._rate, "hardware": hardware}
+        return {"upstream": upstream, "hardware": hardware}
 
     def _for_another_process(self) -> tuple[str, Mapping[str, str]]:
         """Spelled out, since the other process may have another folder and environment."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Context
 
 from .capture import Capture
-from .conditioning import Packer
 from .errors import HealthFailure, SourceError, printable
 from .estimates import ENOUGH_SAMPLES, Findings, Progress, examine
 from .estimates.causes import likely_causes
+from .extractors.plain import Packer
 from .health import History, fips
 from .health.repeats import Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
@@ -77,7 +77,7 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     if report.fit and (capture.claim <= least or looks_perfect):
         report.spec = printable(str(spec))
     elif report.suggested and spec.driver()._tested:
-        report.spec = printable(str(spec.claiming(report.suggested)))
+        report.spec = printable(str(spec.changed(entropy=f"{report.suggested:g}")))
     report.warnings = list(_warnings(report, least, capture, looks_perfect))
     return report
 

@@ -1,12 +1,14 @@
 """The one interface that every source implements, built in or not."""
 
-import threading
+import re
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Literal
 
 from .errors import SpecError
+from .flag import Flag
 
 READ_SIZE = 1 << 16  # bytes: enough to hide NumPy's overhead, and small enough to stay in cache
+_SIZE = re.compile(r"([1-9][0-9]{0,11}) ?(?:([KMG])(i?))?B?", re.IGNORECASE)
 
 
 class Stopped(BaseException):
@@ -34,13 +36,16 @@ class Driver:
     _open_seconds = 30.0  # after which `open` has hung: several times the longest board's set-up
     # An on-demand source shares its bytes with others, so it is read only a little ahead of use.
     _on_demand: ClassVar[bool] = False
+    _rate = 0.0  # bits a second that an on-demand source could give
     _wanted = READ_SIZE  # the most bytes that its next `read` should return
+    _claim = 8.0  # the spec's, in bits a sample
+    _pending = 0  # samples that came, and that it holds back until it knows them for noise
     _remark = ""  # what status gives as the reason, while the source has not failed
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         self.target = target
         self.options = options
-        self._stopping = threading.Event()
+        self._stopping = Flag()
 
     def open(self) -> None:
         """Start the stream, leaving out whatever is not noise. May set `entropy`."""
@@ -57,7 +62,7 @@ class Driver:
 
     def pause(self, seconds: float) -> None:
         """Sleep, unless the daemon is stopping."""
-        if self._stopping.wait(seconds) if seconds > 0 else self._stopping.is_set():
+        if self._stopping.wait(seconds) if seconds > 0 else self._stopping.is_set:
             raise Stopped
 
     def _rest(self) -> None:
@@ -67,6 +72,10 @@ class Driver:
     def _stop(self) -> None:
         """Called from another thread, to end whatever call is in progress."""
         self._stopping.set()
+
+    def _excerpt(self) -> list[bytes]:
+        """The first lines of text that gave samples, for `check` to look at."""
+        return []
 
     def _details(self) -> dict[str, Any]:
         """More entries for the source's status. Called from any thread."""
@@ -104,3 +113,13 @@ def integer(options: Mapping[str, str], key: str, low: int, high: int, default: 
     if not value.is_integer():
         raise SpecError(f"{key} must be a whole number, not {options[key]!r}")
     return int(value)
+
+
+def size(options: Mapping[str, str], key: str) -> int | None:
+    """A number of bytes, if it is given. As for `head -c`, 1kB is 1000, and 1k or 1KiB 1024."""
+    if key not in options:
+        return None
+    if not (match := _SIZE.fullmatch(options[key])):
+        raise SpecError(f"{key} must be a size such as 4096, 64kB or 1MiB, not {options[key]!r}")
+    base = 1000 if match[0][-1] in "Bb" and not match[3] else 1024
+    return int(int(match[1]) * base ** " KMG".index((match[2] or " ").upper()))

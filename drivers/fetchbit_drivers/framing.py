@@ -3,14 +3,14 @@
 import codecs
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .driver import choice, integer
-from .errors import HealthFailure, Restarted, SpecError
-from .samples import MAX_LEVELS, sample_type
+from .errors import HealthFailure, Restarted
+from .layout import Layout, columns_of
 
+EXCERPT_LINES = 64  # that are kept for `check`, to tell columns apart
 MAX_LINE = 4096  # bytes: a terminal's own limit
 BOOT_BYTES = 1024  # a banner is looked for this far; the start-up test waits for as many anyway
 JUNK_BYTES = 64  # that a reset may send ahead of the banner
@@ -20,142 +20,152 @@ MAX_MARKS = 32  # lines of a banner that are remembered; each costs a search of 
 # Noise makes such a line at a given place about once in 2^24.
 _TEXT_LINE = re.compile(rb"[\t -~]{6,}\r\n|[\t -~]{12,}\n")
 _SHORT_LINES = re.compile(rb"(?:[\t -~]*\r\n|[\t -~]{2,}\n)*")
-_SEPARATORS = re.compile(rb"[ \t,;]+")
-_HEX = re.compile(rb"(?:0[xX])?([0-9a-fA-F]|(?:[0-9a-fA-F]{2})+)")
 
 
-def _hex(word: bytes) -> bytes:
-    if not (match := _HEX.fullmatch(word)):
-        raise ValueError
-    return bytes.fromhex(match[1].decode().zfill(2))
+class Framing:
+    """Readings into samples. It remembers the last reading, for `delta`."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._partial = b""
+        self._last: int | None = None
+
+    def _samples(self, readings: Sequence[int]) -> bytes:
+        before, self._last = self._last, readings[-1] if readings else self._last
+        return self._layout.samples(readings, before)
 
 
-def _decimal(word: bytes) -> list[int]:
-    if not word.isdigit():
-        raise ValueError
-    return [int(word)]
-
-
-def _bits(word: bytes) -> list[int]:
-    if word.strip(b"01"):
-        raise ValueError
-    return [digit - ord("0") for digit in word]
-
-
-FORMATS: dict[str, Callable[[bytes], bytes | list[int]]] = {
-    "hex": _hex,
-    "decimal": _decimal,
-    "bits": _bits,
-}
-
-
-def layout(options: Mapping[str, str], with_max: tuple[str, ...]) -> tuple[str, int]:
-    """The format and the number of levels that `format=` and `max=` describe."""
-    format = choice(options, "format", ("binary", *FORMATS))
-    if "max" in options and format not in with_max:
-        raise SpecError(f"max is only for format={' or format='.join(with_max)}")
-    usual = 1 if format == "bits" else 255
-    return format, 1 + integer(options, "max", 1, MAX_LEVELS - 1, default=usual)
-
-
-class Lines:
+class Lines(Framing):
     """Text. A line counts only if all of it is samples, and the line before it was too.
 
     So the first line, which may have lost its beginning, is dropped, as is the one after a banner.
     """
 
-    def __init__(self, format: str, levels: int) -> None:
-        self._format = format
-        self._levels = levels
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
         self._lines: deque[bytes] = deque()
+        self.excerpt: list[bytes] = []  # the first lines that counted
         self.resynchronise()
 
     def resynchronise(self) -> None:
         """Serve nothing that came so far, nor the rest of its line."""
-        self._partial = b""
+        self._partial, self._last = b"", None
         self._lines.clear()
-        self._in_step = False
+        self._in_step = self._endless = False
+
+    @property
+    def pending(self) -> int:
+        """Bits that wait for the end of their line."""
+        return len(self._partial) if self._layout.format == "bits" else 0
 
     def feed(self, data: bytes) -> bytes:
         """The samples up to the next bad line. The call that begins at one raises `Restarted`."""
         *lines, self._partial = self._split(self._partial + data)
-        self._lines.extend(lines)
         if len(self._partial) > MAX_LINE:
-            self._lines.append(self._partial)
+            lines.append(self._partial)
             self._partial = b""
-        samples: list[int] = []
+        self._lines.extend(line.strip(b"\r") for line in lines)
+        pieces: list[bytes] = []
+        at_once = True  # which is far quicker, until it meets a bad line
         while self._lines:
-            line = self._lines[0]
-            values = self._parse(line)
-            if values is None and samples:
+            lines = list(self._lines) if at_once and self._in_step else [self._lines[0]]
+            readings = self._parse(lines)
+            if readings is None and len(lines) > 1:
+                at_once = False
+                continue
+            if readings is None and any(pieces):
                 break
-            self._lines.popleft()
-            if values is None:
-                self._in_step = False
-                raise Restarted(self._complaint(line))
+            for _ in lines:
+                self._lines.popleft()
+            if readings is None:
+                self._in_step, self._last = False, None
+                raise Restarted(self._complaint(lines[0]))
             if self._in_step:
-                samples += values
-            elif values:
+                pieces.append(self._samples(readings))
+                self.excerpt += filter(None, lines[: EXCERPT_LINES - len(self.excerpt)])
+            elif readings:
                 self._in_step = True
-        return np.array(samples, sample_type(self._levels)).tobytes()
+        return b"".join(pieces)
 
     def _split(self, text: bytes) -> list[bytes]:
-        return text.split(b"\n")
+        """A board that has sent too much for a line sends no line ends, so none is waited for."""
+        *lines, rest = text.split(b"\n")
+        if self._layout.column:
+            return [*lines, rest]
+        self._endless = len(rest) > MAX_LINE or (self._endless and not lines)
+        if self._endless and (cut := len(rest) if self._layout.format == "bits" else _cut(rest)):
+            if self._layout.format == "bits" and self._layout.readings([rest]):
+                self._in_step |= not (lines or self._lines)  # a bit cannot be cut in half
+            return [*lines, *_fold(rest[:cut]), rest[cut:]]
+        return [*lines, rest]
 
-    def _parse(self, line: bytes) -> list[int] | None:
-        if len(line) > MAX_LINE:
-            return None
-        words = filter(None, _SEPARATORS.split(line.strip(b"\r")))
-        try:
-            values = [value for word in words for value in FORMATS[self._format](word)]
-        except ValueError:
-            return None
-        return values if max(values, default=0) < self._levels else None
+    def _parse(self, lines: list[bytes]) -> Sequence[int] | None:
+        return self._layout.readings(lines) if max(map(len, lines)) <= MAX_LINE else None
 
     def _complaint(self, line: bytes) -> str:
         if len(line) > MAX_LINE:
             return f"a line is longer than {MAX_LINE} bytes"
-        limit = f" up to max={self._levels - 1}" if self._format == "decimal" else ""
-        return f"a line is not {self._format}{limit}: {line[:40].strip().decode('latin-1')!a}"
+        return self._layout.complaint(line)
 
 
 class LongLines(Lines):
     """Text from a file or a program, whose lines may have any length."""
 
-    def __init__(self, format: str, levels: int, from_the_start: bool) -> None:
-        super().__init__(format, levels)
+    def __init__(self, layout: Layout, from_the_start: bool) -> None:
+        super().__init__(layout)
         self._in_step = from_the_start
+
+    def end(self) -> bytes:
+        """The last line may lack its line end."""
+        return self.feed(b"\n")
 
     def _split(self, text: bytes) -> list[bytes]:
         lines = text.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"\n").split(b"\n")
-        return [piece for line in lines for piece in self._fold(line)]
+        if self._layout.column or max(map(len, lines)) <= MAX_LINE:
+            return lines
+        return [piece for line in lines for piece in _fold(line)]
 
-    @staticmethod
-    def _fold(line: bytes) -> Iterator[bytes]:
-        """Cuts after a separator. Without one, the even limit keeps pairs of hex digits whole."""
-        while len(line) > MAX_LINE:
-            cut = 1 + max(line.rfind(mark, 0, MAX_LINE) for mark in b" \t,;") or MAX_LINE
-            yield line[:cut]
-            line = line[cut:]
-        yield line
+    def _parse(self, lines: list[bytes]) -> Sequence[int] | None:
+        is_dump = self._layout.format == "hex" and self._layout.column > 1 and self.excerpt
+        if is_dump and len(lines) == len(columns_of(lines[0])) == 1:
+            return []  # its last line is an offset alone
+        return super()._parse(lines)
 
 
-class Packed:
-    """Samples of one byte each, or of two if they need them, with nothing between."""
+def _cut(line: bytes) -> int:
+    """The place after its last separator, or 0."""
+    return 1 + max(map(line.rfind, b" \t,;"))
 
-    def __init__(self, levels: int) -> None:
-        self._levels = levels
-        self._partial = b""
+
+def _fold(line: bytes) -> Iterator[bytes]:
+    """Cuts after a separator. Without one, the even limit keeps pairs of hex digits whole."""
+    while len(line) > MAX_LINE:
+        cut = _cut(line[:MAX_LINE]) or MAX_LINE
+        yield line[:cut]
+        line = line[cut:]
+    yield line
+
+
+class Packed(Framing):
+    """Readings of as many bytes as their range needs, with nothing between."""
 
     def feed(self, data: bytes) -> bytes:
-        if self._levels == 256:
+        layout = self._layout
+        if layout.is_plain and layout.levels == 256:
             return data
-        data, kind = self._partial + data, sample_type(self._levels)
+        data, kind = self._partial + data, layout.binary_type
         whole = len(data) - len(data) % kind.itemsize
         data, self._partial = data[:whole], data[whole:]
-        if (largest := np.frombuffer(data, kind).max(initial=0)) >= self._levels:
-            raise HealthFailure(f"a sample is {largest}, which is above max={self._levels - 1}")
-        return data
+        readings = np.frombuffer(data, kind)
+        if (largest := readings.max(initial=layout.low)) > layout.high:
+            raise HealthFailure(f"a sample is {largest}, which is above max={layout.high}")
+        if (least := readings.min(initial=layout.low)) < layout.low:
+            raise HealthFailure(f"a sample is {least}, which is below min={layout.low}")
+        return data if layout.is_plain else self._samples(readings.tolist())
+
+    def end(self) -> bytes:
+        self._partial = b""
+        return b""
 
 
 class Banner:
@@ -189,6 +199,10 @@ class Binary:
     def resynchronise(self) -> None:
         """Serve nothing that came so far. It is kept, as it may be the first half of a banner."""
         self._unwanted = len(self._held)
+
+    @property
+    def pending(self) -> int:
+        return len(self._held) - self._unwanted
 
     def feed(self, data: bytes) -> bytes:
         self._held += data

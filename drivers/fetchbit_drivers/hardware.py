@@ -3,8 +3,9 @@
 import time
 from typing import Any
 
+from .combination import Supplier
 from .errors import NoSource
-from .reader import NOT_HARDWARE, Reader
+from .reader import NOT_HARDWARE
 from .reservoir import EMPTY, Reservoir
 from .supply import Supply
 
@@ -26,8 +27,8 @@ class HardwareSupply(Supply):
         return getattr(self._whole, name)
 
     @property
-    def _readers(self) -> list[Reader]:  # type: ignore[override]
-        return [part for reader in self._whole._readers if (part := reader.for_hardware())]
+    def _suppliers(self) -> list[Supplier]:  # type: ignore[override]
+        return [part for each in self._whole._suppliers if (part := each.for_hardware())]
 
     def peek(self) -> memoryview:
         if self._dead:
@@ -50,7 +51,7 @@ class HardwareSupply(Supply):
             raise
 
     def status(self) -> list[dict[str, Any]]:
-        if self._readers:
+        if self._suppliers:
             return super().status()
         unfit = {"state": "failed", "reason": "it is not hardware", "serving": False, "rate": 0.0}
         return [source | unfit for source in self._whole.status()]
@@ -62,5 +63,5 @@ class HardwareSupply(Supply):
         self._peeked = self._given, EMPTY
         self._whole.abandon()
 
-    def _note_fallback(self, reader: Reader) -> None:
+    def _note_fallback(self, reader: Supplier) -> None:
         """Nothing: the log follows what ordinary clients get."""

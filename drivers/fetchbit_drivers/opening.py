@@ -17,7 +17,7 @@ class Opening:
         self._driver = driver
         self.stall = stall
         self._silence = 0.0
-        self._broken_starts = 0
+        self._broken_starts = self._most_pending = 0
         self._last_break = ""
 
     def read(self) -> bytes:
@@ -39,8 +39,9 @@ class Opening:
         finally:
             # A longer gap is ours, not the source's: the process was stopped or starved.
             self._silence += min(time.monotonic() - began, self.stall / 2)
-        if data:
+        if data or self._driver._pending > self._most_pending:
             self._silence = 0.0
+        self._most_pending = 0 if data else max(self._most_pending, self._driver._pending)
         return data
 
     def got_going(self) -> None:

@@ -1,13 +1,18 @@
 """One unbroken stream's way from samples, through the health tests, to bytes fit to serve."""
 
-from .conditioning import Hasher, Packer
+import math
+
 from .driver import READ_SIZE
 from .errors import SourceError
-from .health import History
-from .health.fips import Fips
+from .extractors import Extraction
+from .extractors.plain import Packer
+from .health import History, fips
+from .health.long_run import FairBits
 from .health.repeats import Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
 from .samples import checked_samples, sample_bits, sample_type
+
+BY_THE_CLAIM = Extraction()
 
 
 def is_full_entropy(entropy: float, levels: int) -> bool:
@@ -15,24 +20,44 @@ def is_full_entropy(entropy: float, levels: int) -> bool:
 
 
 class Pipeline:
-    """Holds each sample back until every test that could blame it has been decided.
+    """Holds each sample back until every test of a short window that could blame it is decided.
 
     The output is a function of the stream, however it was cut into reads.
     """
 
-    def __init__(self, entropy: float, levels: int, history: History, starts: Starts) -> None:
+    def __init__(
+        self,
+        entropy: float,
+        levels: int,
+        history: History,
+        starts: Starts,
+        extraction: Extraction = BY_THE_CLAIM,
+    ) -> None:
         self._levels = levels
         self._type = sample_type(levels)
         self._runs = RepetitionCount(entropy)
         self._proportion = AdaptiveProportion(entropy, levels)
         self._repeats = Repeats(entropy, levels, history)
-        self._starts = starts
+        self._history, self._starts = history, starts
         self._startup = max(STARTUP_SAMPLES, 2 * self._repeats.block)
-        full = is_full_entropy(entropy, levels)
-        self._conditioner = Packer(levels) if full else Hasher(entropy, levels)
-        self._fips = Fips(history) if full else None
+        self._extractor = extraction.extractor(entropy, levels, history.exchanges)
+        name, width = extraction.name_at(entropy, levels), sample_bits(levels)
+        self._fips = fips.Fips(history) if name == "none" else None
+        # Where no margin covers a slight fault, the bits that are taken for fair are watched.
+        self._fair_bits: FairBits | None = None
+        self._claimed_fair: Packer | None = None  # the input, if those are not the output
+        if name == "elias":
+            self._fair_bits = FairBits(history.bits, 8, "extract=elias does not suit this source")
+        elif is_full_entropy(entropy, levels):
+            self._fair_bits = FairBits(history.bits, width, "claim less with entropy=")
+            self._claimed_fair = None if self._fips else Packer(levels)
         self._held = b""
         self.seen = self._released = 0  # samples
+        first, window = self._extractor.first, self._proportion.window
+        if self._fips:
+            first = math.ceil(8 * (fips.PRIMER + fips.BLOCK) / width)
+        # The samples after which the first bytes come.
+        self.needed = max(self._startup, first + self._repeats.block, -(-first // window) * window)
 
     def feed(self, data: bytes) -> bytes:
         pieces = range(0, len(data), 2 * READ_SIZE)
@@ -43,7 +68,9 @@ class Pipeline:
         if self.seen < self._startup:
             raise SourceError(f"{self.seen} samples came; the start-up test needs {self._startup}")
         self._proportion.finish()
-        return self._release(self.seen) + (self._fips.finish() if self._fips else b"")
+        output = self._release(self.seen, is_last=True)
+        output += self._fips.finish() if self._fips else b""
+        return b"" if self._history.is_on_probation else output
 
     def _feed(self, data: bytes) -> bytes:
         samples = checked_samples(data, self._levels)
@@ -59,10 +86,14 @@ class Pipeline:
             width = self._type.itemsize
             self._starts.admit(self._held[: self._startup * width], self._repeats.block * width)
         undecided = max(self._repeats.block, self.seen % self._proportion.window)
-        return self._release(self.seen - undecided)
+        output = self._release(self.seen - undecided)
+        return b"" if self._history.is_on_probation else output
 
-    def _release(self, up_to: int) -> bytes:
+    def _release(self, up_to: int, is_last: bool = False) -> bytes:
         end = (up_to - self._released) * self._type.itemsize
         passed, self._held, self._released = self._held[:end], self._held[end:], up_to
-        output = self._conditioner.feed(passed)
-        return self._fips.feed(output) if self._fips else output
+        output = self._extractor.feed(passed) + (self._extractor.finish() if is_last else b"")
+        served = self._fips.feed(output) if self._fips else output
+        if self._fair_bits:
+            self._fair_bits.feed(self._claimed_fair.feed(passed) if self._claimed_fair else output)
+        return served

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import threading
 import time
@@ -11,11 +12,13 @@ from typing import Literal, NamedTuple
 
 from .driver import READ_SIZE, Stopped
 from .errors import Absent, Ended, HealthFailure, Restarted, SourceError, printable
+from .flag import Flag
 from .health import History
 from .health.repeats import Starts
 from .opening import Opening
 from .pipeline import Pipeline
 from .reservoir import CAPACITY, Reservoir
+from .samples import sample_type
 from .spec import SourceSpec
 
 log = logging.getLogger("fetchbit_drivers")
@@ -66,12 +69,17 @@ class Reader:
         self.given_up = False  # it has stopped, and will not be tried again
         self.driver = spec.driver()
         self.claim = spec.claim(self.driver)
+        self.extraction = spec.extraction(self.driver)
+        self._ahead = spec.ahead or CAPACITY
+        self._most_overfull = MOST_OVERFULL
+        if spec.ahead and self.driver._tested:
+            self._meter()
         self.reservoir.origin = self._origin()
         self._hardware_part: Reader | None = None
         self._starts = starts
         self._history = History()
         self._wake = wake
-        self._hurry = threading.Event()  # ends the wait between attempts
+        self._hurry = Flag()  # ends the wait between attempts
         self._pipeline: Pipeline | None = None
         self._batch = b""
         self._call: _Call | None = None
@@ -81,7 +89,28 @@ class Reader:
     @property
     def rate(self) -> float:
         """Bits a second after conditioning, leaving out the time when none were wanted."""
+        if self.driver._on_demand:  # its own reads say nothing of how many bytes could be had
+            return self.driver._rate
         return 8 * self._rate_bytes / self._rate_seconds if self._rate_seconds else 0.0
+
+    @property
+    def extract(self) -> str:
+        return self.extraction.name_at(self.claim, self.driver.levels)
+
+    @property
+    def progress(self) -> str:
+        """How far the start-up test has come, in words that follow a reason."""
+        pipeline = self._pipeline
+        if pipeline and 0 < (seen := pipeline.seen + self.driver._pending) < pipeline.needed:
+            return f": {seen:,} samples have come, of the {pipeline.needed:,} that it needs"
+        return ""
+
+    def _meter(self) -> None:
+        """Keep only as many bytes as `ahead` bytes of samples are claimed to hold."""
+        share = self.claim / (8 * sample_type(self.driver.levels).itemsize)
+        self.reservoir.ration(min(math.ceil(self._ahead * share), CAPACITY))
+        self._most_overfull = self.reservoir.capacity
+        self.driver._wanted = min(max(1, self._ahead // 2), READ_SIZE)
 
     def start(self, after: "list[Reader]") -> None:
         """Begin once the readers `after` have let go of their devices."""
@@ -111,7 +140,8 @@ class Reader:
             self._hurry.set()
 
     def join(self, timeout: float) -> None:
-        if self._thread is not threading.current_thread():  # the collector may run on any thread
+        # The collector may run on any thread, and Ctrl-C may have kept this one from starting.
+        if self._thread is not threading.current_thread() and self._thread.is_alive():
             self._thread.join(timeout)
 
     def _run(self) -> None:
@@ -151,7 +181,7 @@ class Reader:
 
     def _attempt(self) -> SourceError:
         """Open the source and read it for as long as it works. Returns why it stopped."""
-        self._pipeline, self._batch = None, b""
+        self._pipeline, self._batch, self._last_break = None, b"", ""
         try:
             limit = self.driver._open_seconds
             with self._watched(limit, f"it has not opened in {limit:g} s"):
@@ -190,22 +220,25 @@ class Reader:
         self._rate_clock = time.monotonic()
         if self.driver._tested:
             self.claim = self.spec.claim(self.driver)  # which opening may have changed
-            self._pipeline = Pipeline(self.claim, self.driver.levels, self._history, self._starts)
+            self._pipeline = Pipeline(
+                self.claim, self.driver.levels, self._history, self._starts, self.extraction
+            )
 
     def _step(self, opening: Opening) -> None:
         # A source that is back shows that it works even with a full reservoir, or an idle daemon
         # would report it as down for ever. Each time overfills it a little, up to a bound.
-        unproven = self.condition.state != "ok" and self.reservoir.size < MOST_OVERFULL
-        if not (self.reservoir.room.is_set() or unproven):
+        unproven = self.condition.state != "ok" and self.reservoir.size < self._most_overfull
+        if not (self.reservoir.room.is_set or unproven):
             self._sleep_until_room()
         if self.driver._on_demand:
-            self.reservoir.ration(_ahead(self.reservoir.served))
+            self.reservoir.ration(min(_ahead(self.reservoir.served), self._ahead))
             self.driver._wanted = max(1, self.reservoir.capacity - self.reservoir.size)
         hang = f"silent for {opening.stall:g} s, and the read does not return"
         try:
             with self._watched(opening.stall, hang):
                 data = opening.read()
         except Restarted as error:
+            self._last_break = f"; {error}"
             if self.condition.state == "ok":
                 self._become(Condition("starting", f"testing afresh: {printable(str(error))}"))
             self._test_afresh()
@@ -242,7 +275,7 @@ class Reader:
             return worse
         except SourceError as too_short:
             if isinstance(failure, Ended) and (self._pipeline.seen or self.driver._read_once):
-                return SourceError(f"{failure}: {too_short}")
+                return SourceError(f"{failure}: {too_short}{self._last_break}")
         return failure
 
     def _deliver(self, data: bytes) -> bool:

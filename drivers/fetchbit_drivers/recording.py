@@ -62,6 +62,10 @@ def replay_warning(path: str) -> str | None:
     )
 
 
+def has_note(path: str) -> bool:
+    return _noted_version(_note_of(path)) is not None
+
+
 def _note_of(path: str | Path) -> Path:
     return Path(os.path.realpath(path) + NOTE_SUFFIX)
 

@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from .boards import BOARDS
-from .driver import Driver, choice, number
+from .driver import Driver, choice, number, size
 from .errors import SpecError, printable
+from .extractors import KEYS as EXTRACTOR_KEYS
+from .extractors import Extraction
+from .health.long_run import Watch
 from .samples import MAX_LEVELS
-from .sources.command import Command
+from .sources.command import Command, program_of
 from .sources.dice import Dice
 from .sources.file import File, Replay
 from .sources.homemade import HomeMade
@@ -28,7 +31,9 @@ BUILT_IN: dict[str, type[Driver]] = {
     "dice": Dice,
 }
 _registered: dict[str, type[Driver]] = {}
+_loaded: set[str] = set()  # the kinds that entry points gave
 MIN_ENTROPY = 0.01  # bits a sample: below this, a stuck source takes too long to tell from a live
+ELIAS_ENTROPY = 0.1  # bits a sample: without a claim, the health tests stop only a near-dead source
 STALL_RANGE = (0.05, 86_400.0)  # seconds: from the scheduler's jitter to a day
 
 # Quoted text is skipped, so that a command's arguments may hold commas.
@@ -36,7 +41,7 @@ _QUOTED_OR_FIRST_KEY = re.compile(r"""'[^']*'|"[^"]*"|(,)(?=\s*[A-Za-z_][\w-]*\s
 _FIRST_KEY = re.compile(r"(,)(?=\s*[A-Za-z_][\w-]*\s*=)")  # a seed is prose, with any commas
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SourceSpec:
     """A checked description of one source."""
 
@@ -64,11 +69,29 @@ class SourceSpec:
 
     def __str__(self) -> str:
         head = f"{self.kind}:{self.target}" if self.target else self.kind
-        return head + "".join(f",{key}={value}" for key, value in self.options)
+        return head + self._keys
+
+    @property
+    def shown(self) -> str:
+        """As it is typed, but that "..." stands for a command's arguments, which may be secret."""
+        hidden = "" if self._head + self._keys == str(self) else " ..."
+        return printable(self._head + hidden + self._keys)
+
+    @property
+    def _keys(self) -> str:
+        return "".join(f",{key}={value}" for key, value in self.options)
+
+    def __repr__(self) -> str:
+        return f"<source {self.shown}>"
+
+    @property
+    def _head(self) -> str:
+        target = program_of(self.target) if _may_be_command(self.kind) else self.target
+        return f"{program_of(self.kind)}:{target}" if target else program_of(self.kind)
 
     @property
     def name(self) -> str:
-        return printable(f"{self.kind}:{self.target}" if self.target else self.kind)
+        return printable(dict(self.options).get("name") or self._head)
 
     @property
     def fallback(self) -> bool:
@@ -86,36 +109,45 @@ class SourceSpec:
             raise SpecError(f"its driver raised {error!r}") from error
         if not (isinstance(driver.levels, int) and 2 <= driver.levels <= MAX_LEVELS):
             raise SpecError(f"its driver's levels must be a whole number from 2 to {MAX_LEVELS}")
+        driver._claim = self.claim(driver)
         return driver
 
     def claim(self, driver: Driver) -> float:
         """The claimed min-entropy, in bits a sample."""
         full = math.log2(driver.levels)
         # The driver's own claim is checked too: one above the sample's width would stretch entropy.
-        claims = {"entropy": str(full if driver.entropy is None else driver.entropy)}
+        usual = ELIAS_ENTROPY if ("extract", "elias") in self.options else full
+        claims = {"entropy": str(usual if driver.entropy is None else driver.entropy)}
         return number(claims | dict(self.options), "entropy", MIN_ENTROPY, full) or full
 
     def stall(self, driver: Driver) -> float:
         return number(dict(self.options), "stall", *STALL_RANGE) or driver.stall
 
-    def claiming(self, entropy: float) -> "SourceSpec":
-        options = dict(self.options, entropy=f"{entropy:g}")
-        return replace(self, options=tuple(sorted(options.items())))
+    def extraction(self, driver: Driver) -> Extraction:
+        return Extraction.of(dict(self.options), driver.levels)
+
+    @property
+    def ahead(self) -> int | None:
+        """The most bytes to read ahead of demand, if the source is metered."""
+        return size(dict(self.options), "ahead")
+
+    def changed(self, **values: str | None) -> "SourceSpec":
+        """With these keys set, or left out where the value is None."""
+        options = {**dict(self.options), **values}.items()
+        return replace(self, options=tuple(sorted((k, v) for k, v in options if v is not None)))
 
     def for_hardware(self) -> "SourceSpec":
         """Itself, unless it is a daemon, which must be told to send nothing else."""
         if self.kind != "daemon" or ("hardware", "true") in self.options:
             return self
-        return replace(self, options=tuple(sorted(dict(self.options, hardware="true").items())))
+        return self.changed(hardware="true")
 
     def for_another_process(self) -> "SourceSpec | None":
         """A spec that a second process may open without sharing a bit with this one, if any."""
         if not (found := self.driver()._for_another_process()):
             return None
         target, options = found
-        return SourceSpec(
-            self.kind, target, tuple(sorted({**dict(self.options), **options}.items()))
-        )
+        return replace(self.changed(**options), target=target)
 
     def _check(self) -> None:
         kind = _driver_class(self.kind)
@@ -127,7 +159,8 @@ class SourceSpec:
             raise SpecError("the target has a NUL character")
         if kind is Seed and self.fallback:
             raise SpecError("a seed is no fallback, since its bits are the same every time")
-        known = [*kind.keys, *(("entropy", "stall") if kind._tested else ()), "fallback"]
+        for_tested = ("entropy", "stall", *EXTRACTOR_KEYS, "ahead") if kind._tested else ()
+        known = [*kind.keys, *for_tested, *["ahead"] * kind._on_demand, "name", "fallback"]
         keys = [key for key, _ in self.options]
         for key in keys:
             if key not in known:
@@ -135,7 +168,15 @@ class SourceSpec:
             if keys.count(key) > 1:
                 raise SpecError(f"{key} is given twice")
         driver = self.driver()
-        _ = self.claim(driver), self.stall(driver), self.fallback  # each checks its value
+        _ = self.stall(driver), self.fallback, self.ahead  # each checks its value
+        self.extraction(driver).extractor(self.claim(driver), driver.levels, Watch())
+        if ("name", "") in self.options:
+            raise SpecError("name is empty")
+
+
+def _may_be_command(kind: str) -> bool:
+    """A kind that is not known may be a misspelt one."""
+    return kind == "command" or not (kind in BUILT_IN or kind in _registered or kind in _loaded)
 
 
 def register(kind: str, driver: type[Driver]) -> None:
@@ -151,6 +192,11 @@ def parse_spec(text: str) -> SourceSpec:
     options = []
     for option in text[end:].split(",")[1:]:
         key, equals, value = option.partition("=")
+        if not equals and _may_be_command(kind):
+            raise SpecError(
+                f"source {printable(program_of(text))}: expected key=value after each comma; "
+                "quote an argument that has one"
+            )
         if not equals:
             raise SpecError(f"source {printable(text)}: expected key=value, not {option!r}")
         options.append((key.strip(), value.strip()))
@@ -165,11 +211,12 @@ def _driver_class(kind: str) -> type[Driver]:
     outside = entry_points(group=ENTRY_POINTS)
     if kind not in outside.names:
         kinds = ", ".join([*BUILT_IN, *_registered, *sorted(outside.names)])
-        raise SpecError(f"unknown kind {kind!r}; the kinds are {kinds}")
+        raise SpecError(f"unknown kind {program_of(kind)!r}; the kinds are {kinds}")
     try:
         loaded = outside[kind].load()
     except Exception as error:
         raise SpecError(f"its driver does not load: {error!r}") from error
     if not (isinstance(loaded, type) and issubclass(loaded, Driver)):
         raise SpecError(f"{outside[kind].value} is not a subclass of fetchbit_drivers.Driver")
+    _loaded.add(kind)
     return loaded

@@ -8,43 +8,51 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .combination import Combination, Supplier, Xor, check_combine, readers_of, suppliers_of
 from .errors import NoSource, SpecError
 from .health.repeats import Starts
 from .port import readable
 from .reader import FIRST_START, NOT_HARDWARE, Condition, Reader, log
 from .recording import Recording, replay_warning
-from .reservoir import EMPTY, Relayed, Reservoir
+from .reservoir import EMPTY, Reservoir, origins_of
 from .spec import SourceSpec
 from .wakeup import Wakeup
 
 CLOSE_SECONDS = 0.9  # for all readers together; one that is stuck in a device is left behind
 WAIT_SLICE = 0.5  # seconds: another thread may close the descriptor that `wait` sleeps on
+UNEXTRACTED = (
+    "its bits are served as they come, so any bias reaches the variates; "
+    "`fetchbitd check` gives a spec with an extractor"
+)
 
 
 class Supply:
     """`peek` and `consume` come from one thread at a time. `status` may come from any."""
 
-    def __init__(self, specs: Iterable[SourceSpec], *, record: Path | None = None) -> None:
-        self._readers: list[Reader] = []  # changed in place, as the finaliser holds it
+    def __init__(
+        self, specs: Iterable[SourceSpec], *, record: Path | None = None, combine: str | None = None
+    ) -> None:
+        self._suppliers: list[Supplier] = []  # changed in place, as the finaliser holds it
         self._starts = Starts()
         self._files_read: set[tuple[int, ...]] = set()
         self._given = Reservoir()
-        self._peeked = self._given, EMPTY
+        self._peeked: tuple[Reservoir | Xor, memoryview] = self._given, EMPTY
         self._turn = 0
         self._on_fallback = False
         self.hardware_claimed_until = 0.0  # see `HardwareSupply`
         self._dead = ""  # why nothing will ever be served again
         self.warnings: list[str] = []  # also logged
         specs = list(specs)
+        check_combine(combine, specs)
         self._check_distinct(specs, new=specs)
         self._recording = None if record is None else Recording(record)
         if self._recording:
             self._warn(self._recording.write_note())
         self._wakeup = Wakeup()
         self._finaliser = weakref.finalize(
-            self, _shut, os.getpid(), self._readers, self._wakeup, self._recording
+            self, _shut, os.getpid(), self._suppliers, self._wakeup, self._recording
         )
-        self.reconfigure(specs)
+        self.reconfigure(specs, combine)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Supply":
@@ -53,6 +61,10 @@ class Supply:
         if data:
             supply._given.put(bytes(data))
         return supply
+
+    @property
+    def _readers(self) -> list[Reader]:
+        return readers_of(self._suppliers)
 
     @property
     def capacity(self) -> int:
@@ -94,11 +106,11 @@ class Supply:
     def origins(self) -> tuple[str, ...]:
         """The kinds of source that the last `peek` came from. Ask before `consume`."""
         reservoir, head = self._peeked
-        return head.obj.origins if isinstance(head.obj, Relayed) else (reservoir.origin,)
+        return origins_of(head, reservoir.origin)
 
     def is_spent(self) -> bool:
         """Whether waiting is of no use, as no source will be tried again."""
-        return bool(self._dead) or all(reader.given_up for reader in self._readers)
+        return bool(self._dead) or all(supplier.given_up for supplier in self._suppliers)
 
     def delay(self) -> str:
         """Why no bytes are coming, as far as the sources say."""
@@ -107,7 +119,7 @@ class Supply:
 
     def look_again(self) -> None:
         """Forget the failures of on-demand sources, and have them try again now."""
-        if not any(reader.condition.state == "ok" for reader in self._readers):
+        if not any(supplier.condition.state == "ok" for supplier in self._suppliers):
             for reader in self._readers:
                 reader.look_again()
 
@@ -138,11 +150,16 @@ class Supply:
             ended = Condition("failed", self._dead or "the given bytes ran out")
             return [_status("bytes", self._given, Condition("ok") if self._given.size else ended)]
         serving = self._serving()
-        return [self._status_of(reader, reader in serving) for reader in self._readers]
+        return [
+            self._status_of(reader, supplier, supplier in serving)
+            for supplier in self._suppliers
+            for reader in readers_of([supplier])
+        ]
 
-    def reconfigure(self, specs: Iterable[SourceSpec]) -> None:
+    def reconfigure(self, specs: Iterable[SourceSpec], combine: str | None = None) -> None:
         """Switch to `specs`. Unchanged sources keep running, and an error changes nothing."""
         specs, leaving = list(specs), list(self._readers)
+        check_combine(combine, specs)
         kept: list[Reader | None] = []
         for spec in specs:
             kept.append(same := next((old for old in leaving if old.spec == spec), None))
@@ -157,24 +174,29 @@ class Supply:
         self._files_read.update(filter(None, (_identity(s, files_only=True) for s in specs)))
         for reader in leaving:
             reader.stop()
+        # Before any starts, so that closing finds them all, wherever Ctrl-C strikes.
+        self._suppliers[:] = suppliers_of(readers, combine)
         for reader in readers:
             if reader not in kept:
                 if reader.spec.kind == "replay":
                     self._warn(replay_warning(reader.spec.target))
+                if reader.spec.kind == "serial" and reader.extract == "none":
+                    self._warn(f"source {reader.name}: {UNEXTRACTED}")
                 reader.start(after=list(leaving))
-        self._readers[:] = readers
         self._peeked = self._given, EMPTY
         self._wakeup.set()
 
     def close(self) -> None:
         self._dead = "the sources are closed"
-        self._finaliser()
+        if found := self._finaliser.peek():  # detached last, so that Ctrl-C leaves it to be redone
+            _shut(*found[2])
+            self._finaliser.detach()
 
     def abandon(self) -> None:
         """In a forked child: forget the parent's bytes, and leave its devices alone."""
         self._dead = "the sources belong to the parent process"
         self._finaliser.detach()
-        self._readers, self._given = [], Reservoir()
+        self._suppliers, self._given = [], Reservoir()
         self._peeked = self._given, EMPTY
         self._wakeup.abandon()
         if self._recording:
@@ -185,20 +207,20 @@ class Supply:
             self.warnings.append(warning)
             log.warning("%s", warning)
 
-    def _serving(self) -> list[Reader]:
+    def _serving(self) -> list[Supplier]:
         """The sources that may serve now. A fallback waits for the others' first verdicts."""
-        primary = [reader for reader in self._readers if not reader.fallback]
+        primary = [reader for reader in self._suppliers if not reader.fallback]
         for reader in primary:
             condition = reader.condition
             if condition.state == "ok" or condition is FIRST_START or reader.reservoir.size:
                 return primary
-        return list(self._readers)
+        return list(self._suppliers)
 
     def _hopeful(self) -> bool:
-        return any(reader.condition.state in ("starting", "ok") for reader in self._readers)
+        return any(reader.condition.state in ("starting", "ok") for reader in self._suppliers)
 
-    def _choose(self) -> tuple[Reservoir, memoryview]:
-        if not self._readers and self._given.size:
+    def _choose(self) -> tuple[Reservoir | Xor, memoryview]:
+        if not self._suppliers and self._given.size:
             return self._given, self._given.head()
         hopeful = self._hopeful()  # first, as a source delivers its last bytes and then fails
         serving = self._serving()
@@ -215,7 +237,7 @@ class Supply:
             return self._given, EMPTY
         raise NoSource("; ".join(f"{s['name']}: {s['reason']}" for s in self.status()))
 
-    def _note_fallback(self, reader: Reader) -> None:
+    def _note_fallback(self, reader: Supplier) -> None:
         if reader.fallback != self._on_fallback:
             self._on_fallback = reader.fallback
             if reader.fallback:
@@ -223,23 +245,29 @@ class Supply:
             else:
                 log.info("%s serves again, in place of the fallback", reader.name)
 
-    def _status_of(self, reader: Reader, serving: bool) -> dict[str, Any]:
-        condition = reader.condition
+    def _status_of(self, reader: Reader, supplier: Supplier, serving: bool) -> dict[str, Any]:
+        condition, whole = reader.condition, supplier.condition
         if self._dead:
             condition = Condition("failed", self._dead)
         elif reader.finished and reader.reservoir.size:
             condition = Condition("ok")
         elif condition.state in ("starting", "ok") and (remark := reader.driver._remark):
             condition = Condition(condition.state, remark)
+        elif condition.state == "starting":
+            condition = Condition("starting", condition.reason + reader.progress)
+        if isinstance(supplier, Combination) and condition.state == "ok" and whole.state != "ok":
+            state = whole.state if supplier.reservoir.cancels else "ok"
+            condition, serving = Condition(state, whole.reason), False
         if reader.fallback and condition.state == "ok":
             in_use = "fallback in use: no other source is healthy"
             condition = Condition("ok", in_use if serving else "fallback on standby")
         serving &= condition.state == "ok"
         return _status(reader.name, reader.reservoir, condition) | {
-            "rate": reader.rate if serving else 0.0,
+            "rate": supplier.rate if serving else 0.0,
             "serving": serving,
             "fallback": reader.fallback,
             "entropy": reader.claim,
+            "extract": reader.extract,
             "failures": reader.failures,
             "health_failures": reader.health_failures,
             "hardware": reader.reservoir.origin not in NOT_HARDWARE,
@@ -269,6 +297,7 @@ def _status(name: str, reservoir: Reservoir, condition: Condition) -> dict[str, 
         "serving": condition.state == "ok",
         "fallback": False,
         "entropy": 8.0,
+        "extract": "none",
         "failures": 0,
         "health_failures": 0,
         "hardware": False,
@@ -302,10 +331,10 @@ def _unused(name: str, taken: set[str]) -> str:
     return unique
 
 
-def _shut(pid: int, readers: list[Reader], wakeup: Wakeup, recording: Recording | None) -> None:
+def _shut(pid: int, suppliers: list[Supplier], wakeup: Wakeup, recording: Recording | None) -> None:
     if os.getpid() != pid:
         return
-    for reader in readers:
+    for reader in (readers := readers_of(suppliers)):
         reader.stop()
     deadline = time.monotonic() + CLOSE_SECONDS
     for reader in readers:

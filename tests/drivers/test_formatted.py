@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from fetchbit_drivers import parse_spec
 from fetchbit_drivers.capture import collect
 from fetchbit_drivers.framing import LongLines, Packed
+from fetchbit_drivers.layout import Layout
 from support.sources import noise, reaches, supplied, take, take_all
 
 DATA = noise(6000)
@@ -65,9 +66,9 @@ def test_the_half_line_of_a_program_that_failed_is_no_sample():
 @given(st.lists(st.integers(0, 30_000), max_size=6))
 def test_samples_do_not_depend_on_how_the_reads_fall(cuts):
     for framing, form, samples in [
-        (LongLines("decimal", 256, True), "one line of numbers", DATA),
-        (LongLines("hex", 256, True), "one line of hex", DATA),
-        (Packed(65536), "two bytes a sample", FORMS["two bytes a sample"][1]),
+        (LongLines(Layout({"format": "decimal"}), True), "one line of numbers", DATA),
+        (LongLines(Layout({"format": "hex"}), True), "one line of hex", DATA),
+        (Packed(Layout({"max": "65535"})), "two bytes a sample", FORMS["two bytes a sample"][1]),
     ]:
         content, edges = FORMS[form][1] + b"\n", [0, *sorted(cuts), None]
         reads = [content[start:end] for start, end in itertools.pairwise(edges)]

@@ -5,9 +5,14 @@ from hypothesis import strategies as st
 
 from fetchbit_drivers import Restarted
 from fetchbit_drivers.framing import Banner, Binary, Lines
+from fetchbit_drivers.layout import Layout
 from support.sources import noise
 
 BANNER = b"\xf8\x00\xfe\r\nNoise board v1.10\r\n42\r\nok\r\n"
+
+
+def lines(format, levels):
+    return Lines(Layout({"format": format} | ({"max": str(levels - 1)} if levels > 256 else {})))
 
 
 def streams(framing, data, size=1 << 20):
@@ -40,7 +45,7 @@ def streams(framing, data, size=1 << 20):
 )
 def test_good_lines(format, levels, line, values):
     expected = np.array(values, "<u2" if levels > 256 else "u1").tobytes()
-    assert streams(Lines(format, levels), b"1\n" + line + b"\n1") == [expected]
+    assert streams(lines(format, levels), b"1\n" + line + b"\n1") == [expected]
 
 
 @pytest.mark.parametrize(
@@ -54,18 +59,18 @@ def test_good_lines(format, levels, line, values):
 )
 def test_a_bad_line_is_rejected_whole_with_the_half_line_after_it(format, line):
     data = b"0\n1\n" + line + b"\n\n0\n1\n"
-    assert streams(Lines(format, 256), data) == [b"\1", b"\1"]
+    assert streams(lines(format, 256), data) == [b"\1", b"\1"]
 
 
 @given(st.text("01a \r\n\n,z", max_size=80), st.integers(1, 9))
 def test_lines_do_not_depend_on_the_reads(text, size):
     data = text.encode()
-    assert streams(Lines("hex", 256), data, size) == streams(Lines("hex", 256), data)
+    assert streams(lines("hex", 256), data, size) == streams(lines("hex", 256), data)
 
 
 def test_an_endless_line_is_not_hoarded():
     with pytest.raises(Restarted, match="longer than 4096"):
-        Lines("bits", 2).feed(b"01" * 2049)
+        lines("hex", 256).feed(b"01" * 2049)
 
 
 @given(st.integers(1, 3000))

@@ -219,7 +219,7 @@ def biased(count, seed, ones=0.53):
 
 def test_a_source_that_turns_biased_gets_no_failed_block_out():
     good = noise(4 + 3 * 2500)
-    out, failure = run(pipeline(), good + biased(30_000, 0))
+    out, failure = run(fips.Fips(History()), good + biased(30_000, 0))
     assert out == good and "FIPS 140-2" in failure
 
 
@@ -231,7 +231,7 @@ def test_scattered_failures_add_up():
 
 def test_a_lasting_slight_bias_gets_nothing_out_at_a_reopening_but_a_cure_does():
     def reopened(data):
-        return run(Pipeline(8, 256, history, Starts()), data)
+        return run(fips.Fips(history), data)
 
     history = History()
     first, *later = [reopened(biased(100_000, seed, ones=0.5137)) for seed in range(8)]

@@ -51,6 +51,9 @@ class _BadSettings(_Fatal):
     help="A source of bits, as KIND[:TARGET][,key=value]...; may be repeated.  [default: urandom]",
 )
 @click.option(
+    "--combine", type=click.Choice(["xor"]), help="Serve the XOR of all sources but fallbacks."
+)
+@click.option(
     "--listen",
     metavar="ENDPOINT",
     multiple=True,

@@ -88,6 +88,9 @@ class _Commands(click.Group):
     "seed:TEXT, dice or replay:FILE.",
 )
 @click.option(
+    "--combine", type=click.Choice(["xor"]), help="Serve the XOR of all sources but fallbacks."
+)
+@click.option(
     "--record",
     type=click.Path(dir_okay=False),
     help="With --source, save the bytes used in a new file, to replay them later.",

@@ -36,6 +36,7 @@ class Opener:
 
     connect: tuple[str, ...] = ()
     source: tuple[str, ...] = ()
+    combine: str | None = None
     record: str | None = None
     wait: bool = False
     hardware: bool = False
@@ -47,8 +48,9 @@ class Opener:
     def __post_init__(self) -> None:
         if self.source and (self.connect or self.key or self.server_key):
             raise click.UsageError("--source uses no daemon, so it takes no --connect or keys.")
-        if self.record and not self.source:
-            raise click.UsageError("--record needs --source. A daemon has its own --record.")
+        for flag, value in (("--record", self.record), ("--combine", self.combine)):
+            if value and not self.source:
+                raise click.UsageError(f"{flag} needs --source. A daemon has its own {flag}.")
 
     @property
     def patience(self) -> float:
@@ -61,7 +63,7 @@ class Opener:
         settings: dict[str, Any] = {"timeout": self.patience, "wait": self.wait}
         settings["hardware"] = self.hardware
         if self.source:
-            return local(list(self.source), record=self.record, **settings)
+            return local(list(self.source), record=self.record, combine=self.combine, **settings)
         theirs = self.server_key[0] if len(self.server_key) == 1 else list(self.server_key) or None
         client = Client(list(self.connect) or None, key=self.key, server_key=theirs, **settings)
         if not self.is_service and (absence := self._lasting_absence()):

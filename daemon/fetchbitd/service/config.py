@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from fetchbit.transport import endpoints, keys
 from fetchbit.transport.endpoints import Endpoint
+from fetchbit_drivers.combination import check_combine
 from fetchbit_drivers.errors import printable
 from fetchbitd import limits, text
 from fetchbitd.engine import Limits
@@ -42,6 +43,7 @@ class ServiceLimits:
 @dataclass(frozen=True)
 class Config:
     sources: tuple[SourceSpec, ...] = ()
+    combine: str | None = None
     listen: tuple[Endpoint, ...] = ()
     socket_mode: int = 0o660
     socket_group: int | None = None
@@ -64,6 +66,7 @@ def load(path: Path | None, **flags: Any) -> Config:
             settings[name] = _at(flag, _FLAGS[name], value)
     settings["doubts"] = tuple(_doubts(path, settings))
     config = Config(**settings)
+    _at(str(path or "--combine"), lambda how: check_combine(how, config.sources), config.combine)
     if "allow" in settings and not config.key:
         raise ConfigError(f"{path or '--allow'}: allowed keys need the daemon's own key as well")
     if config.key and "allow" not in settings:
@@ -102,6 +105,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     readers: dict[str, Callable[[Any], Any]] = {
+        "combine": _string,
         "listen": _listen,
         "socket_mode": _mode,
         "socket_group": _group,
@@ -219,6 +223,7 @@ def _allow(entries: object, folder: Path = Path()) -> dict[bytes, str]:
 
 _FLAGS: dict[str, Callable[[Any], Any]] = {
     "sources": lambda specs: tuple(map(parse_spec, specs)),
+    "combine": _string,
     "listen": _listen,
     "metrics": _metrics,
     "log_level": _log_level,

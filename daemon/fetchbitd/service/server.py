@@ -75,7 +75,7 @@ class Server:
 
             metrics = Metrics(config.metrics, cleanup)
         try:
-            self._supply = Supply(_sources(config), record=record)
+            self._supply = Supply(_sources(config), record=record, combine=config.combine)
         except SpecError as error:
             raise ConfigError(str(error)) from None
         except OSError as error:
@@ -171,7 +171,7 @@ class Server:
             new = self._load()
             if old.sources and not new.sources:
                 raise ConfigError('it names no source; to use urandom, write kind = "urandom"')
-            self._supply.reconfigure(_sources(new))
+            self._supply.reconfigure(_sources(new), new.combine)
         except (ConfigError, SpecError) as error:
             log.error("not reloaded, so the old configuration stays in force: %s", error)
             return

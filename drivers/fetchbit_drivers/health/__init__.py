@@ -1,11 +1,6 @@
-"""Tests on a source's samples. Each raises `HealthFailure`, and none depends on how reads are cut.
+"""Tests on samples. Each raises `HealthFailure`, and none depends on how reads are cut."""
 
-A source that keeps its claim fails a test at a given sample with probability about 2^-ALPHA_BITS.
-Ten years are 2^28.3 seconds, so even at 2^30 samples a second each test has one chance in 50 of
-stopping it in that time, and all of them together less than one in ten.
-"""
-
-ALPHA_BITS = 64
+from .long_run import Watch
 
 
 class History:
@@ -15,3 +10,9 @@ class History:
         self.recent = b""
         self.landmark = b""
         self.probation = 0  # good FIPS blocks that are due before it serves again
+        self.bits, self.exchanges = Watch(), Watch()
+
+    @property
+    def is_on_probation(self) -> bool:
+        """Whether a long-run test has failed, and has yet to pass over a longer span."""
+        return self.bits.probation > 0 or self.exchanges.probation > 0

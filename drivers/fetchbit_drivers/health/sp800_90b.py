@@ -7,9 +7,10 @@ import numpy as np
 
 from ..errors import HealthFailure
 from ..samples import Samples
-from . import ALPHA_BITS
+from .alarms import ALPHA_BITS
 
 STARTUP_SAMPLES = 1024  # section 4.3
+SHORTFALL = 3  # a window is long enough to fail a source with this many times less than its claim
 
 
 def repetition_cutoff(entropy: float, alpha_bits: int = ALPHA_BITS) -> int:
@@ -49,6 +50,8 @@ class AdaptiveProportion:
     def __init__(self, entropy: float, levels: int) -> None:
         self._binary = levels == 2
         self.window = 1024 if self._binary else 512
+        while proportion_cutoff(entropy, self.window) > self.window * 2 ** (-entropy / SHORTFALL):
+            self.window *= 2
         self.cutoff = proportion_cutoff(entropy, self.window)
         self._partial: Samples = np.empty(0, np.uint8)
 

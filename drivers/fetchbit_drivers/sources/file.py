@@ -1,7 +1,9 @@
 """Character devices, FIFOs, captures and recordings."""
 
+import codecs
 import fcntl
 import os
+import re
 import stat
 import time
 import tty
@@ -9,12 +11,16 @@ import tty
 from ..driver import READ_SIZE
 from ..errors import Absent, Ended, SourceError, open_failure
 from ..port import readable
+from ..recording import has_note
 from .formatted import Formatted
 
 # Some kernel drivers, such as a TPM's behind /dev/hwrng, return only once they have every byte that
 # was asked for. So a device is asked for little at first, and for more while it answers quickly.
 SMALLEST_READ = 16  # bytes
 QUICK_SECONDS = 0.02  # twice this is still within the shortest `stall`
+
+# Rolls, or any longer text. A recording of that length looks so at most once in a million.
+_TEXT = re.compile(rb"[0-9HTht ,;\t\r\n]{6,}|[\t\r\n -~]{16,}")
 
 
 class File(Formatted):
@@ -47,7 +53,7 @@ class File(Formatted):
         ready = readable([self._fd], timeout)
         began = time.monotonic()
         try:
-            data = os.read(self._fd, self._read_size)
+            data = os.read(self._fd, min(self._read_size, self._wanted))
         except BlockingIOError:
             return b""
         except OSError as error:
@@ -87,3 +93,22 @@ class Replay(File):
 
     keys = ()
     _tested = False
+
+    def open(self) -> None:
+        super().open()
+        assert self._fd is not None
+        if self._read_once and not has_note(self.target) and _is_text(os.pread(self._fd, 4096, 0)):
+            raise SourceError(
+                "it is text, whose bytes are not fair bits: for rolls of dice use dice:FILE, "
+                "and for samples use file:FILE with their format="
+            )
+
+
+def _is_text(start: bytes) -> bool:
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        start = start.decode("utf-16", "replace").encode()
+    start = start.removeprefix(codecs.BOM_UTF8)
+    is_prose = (
+        len(start) >= 64 and "\ufffd" not in (text := start[:-3].decode(errors="replace"))[:-1]
+    )
+    return bool(_TEXT.fullmatch(start) or (is_prose and "".join(text.split()).isprintable()))
