@@ -132,7 +132,9 @@ def _check_end(shape, end, inwards, pole):
             require(meet(chord, pole.rest_slope(PREC(near_by, far))), "pole: its rest's slope", end)
     else:
         require(may_fall(rests) or may_fall(rests[::-1]), "pole: its rest is not monotone", end)
-    require(near(pole.log_rest(PREC(-(10**60))), 0), "pole: its rest does not tend to 0", end)
+    require(
+        near(pole.log_rest(PREC(-(10**60))) - pole.log_rest(PREC(0).log()), 0), "pole: limit", end
+    )
 
 
 def compare_shaped(shaped, oracle):

@@ -1,23 +1,13 @@
-"""Enclosures of the classical constants and functions that several laws need."""
+"""Enclosures of the classical functions that several laws need."""
 
+import math
 from functools import cache, lru_cache
+from statistics import NormalDist
 
 from gmpy2 import comb, fac, mpq
 
-from fetchbitd.exact.interval import Interval, Precision
+from fetchbitd.exact.interval import INFINITY, MINUS_INFINITY, Interval, Precision
 from fetchbitd.pacing import checkpoint, paced
-
-
-def euler(prec: Precision) -> Interval:
-    return -prec(1).digamma()
-
-
-def log_root_tau(prec: Precision) -> Interval:
-    return prec.pi().ldexp(1).log().ldexp(-1)
-
-
-def log_beta(a: Interval, b: Interval) -> Interval:
-    return a.lngamma() + b.lngamma() - (a + b).lngamma()
 
 
 @lru_cache(2**12)
@@ -51,3 +41,44 @@ def zeta_tail(a: Interval, first: int) -> Interval:
         total += term
         factor *= (a + (order - 1)) * (a + order) / (start * start)
     return total + term.hull(-term)
+
+
+def normal_cdf(x: Interval) -> Interval:
+    return (-x / x.prec(2).sqrt()).erfc().ldexp(-1)
+
+
+def normal_quantile(p: Interval) -> Interval:
+    """Newton's method on intervals. Floats only choose where it starts and when it stops.
+
+    For a root r of CDF(r) = p in a box around x, the mean value theorem gives
+    r = x - (CDF(x) - p) / density(y) for some y in the box. `step` encloses that for every y. If it
+    lies inside the box, the map from r to the right side has a fixed point there: the one root.
+    """
+    prec = p.prec
+    result = Interval(MINUS_INFINITY, INFINITY, prec)
+    if not (p.lo > 0 and p.hi < 1):
+        return result
+    if p.lo > 1e-300:
+        guess = NormalDist().inv_cdf(min(float(p.lo), 0.999))
+    else:
+        twice_log = -2 * float(p.log().lo)
+        guess = -math.sqrt(twice_log - math.log(2 * math.pi * twice_log))
+    x, root_tau = prec(mpq(guess)), prec.pi().ldexp(1).sqrt()
+    for _ in range(prec.bits.bit_length() + 8):  # each step doubles the bits that are right
+        checkpoint()
+        x = Interval(x.lo, x.lo, prec)
+        miss = (normal_cdf(x) - p) * root_tau
+        radius = abs(miss * x.square().ldexp(-1).exp()).ldexp(1)
+        box = x + radius.hull(-radius)
+        step = x - miss * box.square().ldexp(-1).exp()
+        if not step.finite:
+            break
+        if box.lo <= step.lo and step.hi <= box.hi:
+            result = step
+            # The next step's error would be near this, and what p's own width allows is all left.
+            if (radius.square() * abs(box)).ldexp(-2).hi <= prec.up.div_2exp(step.width, 3):
+                break
+            if step.ldexp(prec.bits - 8).width <= 1:
+                break
+        x = step
+    return result

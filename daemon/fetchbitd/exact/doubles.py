@@ -158,8 +158,12 @@ class Ball:
         lost = mid * 0 if exponent > 0 else TINY  # 0 times an overflow is NaN
         return Ball(mid, self.rough * factor + lost, self.roundings + 1)
 
-    def min(self, other: Ball) -> Ball:
+    def max(self, other: Ball | Number) -> Ball:
+        return -(-self).min(-other)
+
+    def min(self, other: Ball | Number) -> Ball:
         """The lesser of two numbers moves no farther than the farther of them does."""
+        other = Ball.of(other)
         both = Ball(minimum(self.mid, other.mid), maximum(self.radius, other.radius))
         both = choose(other.upper <= self.lower, other, both)
         return choose(self.upper <= other.lower, self, both)

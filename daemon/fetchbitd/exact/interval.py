@@ -97,6 +97,16 @@ class Interval:
         return f"[{self.lo}, {self.hi}]"
 
     @property
+    def lower(self) -> mpfr:
+        return self.lo
+
+    @property
+    def upper(self) -> mpfr:
+        return self.hi
+
+    mid = lower
+
+    @property
     def finite(self) -> bool:
         return bool(self.lo > MINUS_INFINITY and self.hi < INFINITY)
 
@@ -133,7 +143,7 @@ class Interval:
         raised = self if low is None else self.max(low)
         return raised if high is None else raised.min(high)
 
-    def _lift(self, other: Interval | int) -> Interval:
+    def lift(self, other: Interval | int) -> Interval:
         return other if isinstance(other, Interval) else self.prec(other)
 
     def __neg__(self) -> Interval:
@@ -147,20 +157,20 @@ class Interval:
         return mirror if self.hi <= ZERO else Interval(ZERO, max(self.hi, mirror.hi), self.prec)
 
     def __add__(self, other: Interval | int) -> Interval:
-        p, other = self.prec, self._lift(other)
+        p, other = self.prec, self.lift(other)
         return Interval(p.down.add(self.lo, other.lo), p.up.add(self.hi, other.hi), p)
 
     __radd__ = __add__
 
     def __sub__(self, other: Interval | int) -> Interval:
-        p, other = self.prec, self._lift(other)
+        p, other = self.prec, self.lift(other)
         return Interval(p.down.sub(self.lo, other.hi), p.up.sub(self.hi, other.lo), p)
 
     def __rsub__(self, other: int) -> Interval:
         return self.prec(other) - self
 
     def __mul__(self, other: Interval | int) -> Interval:
-        p, other = self.prec, self._lift(other)
+        p, other = self.prec, self.lift(other)
         down, up = p.down.mul, p.up.mul
         if other.lo > ZERO and other.hi < INFINITY:
             return Interval(
@@ -179,7 +189,7 @@ class Interval:
     __rmul__ = __mul__
 
     def __truediv__(self, other: Interval | int) -> Interval:
-        p, other = self.prec, self._lift(other)
+        p, other = self.prec, self.lift(other)
         if other.lo > ZERO and other.hi < INFINITY:
             return Interval(
                 p.down.div(self.lo, other.hi if self.lo >= ZERO else other.lo),
@@ -200,7 +210,7 @@ class Interval:
         return self.prec(other) / self
 
     def __pow__(self, power: Interval | int) -> Interval:
-        power = self._lift(power)
+        power = self.lift(power)
         if power.is_integer():
             return self._integer_power(int(power.lo))
         if self.lo < ZERO and power.may_hold_integer():
@@ -235,10 +245,12 @@ class Interval:
             return Interval(p.down.mul_2exp(self.lo, exponent), p.up.mul_2exp(self.hi, exponent), p)
         return Interval(p.down.div_2exp(self.lo, -exponent), p.up.div_2exp(self.hi, -exponent), p)
 
-    def min(self, other: Interval) -> Interval:
+    def min(self, other: Interval | int) -> Interval:
+        other = self.lift(other)
         return Interval(min(self.lo, other.lo), min(self.hi, other.hi), self.prec)
 
-    def max(self, other: Interval) -> Interval:
+    def max(self, other: Interval | int) -> Interval:
+        other = self.lift(other)
         return Interval(max(self.lo, other.lo), max(self.hi, other.hi), self.prec)
 
     def _between(self, name: str, least: mpfr, greatest: mpfr) -> Interval:
@@ -274,6 +286,9 @@ class Interval:
 
     def log(self) -> Interval:
         return self._rising("log", ZERO)
+
+    def log_over(self, other: Interval | int) -> Interval:
+        return (self / other).log()
 
     def log1p(self) -> Interval:
         return self._rising("log1p", mpfr(-1))

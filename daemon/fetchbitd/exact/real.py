@@ -119,8 +119,39 @@ class Real:
         number._guard = 0  # nothing more cancels, and a search for it at a zero would be slow
         return number
 
+    def roughly(self) -> Interval:
+        return self.at(precision(64))
+
     def log(self) -> Real:
         return self.apply(Interval.log)
+
+    def log1p(self) -> Real:
+        return self.apply(Interval.log1p)
+
+    def exp(self) -> Real:
+        return Real.of(1) if self.rational == 0 else self.apply(Interval.exp)
+
+    def sqrt(self) -> Real:
+        return self.apply(Interval.sqrt)
+
+    def square(self) -> Real:
+        return self * self
+
+    def ldexp(self, exponent: int) -> Real:
+        return self * power_of_two(exponent)
+
+    def min(self, other: Real | int) -> Real:
+        """Of two that cannot be told apart, the second."""
+        return self if (self - other).sign() == -1 else Real.of(other)
+
+    def max(self, other: Real | int) -> Real:
+        return self if (self - other).sign() == 1 else Real.of(other)
+
+    def __neg__(self) -> Real:
+        return 0 - self
+
+    def __abs__(self) -> Real:
+        return self.apply(abs) if self.rational is None else Real.of(abs(self.rational))
 
     def apply(self, function: Callable[..., Interval], *others: Real | mpq | int) -> Real:
         """`function` of this number and any `others`, which it is given as intervals."""
@@ -160,6 +191,9 @@ class Real:
 
     def __mul__(self, other: Real | mpq | int) -> Real:
         return self._combine(other, operator.mul)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __truediv__(self, other: Real | mpq | int) -> Real:
         return self._combine(other, operator.truediv)

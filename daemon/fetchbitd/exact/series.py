@@ -9,6 +9,9 @@ Written with gamma functions, t(x) is defined for all x >= 0, and three facts se
 - log t is concave. Its curvature is q(x) = ψ'(x + 1) + ψ'(a + x) - ψ'(c + x) >= 1 / (x + 1).
 - The terms over their sum are the law of a count J, whose mean m = z·F'(z) / F(z) rises with z.
 
+m / z falls as z rises. For F' has the terms t(j)·r(j), so m / z is the mean of r(J). A larger z
+multiplies t(j) by a factor that grows with j, which makes J stochastically larger. And r falls.
+
 The terms that matter lie within some sqrt(m) of m. While they are few, all are added. Then only
 every h-th is, and in the end Laplace's method needs just one.
 """
@@ -34,20 +37,23 @@ MOST_POINTS = 2**13  # sums kept for all series together: a table's edges, in so
 class Series:
     a: Real = field(compare=False)
     c: Real | None = field(compare=False)
-    _key: bytes = field(init=False)
+    usual: float = field(default=0, compare=False)  # about the m where a law's density is highest
+    key: bytes = field(init=False)
 
     def __post_init__(self) -> None:
         keys = repr((self.a.key, None if self.c is None else self.c.key))
-        object.__setattr__(self, "_key", keys.encode())  # its hash is kept, unlike a fraction's
+        object.__setattr__(self, "key", keys.encode())  # its hash is kept, unlike a fraction's
 
-    def log_at(self, z: Interval, beside: Interval, hidden: int = 0) -> Interval:
+    def log_at(self, z: Interval, beside: Interval) -> Interval:
         """`beside` + log F(z), for z >= 0.
 
-        Bits are not worked out that `beside` would hide, or a term of 2^hidden that is added later.
+        Bits are not worked out that `beside` would hide, or the size of log F at the usual m.
         """
         if not z.finite:
             return beside + Interval(ZERO, INFINITY, z.prec)
-        hidden = max(beside.magnitude if beside.finite else 0, hidden, 0)
+        hidden = max(
+            beside.magnitude if beside.finite else 0, math.frexp(min(self.usual, 1e308))[1], 0
+        )
         z = z.max(z.prec(0))
         if z.lo and z.is_tight(z.prec.bits - 16):
             return beside + _log_sum(self, z.lo, z.hi, z.prec, hidden)

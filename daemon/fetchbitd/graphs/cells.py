@@ -163,8 +163,8 @@ def log_height_at_pole(pole: Pole, width: Real, t: Place, prec: Precision) -> In
     2. With d = w·t^(1/a), the mass d^(a - 1)·rest(d) dd becomes (w^a / a)·rest(d) dt.
     3. Any other cell's area is its mass over w, so the height is (w^(a - 1) / a)·rest(d).
 
-    `rest` is 1 at t = 0. If it is monotone, a box's heights are again those at its edges.
+    If `rest` is monotone, a box's heights are again those at its edges.
     """
     power, log_width = pole.power.at(prec), width.at(prec).log()
     log_peak = (power - 1) * log_width - power.log()
-    return log_peak + pole.log_rest(log_width + prec(t).log() / power) if t else log_peak
+    return log_peak + pole.log_rest(log_width + prec(t).log() / power)

@@ -1,13 +1,17 @@
 """What the methods need to know of a one-dimensional law, at location 0 and scale 1."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+from fetchbitd.exact.enclosure import Function as Function
+from fetchbitd.exact.enclosure import Value, ball_around, like
 from fetchbitd.exact.interval import Interval, Precision
-from fetchbitd.exact.real import Real
-
-Function = Callable[[Interval], Interval]
+from fetchbitd.exact.real import Real, compare
+from fetchbitd.graphs.densities import Density, Distribution
+from fetchbitd.graphs.densities import Pole as Pole
 
 
 class Ends(NamedTuple):
@@ -15,6 +19,10 @@ class Ends(NamedTuple):
 
     low: Real | None
     high: Real | None
+
+    @staticmethod
+    def of(low: Value, high: Value) -> "Ends":
+        return Ends(*(None if x in (-math.inf, math.inf) else Real.of(x) for x in (low, high)))
 
     @property
     def width(self) -> Real | None:
@@ -35,71 +43,67 @@ class Ends(NamedTuple):
 ZERO, ONE = Real.of(0), Real.of(1)
 LINE, HALF_LINE, UNIT = Ends(None, None), Ends(ZERO, None), Ends(ZERO, ONE)
 
-TAIL_NATS = 45  # 64 log 2 is 44.4, so a tail of e^-45 is under 2^-64
-
-
-class Pole(NamedTuple):
-    """At distance d from an end, the log density is (power - 1)·log d + log_rest(log d).
-
-    `log_rest` tends to 0 at the end. It is monotone, unless `rest_slope` gives its derivative in d.
-    """
-
-    power: Real
-    log_rest: Function
-    rest_slope: Function | None = None
-
-
-class Distribution(NamedTuple):
-    """The CDF, its complement, and the inverses of both. Each keeps its precision in its tail."""
-
-    cdf: Function
-    sf: Function
-    quantile: Function
-    isf: Function
-
-
-def symmetric(cdf: Function, quantile: Function) -> Distribution:
-    return Distribution(cdf, lambda x: cdf(-x), quantile, lambda p: -quantile(p))
-
-
-def by_hazard(hazard: Function, inverse: Function) -> Distribution:
-    """For P(X > x) = exp(-hazard(x))."""
-    return Distribution(
-        lambda x: -(-hazard(x)).expm1(),
-        lambda x: (-hazard(x)).exp(),
-        lambda p: inverse(-(-p).log1p()),
-        lambda p: inverse(-p.log()),
-    )
-
 
 @dataclass(frozen=True)
 class Shape:
-    """An unnormalised density f that is monotone on each side of `turning`, or else throughout.
+    """A `Density` with exact parameters. Its functions take intervals of any precision.
 
-    `log_slope` is the derivative of log f, `log_mass` the logarithm of f's integral, and `entropy`
-    is in nats. With probability 1 - 2^-64, a variate is under 2^reach in size. `is_flat` says that
-    f is constant.
-
-    In an infinite tail, log f must be concave in log |x| from max(|turning|, 1) on. That is,
-    x·log_slope(x) must not rise as x moves outwards.
-
-    A density that turns more than once, or where no formula says, gives `wavy_until`. Its slope
-    then bounds it between two points, and `turning` need only be a place where it is high. From
-    |x| = `wavy_until` on it falls outwards, and that point stands for `turning` in the rule above.
+    `log_slope` is the derivative of `log_density`. In an infinite tail, the log-density is concave
+    in log |z| from max(|last_turn|, 1) on. `on_balls` is the same density, stated on balls.
     """
 
     key: Hashable
     log_density: Function
+    log_slope: Function
     support: Ends
     turning: Real | None
-    log_slope: Function
-    log_mass: Callable[[Precision], Interval]
-    entropy: Callable[[Precision], Interval] | None  # None if it has no closed form
+    wavy_until: Real | None
     reach: float
-    distribution: Distribution | None = None
-    poles: tuple[Pole | None, Pole | None] = (None, None)
-    is_flat: bool = False
-    wavy_until: Real | None = None
+    poles: tuple[Pole | None, Pole | None]
+    log_mass: Callable[[Precision], Interval]
+    entropy: Callable[[Precision], Interval] | None
+    distribution: Distribution | None
+    is_flat: bool
+    on_balls: Callable[[], Density]
+
+    @staticmethod
+    def of(exact: Density) -> "Shape":
+        def stated(convert: Callable[[Real], Value]) -> Any:
+            values = (convert(x) if isinstance(x, Real) else x for x in exact.parameters)
+            return exact.statement(*values)
+
+        at = lru_cache(8)(lambda prec: stated(lambda x: x.at(prec)))
+
+        def lifted(pick: Callable[[Any], Function]) -> Function:
+            return lambda x: like(x, pick(at(x.prec))(x))
+
+        def pole(side: int) -> Pole | None:
+            own = exact.ends()[side]
+            if not own or compare(power := Real.of(own.power), 1) >= 0 or power.sign() != 1:
+                return None
+            rest_slope = own.rest_slope and lifted(lambda law: law.ends()[side].rest_slope)
+            return Pole(power, lifted(lambda law: law.ends()[side].log_rest), rest_slope)
+
+        def part(number: int) -> Function:
+            return lifted(lambda law: law.distribution[number])
+
+        log_at, mode, last_turn = lifted(lambda law: law.log_at), exact.mode(), exact.last_turn()
+        name = f"{exact.statement.__module__}.{exact.statement.__name__}"
+        return Shape(
+            (name, *(x.key for x in exact.parameters)),
+            (lambda z: log_at(z.log())) if exact.is_in_logs else log_at,
+            lifted(lambda law: law.log_slope),
+            Ends.of(*exact.support),
+            None if mode is None else Real.of(mode),
+            last_turn,
+            exact.tail_bits(),
+            (pole(0), pole(1)),
+            lambda prec: like(prec(0), at(prec).log_mass()),
+            exact.entropy and (lambda prec: like(prec(0), at(prec).entropy())),
+            exact.distribution and Distribution(*map(part, range(4))),
+            exact.is_flat,
+            lambda: stated(ball_around),
+        )
 
     @property
     def last_turn(self) -> Real:

@@ -5,26 +5,34 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.real import Real, compare
 from fetchbitd.graphs.atoms import Masses
-from fetchbitd.graphs.shape import Shape
+from fetchbitd.graphs.densities import Scaled, Value
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import Parameter
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.varying.count_form import CountForm
 from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.real_form import RealForm
 from fetchbitd.methods.varying.rows import RowMethod
 from fetchbitd.methods.varying.tails import TailForm, Tails
 from fetchbitd.plans.continuous import Standard, continuous_plan
 from fetchbitd.plans.discrete import TREES, masses_plan
-from fetchbitd.plans.located import Columns, Located, by_loc_and_scale
-from fetchbitd.plans.plan import Method, Plan
+from fetchbitd.plans.located import Columns, Located, by_ends, by_loc_and_scale, by_scale
+from fetchbitd.plans.plan import Method, Plan, check_size
 from fetchbitd.plans.shaped import Shaped
 from fetchbitd.plans.varying import under_a_hat
 
 BY_CDF = ("inversion", "bisection", "discretization", "rejection")
 BY_DENSITY = ("rejection",)
+
+# A law with just these parameters only moves and stretches one density, so one table serves it.
+_COLUMNS: dict[tuple[str, ...], Callable[..., Columns]] = {
+    ("loc", "scale"): by_loc_and_scale,
+    ("scale",): by_scale,
+    ("low", "high"): by_ends,
+}
 
 
 def discrete_law(
@@ -66,28 +74,47 @@ def continuous_law(
     return Law(name, group, summary, parameters, plan, methods, OPTIONS, scale)
 
 
-def shaped_law(
+def density_law(
     name: str,
     summary: str,
     parameters: tuple[Parameter, ...],
-    make: Callable[..., Shaped],
-    methods: tuple[str, ...] = BY_CDF,
+    statement: Callable[..., Scaled],
+    methods: tuple[str, ...] = BY_DENSITY,
     scale: str = "scale",
-    form: RealForm | None = None,
 ) -> Law:
-    """A law with a `Shape`. It gets every method that the shape allows, and may be an envelope.
+    """A law that states its density. It gets tables, and needs none when its parameters change.
 
-    With a `form`, it also needs no table when its parameters change.
+    `methods` are the named ones that suit it, and `scale` says what the default eps is 2^-40 of.
     """
-    law = continuous_law(name, summary, parameters, make, methods, scale)
-    return replace(law, shaped=make, varying=form and partial(under_a_hat, form))
+    names = tuple(parameter.name for parameter in parameters)
 
-
-def located(law: Law, shape: Shape, columns: Callable[..., Columns] = by_loc_and_scale) -> Law:
-    """A law that is `shape`, moved and stretched. One table then serves all of its parameters."""
+    def shaped(**values: Any) -> Shaped:
+        return Shaped(statement(*(values[name] for name in names)))
 
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
-        method = Located.of(shape, columns, has_ends, **options)
-        return method or (law.varying(has_ends, **options) if law.varying else None)
+        method = None
+        if names in _COLUMNS:
+            standard = shaped(**{each.name: each.value_in({}) for each in parameters})
+            method = Located.of(standard.shape, _COLUMNS[names], has_ends, **options)
+        return method or under_a_hat(statement, has_ends, **options)
 
-    return replace(law, varying=varying)
+    law = continuous_law(name, summary, parameters, shaped, methods, scale)
+    return replace(law, shaped=shaped, varying=varying if parameters else None)
+
+
+def require_order(message: str, low: Value, high: Value, is_strict: bool = False) -> None:
+    """Refuse exact parameters that are out of order. For rows, the law must be left invalid."""
+    if isinstance(low, Real) and compare(high, low) < is_strict:
+        raise InvalidRequest(message)
+
+
+def require_size(bits: Value, cause: str) -> None:
+    """Refuse exact parameters whose variates would be too long to work with."""
+    if isinstance(bits, Real):
+        check_size(float(bits), cause)
+
+
+def require_within_limit(name: str, number: Value, least: float, most: int) -> None:
+    """Refuse an exact number whose size is not from 2^least to 2^most."""
+    if isinstance(number, Real) and not least <= number.log2() <= most:
+        raise InvalidRequest(f"{name} passes the limit of 2^{'±' * (least == -most)}{most}")

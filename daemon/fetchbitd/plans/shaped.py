@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 from gmpy2 import mpq
@@ -11,6 +11,7 @@ from fetchbitd.exact.interval import Interval, precision, tighten
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.curves import ShapeCurve
+from fetchbitd.graphs.densities import Scaled
 from fetchbitd.graphs.floating import Curve, FloatingGraph
 from fetchbitd.graphs.floats import DOUBLE_BITS, DOUBLE_FINEST, DOUBLE_PRECISION, Floats, Rounding
 from fetchbitd.graphs.graph import Graph
@@ -80,31 +81,16 @@ def rejection_way(ends: Ends, accuracy: mpq, make_graph: Callable[[Grid], Graph]
 
 
 class Shaped(Standard):
-    """The law of loc + scale·z, where z has the given shape.
+    """A built-in law with exact parameters."""
 
-    `spread` is about the width of z's bulk, if it may be far under 1. `special` names the methods
-    that only this law has. Each takes z's accuracy and `recycle`, and draws from the whole support.
-    """
+    def __init__(self, law: Scaled) -> None:
+        self.shape = shape = Shape.of(law.density)
+        self.key, self.support, self.reach = shape.key, shape.support, shape.reach
+        self.loc, self.scale, self.unit = map(Real.of, (law.loc, law.scale, law.unit))
+        self.is_open, self._ends, self._special = law.is_open, law.ends, law.special
 
-    def __init__(
-        self,
-        shape: Shape,
-        loc: Real | int = 0,
-        scale: Real | int = 1,
-        spread: Real | None = None,
-        special: Mapping[str, Callable[[mpq, bool], Way]] | None = None,
-    ) -> None:
-        self.shape, self.key, self.support, self.reach = (
-            shape,
-            shape.key,
-            shape.support,
-            shape.reach,
-        )
-        self.loc, self.scale = Real.of(loc), Real.of(scale)
-        self._special = special or {}
-        self.is_open |= shape.key[0] in ("beta", "power")
-        if spread is not None and (spread * 1024 - 1).sign() == -1:
-            self.unit = spread * 1024
+    def placed_support(self) -> Ends:
+        return Ends.of(*self._ends) if self._ends else super().placed_support()
 
     def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
         shape, grid = self.shape, Grid(ends, accuracy)

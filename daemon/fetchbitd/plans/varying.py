@@ -5,8 +5,7 @@ from typing import Any
 
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.floats import DOUBLE_PRECISION
-from fetchbitd.methods.varying.real_form import RealForm
-from fetchbitd.methods.varying.reals import Reals
+from fetchbitd.methods.varying.reals import RealForm, Reals
 from fetchbitd.methods.varying.rows import RowMethod
 
 EPS_BITS = 900  # an eps within 2^±900 is well inside the doubles

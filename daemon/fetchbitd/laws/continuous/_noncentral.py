@@ -1,18 +1,22 @@
-"""A noncentral law with no table: a Poisson count, and then a central law whose shape it raises."""
+"""What the noncentral laws share. With no table, a Poisson count raises a central law's shape."""
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fetchbitd.exact.doubles import TINY
+from fetchbitd.exact.enclosure import Function, Value, between, like
 from fetchbitd.exact.real import Real
+from fetchbitd.exact.series import Series as Series
+from fetchbitd.graphs.densities import Density, Pole
 from fetchbitd.laws.discrete import poisson
 from fetchbitd.laws.law import Law
 from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.real_form import RealForm
+from fetchbitd.methods.varying.reals import RealForm
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
@@ -23,14 +27,46 @@ from fetchbitd.pool.table import Array
 _COUNTS = Counts(poisson.FORM)
 
 
-def as_a_mixture(law: Law, form: RealForm, given: Callable[..., Shaped]) -> Law:
-    """`form` and `given` are of the law given the count. They take it after the parameters."""
+@dataclass(kw_only=True)
+class Noncentral(Density):
+    """A density ∝ z^(power - 1) · exp(log_rest(z)), for tables alone: no y makes it concave.
+
+    `rest_slope` is the derivative of `log_rest`, and `derivative` that of the whole logarithm.
+    """
+
+    power: Value
+    log_rest: Function
+    rest_slope: Function
+    derivative: Function
+    support: tuple[Value, Value] = (0, math.inf)
+
+    is_in_logs = True
+
+    def log_at(self, t: Value) -> Value:
+        return t * (self.power - 1) + self.log_rest(t.exp())
+
+    def slope_at(self, t: Value) -> Value:
+        """The ball may be too wide for one `exp`."""
+        z = between(like(t, t.lower).exp().lower, like(t, t.upper).exp().upper)
+        return z * self.rest_slope(z) + (self.power - 1)
+
+    def log_slope(self, z: Value) -> Value:
+        return self.derivative(z)
+
+    def ends(self) -> tuple[Pole | None, Pole | None]:
+        return Pole(self.power, lambda t: self.log_rest(t.exp()), self.rest_slope), None
+
+
+def as_a_mixture(law: Law, given: RealForm) -> Law:
+    """`given` states the law given the count, which it takes after the parameters."""
 
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
         def plan(*values: Real) -> Plan:
-            return continuous_plan(Method("auto", True), given(*values), within=None, **options)
+            return continuous_plan(
+                Method("auto", True), Shaped(given(*values)), within=None, **options
+            )
 
-        reals = None if has_ends else under_a_hat(form, False, **options)
+        reals = None if has_ends else under_a_hat(given, False, **options)
         return reals and _Mixture(reals, plan)
 
     return replace(law, varying=varying)

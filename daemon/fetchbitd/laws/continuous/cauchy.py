@@ -1,50 +1,44 @@
 """Cauchy's law: density ∝ 1 / (1 + z^2), where z = (x - loc) / scale."""
 
-from typing import Any
-
-from fetchbitd.exact.doubles import Ball
-from fetchbitd.exact.interval import Interval
-from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import LINE, ZERO, Shape, symmetric
-from fetchbitd.laws.continuous.standard_t import t_form
-from fetchbitd.laws.kinds import located, shaped_law
+from fetchbitd.graphs.densities import (
+    PI,
+    Distribution,
+    HeavyTailed,
+    Scaled,
+    Value,
+    beta_knot,
+    density,
+)
+from fetchbitd.laws.kinds import BY_CDF, density_law
 from fetchbitd.laws.parameters import real
-from fetchbitd.methods.varying.real_form import (
-    Mapped,
-)
-from fetchbitd.plans.shaped import Shaped
-
-CAUCHY = Shape(
-    "cauchy",
-    lambda x: -x.square().log1p(),
-    LINE,
-    ZERO,
-    log_slope=lambda x: -x.ldexp(1) / (x.square() + 1),
-    log_mass=lambda prec: prec.pi().log(),
-    entropy=lambda prec: prec.pi().ldexp(2).log(),
-    # P(|X| > x) < 2 / (pi x).
-    reach=64,
-    distribution=symmetric(
-        lambda x: (x.atan().ldexp(1) / x.prec.pi() + 1).ldexp(-1),
-        lambda p: -(p * p.prec.pi()).cos() / (p * p.prec.pi()).sin(),
-    ),
-)
 
 
-def cauchy(loc: Real | int = 0, scale: Real | int = 1) -> Shaped:
-    return Shaped(CAUCHY, loc, scale)
+@density
+def cauchy_density() -> HeavyTailed:
+    """The log-density of y is -log cosh y, which is concave."""
+    return HeavyTailed(
+        log_density=lambda z: -z.square().log1p(),
+        derivative=lambda z: -z.ldexp(1) / (z.square() + 1),
+        knots=lambda z: beta_knot(z, 0.5, 0.5) / 2,
+        mode=lambda: 0,
+        tail_bits=lambda: 64,  # P(|Z| > z) < 2 / (pi z)
+        log_mass=PI.log,
+        entropy=(PI * 4).log,
+        distribution=Distribution.symmetric(
+            lambda z: z.atan() / z.prec.pi() + 0.5,
+            lambda p: -(p * p.prec.pi()).cos() / (p * p.prec.pi()).sin(),
+        ),
+    )
 
 
-def _form(loc: Any, scale: Any) -> Mapped:
-    """Student's t with one degree of freedom."""
-    return t_form(scale.prec(1) if isinstance(scale, Interval) else Ball(1.0), loc, scale)
+def cauchy(loc: Value = 0, scale: Value = 1) -> Scaled:
+    return Scaled(cauchy_density(), loc, scale)
 
 
-LAW = shaped_law(
+LAW = density_law(
     "cauchy",
     "a bell with tails so heavy that it has no mean; density ∝ 1 / (scale^2 + (x - loc)^2)",
     (real("loc", 0), real("scale", 1, least=0)),
     cauchy,
-    form=_form,
+    BY_CDF,
 )
-LAW = located(LAW, CAUCHY)

@@ -1,24 +1,27 @@
 """The uniform law on [0, 1), to the accuracy of a double near 1."""
 
+from dataclasses import replace
+
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import power_of_two
 from fetchbitd.graphs.floats import DOUBLE_FINEST
 from fetchbitd.graphs.shape import ONE, ZERO, Ends
-from fetchbitd.laws.continuous.uniform import Uniform
-from fetchbitd.laws.kinds import shaped_law
+from fetchbitd.laws.continuous.uniform import uniform
+from fetchbitd.laws.kinds import BY_CDF, continuous_law
 from fetchbitd.methods.deepening import FurtherDigits
 from fetchbitd.methods.uniform import Integers
 from fetchbitd.plans.continuous import Ways
+from fetchbitd.plans.shaped import Shaped
 
 
-class _Random(Uniform):
+class _Random(Shaped):
     """It keeps NumPy's even grid, but for the one draw in 2^22 that needs more significant bits."""
 
     default_eps = power_of_two(-53)
 
     def __init__(self) -> None:
-        super().__init__(ZERO, ONE)
+        super().__init__(uniform(ZERO, ONE))
 
     def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
         ways = dict(super().ways(ends, accuracy, recycle))
@@ -30,10 +33,12 @@ class _Random(Uniform):
         return ways
 
 
-LAW = shaped_law(
+_LAW = continuous_law(
     "random",
     "evenly spread from 0 to 1; uniform on [0, 1), with a default eps of 2^-53",
     (),
     _Random,
-    scale="2^-13",
+    BY_CDF,
+    "2^-13",
 )
+LAW = replace(_LAW, shaped=_Random)

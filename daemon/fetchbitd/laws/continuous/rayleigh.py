@@ -1,58 +1,42 @@
-"""Rayleigh's law: P(X > x) = exp(-x^2 / (2 scale^2)) for x > 0."""
+"""Rayleigh's law: P(X > x) = exp(-z^2 / 2) for z = x / scale > 0."""
 
 import math
-from typing import Any
 
-from fetchbitd.exact.classical import euler
-from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import HALF_LINE, ONE, TAIL_NATS, Shape, by_hazard
-from fetchbitd.laws.continuous._curves import (
-    gamma_curve,
+from fetchbitd.graphs.densities import (
+    EULER,
+    LOG_TWO,
+    TAIL_NATS,
+    Distribution,
+    Positive,
+    Scaled,
+    density,
+    gamma_knot,
 )
-from fetchbitd.laws.kinds import located, shaped_law
+from fetchbitd.laws.kinds import BY_CDF, density_law
 from fetchbitd.laws.parameters import real
-from fetchbitd.methods.varying.real_form import (
-    Mapped,
-    stretched,
-)
-from fetchbitd.plans.located import by_scale
-from fetchbitd.plans.shaped import Shaped
-
-RAYLEIGH = Shape(
-    "rayleigh",
-    lambda x: x.log() - x.square().ldexp(-1),
-    HALF_LINE,
-    ONE,
-    log_slope=lambda x: 1 / x - x,
-    log_mass=lambda prec: prec(0),
-    entropy=lambda prec: (euler(prec) - prec(2).log()).ldexp(-1) + 1,
-    # P(X > x) = exp(-x^2 / 2).
-    reach=math.log2(2 * TAIL_NATS) / 2,
-    distribution=by_hazard(lambda x: x.square().ldexp(-1), lambda h: h.ldexp(1).sqrt()),
-)
 
 
-def rayleigh(scale: Real | int = 1) -> Shaped:
-    return Shaped(RAYLEIGH, 0, scale)
-
-
-def _form(scale: Any) -> Mapped:
-    """scale · sqrt(2 E), for an exponential variate E = exp(y)."""
-    return stretched(
-        gamma_curve(1),
-        0,
-        scale,
-        lambda y: y.exp().ldexp(1).sqrt(),
-        lambda z: z.square().ldexp(-1).log(),
-        (0, math.inf),
+@density
+def rayleigh_density() -> Positive:
+    return Positive(
+        power=2,
+        log_rest=lambda y: -y.ldexp(1).exp().ldexp(-1),
+        derivative=lambda y: 2 - y.ldexp(1).exp(),
+        knots=lambda z: gamma_knot(z, 1) / 2 + 0.35,
+        mode=lambda: 1,
+        tail_bits=lambda: math.log2(2 * TAIL_NATS) / 2,
+        log_mass=lambda: 0,
+        entropy=lambda: (EULER - LOG_TWO) / 2 + 1,
+        distribution=Distribution.by_hazard(
+            lambda z: z.square().ldexp(-1), lambda hazard: hazard.ldexp(1).sqrt()
+        ),
     )
 
 
-LAW = shaped_law(
+LAW = density_law(
     "rayleigh",
     "the length of a normal vector in the plane; P(X > x) = exp(-x^2 / (2 scale^2))",
     (real("scale", 1, least=0),),
-    rayleigh,
-    form=_form,
+    lambda scale: Scaled(rayleigh_density(), 0, scale),
+    BY_CDF,
 )
-LAW = located(LAW, RAYLEIGH, by_scale)

@@ -1,45 +1,32 @@
 """The uniform law on [low, high)."""
 
-from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.real import Real, compare
-from fetchbitd.graphs.shape import UNIT, Distribution, Ends, Shape
-from fetchbitd.laws.kinds import located, shaped_law
+from fetchbitd.graphs.densities import Distribution, OnUnitRange, Scaled, Value, density
+from fetchbitd.laws.kinds import BY_CDF, density_law, require_order
 from fetchbitd.laws.parameters import real
-from fetchbitd.plans.located import by_ends
-from fetchbitd.plans.shaped import Shaped
-
-UNIFORM = Shape(
-    "uniform",
-    lambda x: x.prec(0),
-    UNIT,
-    None,
-    log_slope=lambda x: x.prec(0),
-    log_mass=lambda prec: prec(0),
-    entropy=lambda prec: prec(0),
-    reach=0,
-    distribution=Distribution(lambda x: x, lambda x: 1 - x, lambda p: p, lambda p: 1 - p),
-    is_flat=True,
-)
 
 
-class Uniform(Shaped):
-    is_open = True
+@density
+def uniform_density() -> OnUnitRange:
+    return OnUnitRange(
+        1,
+        1,
+        is_flat=True,
+        log_mass=lambda: 0,
+        entropy=lambda: 0,
+        distribution=Distribution(lambda x: x, lambda x: 1 - x, lambda p: p, lambda p: 1 - p),
+    )
 
-    def __init__(self, low: Real, high: Real) -> None:
-        if compare(high, low) < 0:
-            raise InvalidRequest("high must be at least low")
-        super().__init__(UNIFORM, low, high - low)
-        self._ends = Ends(low, high)
 
-    def placed_support(self) -> Ends:
-        return self._ends
+def uniform(low: Value, high: Value) -> Scaled:
+    require_order("high must be at least low", low, high)
+    return Scaled(uniform_density(), low, high - low, ends=(low, high), is_open=True)
 
 
-LAW = shaped_law(
+LAW = density_law(
     "uniform",
     "evenly spread from low to high; uniform on [low, high)",
     (real("low", 0), real("high", 1)),
-    Uniform,
-    scale="high - low",
+    uniform,
+    BY_CDF,
+    "high - low",
 )
-LAW = located(LAW, UNIFORM, by_ends)

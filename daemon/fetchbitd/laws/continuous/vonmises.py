@@ -2,65 +2,37 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
-from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.doubles import Ball
-from fetchbitd.exact.interval import Interval, Precision
-from fetchbitd.exact.real import Real, to_real
+from fetchbitd.exact.enclosure import like
+from fetchbitd.exact.interval import Interval
+from fetchbitd.exact.real import Real
 from fetchbitd.exact.series import Series
-from fetchbitd.exact.trace import floor, maximum, sqrt, where
-from fetchbitd.graphs.shape import ONE, Ends, Shape
-from fetchbitd.laws.continuous.uniform import Uniform
-from fetchbitd.laws.kinds import BY_DENSITY, shaped_law
+from fetchbitd.exact.trace import floor, where
+from fetchbitd.graphs.densities import PI, OnTheLine, Scaled, Value, density, is_exactly, unit_for
+from fetchbitd.laws.continuous.uniform import uniform
+from fetchbitd.laws.kinds import density_law, require_within_limit
 from fetchbitd.laws.parameters import SHAPE_BITS, real, shape
 from fetchbitd.methods.varying.hat import KNOTS
-from fetchbitd.methods.varying.real_form import Curve, Mapped, mid, narrowed_unit
-from fetchbitd.methods.varying.rows import RowMethod
-from fetchbitd.plans.shaped import Shaped
 from fetchbitd.plans.varying import under_a_hat
 
-PI = to_real("pi")
-CIRCLE = Ends(0 - PI, PI)
-BESSEL = Series(ONE, None)  # at kappa^2 / 4, this is I0(kappa)
-FARTHEST_KNOT = 0.8  # from mu. See `_form`.
+BESSEL = Series(Real.of(1), None)  # at kappa^2 / 4, this is I0(kappa)
+FARTHEST_KNOT = 0.8  # from mu. See `vonmises_density`.
 
 
-def _shape(mu: Real, kappa: Real) -> Shape:
-    """The density has a trough opposite its peak, and either may be at the ends."""
-    argument = kappa * kappa / 4
-
-    def log_density(x: Interval) -> Interval:
-        # kappa (cos(x - mu) - 1), in the form where nothing cancels.
-        return -((x - mu.at(x.prec)).ldexp(-1).sin().square() * kappa.at(x.prec)).ldexp(1)
-
-    def log_mass(prec: Precision) -> Interval:
-        return BESSEL.log_at(argument.at(prec), prec.pi().ldexp(1).log() - kappa.at(prec))
-
-    return Shape(
-        ("vonmises", mu.key, kappa.key),
-        log_density,
-        CIRCLE,
-        mu,
-        log_slope=lambda x: -((x - mu.at(x.prec)).sin() * kappa.at(x.prec)),
-        log_mass=log_mass,
-        entropy=None,
-        reach=2,
-        wavy_until=PI,
-    )
+class OnTheCircle(OnTheLine):
+    def place(self, y: Value) -> Value:
+        """Less whole turns. If that is not surely between -pi and pi, it may be anywhere there."""
+        angle, pi = y + self.centre, like(y, PI)
+        turn = pi.ldexp(1)
+        if isinstance(angle, Interval):
+            x = angle - turn * ((angle + pi) / turn).floor()
+            return x if abs(x).hi < pi.lo else pi.hull(-pi)
+        x = angle - turn * floor(angle.mid / turn.mid + 0.5)
+        return x.widened(where(abs(x).upper < pi.lower, 0, math.nan))
 
 
-def vonmises(mu: Real, kappa: Real) -> Shaped:
-    if kappa.rational == 0:
-        return Uniform(0 - PI, PI)
-    if mu.log2() > SHAPE_BITS:
-        raise InvalidRequest(f"mu passes the limit of 2^{SHAPE_BITS}")
-    # An angle that cannot be told from pi may end just past it. The density is the same.
-    turns = ((mu / PI + 1) / 2).bounds(4 * SHAPE_BITS)[0] // 1
-    return Shaped(_shape(mu - PI * (2 * turns), kappa), spread=1 / kappa.apply(Interval.sqrt))
-
-
-def _form(mu: Any, kappa: Any) -> Mapped:
+@density
+def vonmises_density(mu: Value, kappa: Value) -> OnTheCircle:
     """y is the angle from mu, between -pi and pi. Its log-density is kappa (cos y - 1).
 
     That is not concave, but the tangent to cos at any t from 0 to 0.8 lies above it throughout.
@@ -69,44 +41,43 @@ def _form(mu: Any, kappa: Any) -> Mapped:
     tangent is cos t - (pi - t) sin t, which falls as t grows, and is -0.98 at t = 0.8. A negative t
     is the mirror image.
     """
-    pi = mu.prec.pi() if isinstance(mu, Interval) else Ball.near(math.pi)
-    curve = Curve(
-        lambda y: -(y.ldexp(-1).sin().square() * kappa).ldexp(1),
-        lambda y: -(y.sin() * kappa),
-        lambda z: z / sqrt(maximum(mid(kappa), (max(KNOTS) / FARTHEST_KNOT) ** 2)),
-    )
-    return Mapped(
-        curve,
-        lambda y: _wrapped(y + mu, pi),
-        None,
-        lambda: narrowed_unit(1 / sqrt(mid(kappa))),
-        (-pi, pi),
-        lambda: (abs(mid(mu)) < 2.0**60) & (mid(kappa) < 2.0**200),  # intervals keep 100 bits
+    pi = like(mu, PI)
+    return OnTheCircle(
+        log_density=lambda y: -(y.ldexp(-1).sin().square() * kappa).ldexp(1),  # nothing cancels
+        derivative=lambda y: -(y.sin() * kappa),
+        centre=mu,
+        support=(-pi, pi),
         span=(-pi, pi),
+        knots=lambda z: z / kappa.max((max(KNOTS) / FARTHEST_KNOT) ** 2).sqrt().mid,
+        mode=lambda: mu,
+        last_turn=lambda: pi,  # there is a trough opposite the peak, and either may be at the ends
+        tail_bits=lambda: 2,
+        log_mass=lambda: BESSEL.log_at(kappa.square().ldexp(-2), pi.ldexp(1).log() - kappa),
     )
 
 
-def _wrapped(angle: Any, pi: Any) -> Any:
-    """Less whole turns. If that is not surely between -pi and pi, it may be anywhere there."""
-    turn = pi.ldexp(1)
-    if isinstance(angle, Interval):
-        x = angle - turn * ((angle + pi) / turn).floor()
-        return x if abs(x).hi < pi.lo else pi.hull(-pi)
-    x = angle - turn * floor(angle.mid / turn.mid + 0.5)
-    return x.widened(where(abs(x).upper < pi.lower, 0, math.nan))
+def vonmises(mu: Value, kappa: Value) -> Scaled:
+    if is_exactly(kappa, 0):
+        return uniform(-PI, PI)
+    require_within_limit("mu", mu, -math.inf, SHAPE_BITS)
+    if isinstance(mu, Real):
+        # An angle that cannot be told from pi may end just past it. The density is the same.
+        mu -= PI * (2 * (((mu / PI + 1) / 2).bounds(4 * SHAPE_BITS)[0] // 1))
+    return Scaled(
+        vonmises_density(mu, kappa),
+        unit=unit_for(1 / kappa.max(1).sqrt()),
+        is_valid=lambda: (abs(mu.mid) < 2.0**60) & (kappa.mid < 2.0**200),  # 100 bits are left
+    )
 
 
-def _varying(has_ends: bool, **options: Any) -> RowMethod | None:
-    """A range of x may be two arcs of y, or lie where no tangent is a hat."""
-    return None if has_ends else under_a_hat(_form, False, **options)
-
-
-LAW = shaped_law(
+_LAW = density_law(
     "vonmises",
     "an angle near mu, the bell curve of the circle; density ∝ exp(kappa cos(x - mu)) on [-pi, pi]",
     (real("mu"), shape("kappa", least=0)),
     vonmises,
-    BY_DENSITY,
-    "min(1, 1024/sqrt(kappa))",
+    scale="min(1, 1024/sqrt(kappa))",
 )
-LAW = replace(LAW, varying=_varying)
+# With `within`, a range of x may be two arcs of y, or lie where no tangent is a hat.
+LAW = replace(
+    _LAW, varying=lambda ends, **rest: None if ends else under_a_hat(vonmises, ends, **rest)
+)

@@ -1,92 +1,63 @@
-"""Wald's law, the inverse Gaussian: density ∝ z^(-3/2) exp(-k (z - 1)^2 / (2 z)) for z > 0.
+"""Wald's law, the inverse Gaussian: density ∝ w^(-3/2) exp(-k (w - 1)^2 / (2 w)) for w > 0.
 
-Here z = x / mean, and k = scale / mean.
+Here w = x / mean, and k = scale / mean.
 """
 
-from typing import Any
-
-from gmpy2 import mpq
-
-from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.classical import log_root_tau
-from fetchbitd.exact.interval import MINUS_INFINITY, Interval
-from fetchbitd.exact.real import Real
-from fetchbitd.exact.trace import minimum, sqrt
-from fetchbitd.graphs.shape import HALF_LINE, TAIL_NATS, Shape
-from fetchbitd.laws.continuous._curves import (
-    gamma_curve,
-    sum_of,
+from fetchbitd.graphs.densities import (
+    LOG_ROOT_TAU,
+    TAIL_NATS,
+    Positive,
+    Scaled,
+    Value,
+    beta_knot,
+    density,
+    gamma_knot,
+    unit_for,
 )
-from fetchbitd.laws.kinds import BY_DENSITY, shaped_law
+from fetchbitd.laws.kinds import density_law, require_within_limit
 from fetchbitd.laws.parameters import SHAPE_BITS, real
-from fetchbitd.methods.varying.real_form import (
-    Mapped,
-    are_positive,
-    narrowed_unit,
-)
-from fetchbitd.plans.shaped import Shaped
 
 
-def _shape(k: Real, unit: Real) -> Shape:
-    """Of y = z / unit. Its density is ∝ y^(-3/2) exp(-near (unit y - 1)^2 / y)."""
-    near, far = k / (unit * 2), k * unit / 2
+@density
+def wald_density(k: Value, unit: Value) -> Positive:
+    """Of z = w / unit. The log-density of y is -y/2 - a expm1(y) - (a + 1/2) expm1(-y)."""
+    peak = k.ldexp(1) / ((k.square().ldexp(2) + 1).sqrt() + 1)  # the w of y = 0
+    a = (k * peak).ldexp(-1)
+    b = a + 0.5
 
-    def log_density(y: Interval) -> Interval:
-        if not y.hi:
-            return Interval(MINUS_INFINITY, MINUS_INFINITY, y.prec)
-        miss = (y * unit.at(y.prec) - 1).square() / y
-        return -(miss * near.at(y.prec) + (y.log() * 3).ldexp(-1))
+    def tail_bits() -> float:
+        """k (W - 1)^2 / W is a squared normal, under 2 TAIL_NATS, so W < 2 + 2 TAIL_NATS / k.
 
-    def log_slope(y: Interval) -> Interval:
-        return (near.at(y.prec) / y - y.prec(mpq(3, 2))) / y - far.at(y.prec)
+        Also, a walk with no drift takes longer: W / k is under 1 / normal^2, and so under 2^128.
+        """
+        bits: float = ((2 * TAIL_NATS / k + 2) / unit).log2()
+        return min(bits, 128) if k.log2() < 0 else bits
 
-    # The root of the slope, in the form where nothing cancels.
-    mode = near * 4 / ((k * k * 4 + 9).apply(Interval.sqrt) + 3)
-    # k (Z - 1)^2 / Z is a squared normal, so it is under 2 TAIL_NATS, and Z < 2 + 2 TAIL_NATS / k.
-    # Also, a walk with no drift takes longer: Z / k is under 1 / normal^2, and so under 2^128.
-    reach = ((2 * TAIL_NATS / k + 2) / unit).log2()
-    return Shape(
-        ("wald", k.key),
-        log_density,
-        HALF_LINE,
-        mode,
-        log_slope=log_slope,
-        log_mass=lambda prec: log_root_tau(prec) - near.at(prec).ldexp(1).log().ldexp(-1),
-        entropy=None,
-        reach=min(reach, 128) if k.log2() < 0 else reach,
+    return Positive(
+        power=-0.5,
+        centre=peak / unit,
+        log_rest=lambda y: -(y.expm1() * a + (-y).expm1() * b),
+        derivative=lambda y: (-y).expm1() * b - y.expm1() * a,
+        knots=lambda z: -gamma_knot(z, a) * gamma_knot(-z, b) / beta_knot(z, a, b),
+        mode=lambda: k * 2 / ((k.square() * 4 + 9).sqrt() + 3) / unit,  # where nothing cancels
+        tail_bits=tail_bits,
+        log_mass=lambda: (peak / k).log().ldexp(-1) + LOG_ROOT_TAU.at(k.prec) + a + b - k,
     )
 
 
-def wald(mean: Real, scale: Real) -> Shaped:
+def wald(mean: Value, scale: Value) -> Scaled:
+    """If k is under 1, most variates are near `scale`, far under the mean."""
     k = scale / mean
-    if abs(k.log2()) > 2 * SHAPE_BITS:
-        raise InvalidRequest(f"scale / mean passes the limit of 2^±{2 * SHAPE_BITS}")
-    if k.log2() < 0:  # most variates are then near `scale`, far under the mean
-        return Shaped(_shape(k, k), 0, scale)
-    return Shaped(_shape(k, Real.of(1)), 0, mean, 1 / k.apply(Interval.sqrt))
+    require_within_limit("scale / mean", k, -2 * SHAPE_BITS, 2 * SHAPE_BITS)
+    unit = k.min(1)
+    return Scaled(wald_density(k, unit), 0, mean * unit, unit_for(1 / k.sqrt()))
 
 
-def _form(mean: Any, scale: Any) -> Mapped:
-    """With x = peak · exp(y), the log-density of y is -y/2 - a exp(y) - (a + 1/2) exp(-y)."""
-    k = scale / mean
-    share = k.ldexp(1) / ((k.square().ldexp(2) + 1).sqrt() + 1)  # this puts y's mode at 0
-    a, peak = (k * share).ldexp(-1), mean * share
-    return Mapped(
-        sum_of(gamma_curve(a), gamma_curve((a.ldexp(1) + 1).ldexp(-1)).mirrored()),
-        lambda y: y.exp() * peak,
-        lambda x: x.log_over(peak),
-        lambda: minimum(scale.mid, mean.mid * narrowed_unit(1 / sqrt(k.mid))),
-        is_valid=lambda: are_positive(mean, scale),
-    )
-
-
-LAW = shaped_law(
+LAW = density_law(
     "wald",
     "the time for a drifting random walk to reach a level; "
     "density ∝ x^(-3/2) exp(-scale (x - mean)^2 / (2 mean^2 x))",
     (real("mean", above=0), real("scale", above=0)),
     wald,
-    BY_DENSITY,
-    "min(mean, scale, 1024*sqrt(mean^3/scale))",
-    form=_form,
+    scale="min(mean, scale, 1024*sqrt(mean^3/scale))",
 )

@@ -1,6 +1,5 @@
 """The logit of a beta variate: t = log(A / B), for gamma variates A and B of shapes a and b."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 from types import SimpleNamespace
@@ -9,14 +8,10 @@ from typing import Any, cast
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.classical import log_beta
 from fetchbitd.exact.doubles import U
-from fetchbitd.exact.interval import Interval
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import LINE, TAIL_NATS, Shape
-from fetchbitd.laws.continuous._curves import beta_curve
+from fetchbitd.graphs.densities import Scaled, logit_of_beta
 from fetchbitd.methods.shares import Source, Tree, shares_by_row
-from fetchbitd.methods.varying.real_form import Mapped, are_positive
 from fetchbitd.methods.varying.reals import Reals
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
 from fetchbitd.methods.varying.weights import as_matrix
@@ -29,28 +24,6 @@ from fetchbitd.pool.table import Array
 DEFAULT_RATIO = 1e-12
 SHORT = 32  # shares. Longer vectors have four times that, as more roundings add up.
 LARGE = 2**52  # an alpha past this makes a law so narrow that the default must shrink with it
-
-
-def logit_shape(a: Real, b: Real) -> Shape:
-    """Its log density is concave, and its slope lies between -b and a."""
-
-    def log_density(t: Interval) -> Interval:
-        zero, both = t.prec(0), a.at(t.prec) + b.at(t.prec)
-        straight = t.min(zero) * a.at(t.prec) - t.max(zero) * b.at(t.prec)
-        return straight - (-abs(t)).exp().log1p() * both
-
-    # As for loggamma, each logarithm is within this of 0.
-    sizes = [(TAIL_NATS + 3) / a, (TAIL_NATS + 3) / b, ((a + b + TAIL_NATS + 1) * 2).log()]
-    return Shape(
-        ("logit", a.key, b.key),
-        log_density,
-        LINE,
-        (a / b).log(),
-        log_slope=lambda t: a.at(t.prec) / (t.exp() + 1) - b.at(t.prec) / ((-t).exp() + 1),
-        log_mass=lambda prec: log_beta(a.at(prec), b.at(prec)),
-        entropy=None,
-        reach=max(size.log2() for size in sizes) + 1,
-    )
 
 
 def default_ratio(size: int) -> float:
@@ -67,22 +40,15 @@ def error_of_a_logit(ratio: Any, tree: Tree) -> Any:
     return ratio * 3 / (5 * (2 * max(tree.depth, 1) - 1))
 
 
-def _form(a: Any, b: Any) -> Mapped:
-    return Mapped(
-        beta_curve(a, b),
-        lambda y: y + (a / b).log(),
-        lambda t: t - (a / b).log(),
-        lambda: 1,
-        (-math.inf, math.inf),
-        lambda: are_positive(a, b),
-    )
+def logit(a: Any, b: Any) -> Scaled:
+    return Scaled(logit_of_beta(a, b))
 
 
 class HatLogits(Sampler):
     """Logits of one law to within `eps`, under a hat. If that declines the shapes, from `table`."""
 
     def __init__(self, a: Real, b: Real, eps: float, table: Callable[[], Source]) -> None:
-        self._shapes, self._hat = (Near.of(a), Near.of(b)), Reals(_form, False, eps)
+        self._shapes, self._hat = (Near.of(a), Near.of(b)), Reals(logit, False, eps)
         self._table = table
         self.nbytes = 4096
 
@@ -129,7 +95,7 @@ class ChangingAlphas(RowMethod):
         logits: Array = np.empty(splits.size)
         for block in blocks(splits.size):
             part = splits.take(block, block.stop - block.start)
-            logits[block] = Reals(_form, False, eps).many(context, part)[0]
+            logits[block] = Reals(logit, False, eps).many(context, part)[0]
         logits = logits.reshape(-1, rows.size)
         are_left = np.isnan(logits).any(axis=0)
         logits[:, are_left] = 0

@@ -32,7 +32,7 @@ from fetchbitd.laws.multivariate._logits import (
     HatLogits,
     default_ratio,
     error_of_a_logit,
-    logit_shape,
+    logit,
 )
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import shape, vector
@@ -72,11 +72,11 @@ def _source(law: Shaped, accuracy: mpq, setup: Setup, splits: list[int]) -> Sour
 
 def _on_even_cells(splits: _Splits, eps: float, setup: Setup) -> Sampler:
     def boxes(kind: Hashable, slabs: int) -> Spread:
-        graph = CellGraph(beta(*splits.shapes[kind]).shape, Grid(UNIT, mpq(BOX_STEP) / 2))
+        graph = CellGraph(Shaped(beta(*splits.shapes[kind])).shape, Grid(UNIT, mpq(BOX_STEP) / 2))
         return Spread(Slabs(graph, slabs, setup.depth), setup.depth)
 
     def cells(kind: Hashable, slabs: int, count: int) -> Source:
-        law = beta(*splits.shapes[kind])
+        law = Shaped(beta(*splits.shapes[kind]))
         return _source(law, mpq(1, 2 * count), setup._replace(slabs=slabs), [])
 
     is_broad = all(0.5 <= float(side) <= 2**10 for pair in splits.shapes.values() for side in pair)
@@ -92,7 +92,7 @@ def _by_logits(splits: _Splits, width: mpq, bits: int | None, exact: bool, setup
         left, right = splits.shapes[kind]
         shared = min(setup.slabs * FULL_TABLES, ALL_SLABS) * len(own) // len(splits.kinds)
         slabs = min(setup.slabs * len(own), shared, MOST_SLABS)
-        law = Shaped(logit_shape(right, left))
+        law = Shaped(logit(right, left))
         table = partial(_source, law, width / 2, setup._replace(slabs=max(slabs, 32)), own)
         if (
             bits is None

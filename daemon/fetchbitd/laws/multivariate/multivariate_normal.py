@@ -16,10 +16,11 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.cells import CellGraph
+from fetchbitd.graphs.densities import Density, density
 from fetchbitd.graphs.floats import DOUBLE_BITS
 from fetchbitd.graphs.grid import Grid
-from fetchbitd.graphs.shape import LINE
-from fetchbitd.laws.continuous.normal import NORMAL
+from fetchbitd.graphs.shape import LINE, Shape
+from fetchbitd.laws.continuous.normal import normal_density
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.multivariate._cell_widths import FARTHEST, cell_widths
 from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, Scaled
@@ -91,15 +92,14 @@ class _Cells:
         return sum(map(_cell_entropy, paced(self.widths)))
 
 
+@density
+def _normal_about(centre: Real) -> Density:
+    return replace(normal_density(), centre=centre, mode=lambda: centre, distribution=None)
+
+
 def _table(width: mpq, slabs: int, depth: int) -> Slabs:
     """Cell k holds the z within width / 2 of k·width. A very wide cell 0 then costs nothing."""
-    half = Real.of(width / 2)
-    shape = replace(
-        NORMAL,
-        log_density=lambda x: NORMAL.log_density(x - half.at(x.prec)),
-        log_slope=lambda x: half.at(x.prec) - x,
-        turning=half,
-    )
+    shape = Shape.of(_normal_about(Real.of(width / 2)))
     return Slabs(CellGraph(shape, Grid(LINE, width / 2)), max(slabs, 32), depth)
 
 

@@ -7,7 +7,7 @@ each into the accuracy that is owed. If balls cannot show that, intervals finish
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import TINY, Ball, U, choose
+from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.trace import (
     Number,
@@ -28,6 +29,7 @@ from fetchbitd.exact.trace import (
     power_of_two,
     where,
 )
+from fetchbitd.graphs.densities import Scaled
 from fetchbitd.methods.varying import verify
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import (
@@ -46,7 +48,6 @@ from fetchbitd.methods.varying.hat_escape import (
     one_accepted,
     until_accepted,
 )
-from fetchbitd.methods.varying.real_form import Mapped, RealForm, mid
 from fetchbitd.methods.varying.rounding import check_accuracy, rounded
 from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
 from fetchbitd.pool.programs import uniform
@@ -58,6 +59,8 @@ DEFAULT_RATIO, DEFAULT_BITS = 2.0**-40, 30  # the default accuracy, as in plans/
 NUDGE = 2.0**-500  # a sum with this is 0 or over 2^-553, so it can be divided by a width exactly
 END_BITS = 1024  # an end may be 2^900 scales from zero, and must be told from its neighbours
 FAR, FARTHEST = 10, 2.0**700  # a law that is past this, so many deviations out, is left to a table
+
+RealForm = Callable[..., Scaled]  # a law's statement
 
 
 class Ending(NamedTuple):
@@ -109,7 +112,7 @@ class Reals(RowMethod):
         return one_accepted(context.pool, self._hat, values + self._eps, exact_of, finish)
 
     def _law(self, rows: Rows, row: int) -> Any:
-        """The row's `Mapped` on intervals, as a function of their precision."""
+        """The row's law on intervals, as a function of their precision."""
         parameters = rows.exact(row)[: -2 if self._has_ends else None]
         return cache(lambda prec: self.form(*(x.at(prec) for x in parameters)))
 
@@ -120,17 +123,17 @@ class Reals(RowMethod):
         def is_inside(cells: Interval) -> bool | None:
             prec = precision(cells.prec.bits + END_BITS - min(shift, 0))
             y = cells.at(prec).ldexp(shift)
-            x, span = law(prec).place(y), law(prec).span
+            x, span = _place(law(prec), y), law(prec).density.span
             gaps = [x - least.at(x.prec)] if least is not None else []
             gaps += [most.at(x.prec) - x] if most is not None else []
-            gaps += [y - span[0], span[1] - y] if span else []
+            gaps += [y - span[0], -y + span[1]] if span else []
             if any(gap.hi < 0 for gap in gaps):
                 return False
             return all(gap.lo >= 0 for gap in gaps) or None
 
         return Exact(
-            lambda cells: law(cells.prec).curve.log_density(cells.ldexp(shift)),
-            lambda cells: law(cells.prec).curve.slope(cells.ldexp(shift)).ldexp(shift),
+            lambda cells: law(cells.prec).density.curve(cells.ldexp(shift)),
+            lambda cells: law(cells.prec).density.slope(cells.ldexp(shift)).ldexp(shift),
             is_inside,
         )
 
@@ -145,7 +148,7 @@ class Reals(RowMethod):
         stretch = stretch[0] * mpq(ending.width), stretch[1] * mpq(ending.width)
 
         def place(y: Interval) -> Interval:
-            x: Interval = law(y.prec).place(y)
+            x: Interval = _place(law(y.prec), y)
             return x
 
         if is_finished:
@@ -184,24 +187,26 @@ class _Row:
 
     def __init__(self, form: RealForm, balls: list[Ball], has_ends: bool) -> None:
         self.law = law = form(*(balls[:-2] if has_ends else balls))
-        self.least, self.most = map(mid, law.support)
-        self.ends = list(law.span or (Ball(-math.inf), Ball(math.inf)))
-        is_served = law.is_valid()
+        low, high = map(Ball.of, law.ends or map(law.place, law.density.support))
+        self.least, self.most = low.mid, high.mid
+        self.ends = [Ball.of(end) for end in law.density.span or (-math.inf, math.inf)]
+        is_served = law.is_valid() if law.is_valid else _are_positive(200, *law.density.parameters)
+        is_served = is_served & _are_positive(600, law.scale)
         if has_ends:
-            assert law.locate
-            (low, high), (least, most) = map(Ball.of, law.support), balls[-2:]
+            least, most = balls[-2:]
+            first, last = (law.density.locate((x - law.loc) / law.scale) for x in (least, most))
             self.ends = [
-                choose(least.upper <= low.lower, -math.inf, law.locate(least)),
-                choose(most.lower >= high.upper, math.inf, law.locate(most)),
+                choose(least.upper <= low.lower, self.ends[0], first),
+                choose(most.lower >= high.upper, self.ends[1], last),
             ]
             self.least, self.most = maximum(self.least, least.mid), minimum(self.most, most.mid)
             is_served = is_served & (_inner(self.ends[0], 1) < _inner(self.ends[1], -1))
             is_served = is_served & (least.upper < high.lower) & (most.lower > low.upper)
         first, last = (end.mid for end in self.ends)
         for z in (-FAR, FAR):
-            reach = law.curve.reach(z)  # of the whole law, and of its part between the ends
+            reach = law.density.knots(z)  # of the whole law, and of its part between the ends
             for y in (reach, clip(clip(0, first, last) + reach, first, last))[: 1 + has_ends]:
-                is_served = is_served & (abs(law.place(Ball(y)).mid) < FARTHEST)
+                is_served = is_served & (abs(_place(law, Ball(y)).mid) < FARTHEST)
         self.is_served = is_served
 
     def narrow_cell(self) -> Number:
@@ -209,18 +214,18 @@ class _Row:
         first, last = (end.mid for end in self.ends)
         centre, widths = clip(0, first, last), []
         for z in (-1, 1):
-            reaches = [self.law.curve.reach(z * k) for k in (1.5, 2.5)]
-            near, far = (self.law.place(Ball(clip(centre + y, first, last))).mid for y in reaches)
+            reaches = [self.law.density.knots(z * k) for k in (1.5, 2.5)]
+            near, far = (_place(self.law, Ball(clip(centre + y, first, last))).mid for y in reaches)
             is_cut_off = (centre + reaches[1] < first) | (centre + reaches[1] > last)
             widths.append(where(is_cut_off, self.most - self.least, abs(far - near)))
         return minimum(*widths) * 2.0**-CELL_BITS
 
     def target(self) -> tuple[Target, Number]:
         """The hat's input, and the width of a cell. That is a power of two, so scaling is exact."""
-        curve, (low, high) = self.law.curve, self.ends
+        density, (low, high) = self.law.density, self.ends
         centre = clip(0, low.mid, high.mid)
-        knots = [clip(centre + curve.reach(z), low.mid, high.mid) + NUDGE for z in KNOTS]
-        lines = [Tangent(y, curve.log_density(Ball(y)), curve.slope(Ball(y))) for y in knots]
+        knots = [clip(centre + density.knots(z), low.mid, high.mid) + NUDGE for z in KNOTS]
+        lines = [Tangent(y, density.curve(Ball(y)), density.slope(Ball(y))) for y in knots]
         width = power_of_two(exponent_of(least_mass(lines, highest(lines))) - CELL_BITS)
         is_served = self.is_served & (width > 2.0**-400) & (width < 2.0**400)
         for end in self.ends:  # or else most cells would be in doubt
@@ -229,9 +234,9 @@ class _Row:
         def over(cell: Number) -> Ball:
             """By the mean value theorem, as terms that cancel would not do so as balls."""
             middle, half = (cell + 0.5) * width, width * 0.5
-            change = abs(curve.slope(Ball(middle, half))).upper * half
+            change = abs(density.slope(Ball(middle, half))).upper * half
             is_inside = (_inner(low, 1) <= cell * width) & ((cell + 1) * width <= _inner(high, -1))
-            return Ball.of(curve.log_density(Ball(middle))).widened(
+            return Ball.of(density.curve(Ball(middle))).widened(
                 where(is_inside, change + TINY, math.nan)
             )
 
@@ -265,7 +270,9 @@ class _Row:
 
     def _tolerance(self, base: Number, rest: Ball) -> Number:
         """The default, for every point of a cell. The factor covers the rounding of `unit`."""
-        absolute = minimum(self.law.unit(), self.most - self.least) * (DEFAULT_RATIO * (1 - 2**-20))
+        absolute = minimum(mid(self.law.unit * self.law.scale), self.most - self.least) * (
+            DEFAULT_RATIO * (1 - 2**-20)
+        )
         size = maximum(minimum(abs(rest).lower, abs(rest + base).lower), 0)
         is_one_sided = (self.least >= 0) | (self.most <= 0)
         return where(is_one_sided, minimum(absolute, size * 2.0**-DEFAULT_BITS), absolute)
@@ -274,7 +281,7 @@ class _Row:
         """Within the range, and off 0 and 1 where they end it, so that logarithms stay finite."""
         least = where(abs(self.least) <= 0, math.ulp(0), self.least)
         most = where(abs(self.most) <= 0, -math.ulp(0), self.most)
-        return least, where(abs(mid(self.law.support[1]) - 1) <= 0, minimum(most, 1 - U), most)
+        return least, _below(most) if self.law.is_open else most
 
 
 def _inner(end: Ball, side: int) -> Number:
@@ -284,8 +291,28 @@ def _inner(end: Ball, side: int) -> Number:
     )
 
 
-def _in_parts(law: Mapped, y: Ball) -> tuple[Number, Ball]:
-    return law.place_in_parts(y) if law.place_in_parts else (0, law.place(y))
+def _are_positive(bits: int, *numbers: Any) -> Number:
+    """And within 2^±bits, so that a few products of them stay among the doubles."""
+    result: Number = 1
+    for number in numbers:
+        result = result & (mid(number) > 2.0**-bits) & (mid(number) < 2.0**bits)
+    return result
+
+
+def _place(law: Scaled, y: Any) -> Any:
+    return law.place(law.density.place(y))
+
+
+def _in_parts(law: Scaled, y: Ball) -> tuple[Number, Ball]:
+    """x as a double, and a ball for the rest. Where x is far from 0, that has a smaller error."""
+    if isinstance(law.loc, int) and isinstance(law.scale, int) and (law.loc, law.scale) == (0, 1):
+        return law.density.place_in_parts(y)
+    return mid(law.loc), law.density.place(y) * law.scale + Ball(0, Ball.of(law.loc).radius)
+
+
+def _below(x: Number) -> Number:
+    """The next double down, if x is not subnormal."""
+    return x - abs(x) * (U + 2.0**-105)
 
 
 def _half_ulp(x: Number) -> Number:

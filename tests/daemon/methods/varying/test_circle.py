@@ -17,7 +17,7 @@ from support.varying import Enumeration, many
 
 
 def traced_anew(**options):
-    return reals.Reals(lambda *given: vonmises._form(*given), False, **options)
+    return reals.Reals(lambda *given: vonmises.vonmises(*given), False, **options)
 
 
 def test_one_try_has_the_law_of_the_rounded_angle(monkeypatch):
@@ -39,7 +39,7 @@ def test_an_end_that_is_too_near_the_cut_to_tell_may_be_on_either_side():
     """The cut is at y = 2^-200. Bytes of 0 give a point before it, and bytes of 1 one past it."""
 
     def place(y):
-        return vonmises._form(y.prec.pi() - y.prec(mpq(1, 2**200)), y.prec(1)).place(y)
+        return vonmises.vonmises_density(y.prec.pi() - y.prec(mpq(1, 2**200)), y.prec(1)).place(y)
 
     for bits, angle in ((b"\0", math.pi), (b"\1", -math.pi)):
         pool = Pool(Pieces(bits * 400))

@@ -44,18 +44,21 @@ def test_a_continuous_form_has_the_oracles_density_and_is_concave(name):
     for params in cases(name):
         oracle, law = oracle_for(name, params), form_of(name)(*map(PREC, values_of(name, params)))
         balls = form_of(name)(*map(doubles.Ball, values_of(name, params)))
-        places = [balls.curve.reach(z) for z in (-1.9, -1, -0.3, 0.4, 1.1, 1.7)]
-        gaps, slopes, step = [], [], PREC(1).ldexp(-50)
-        for y in map(PREC, places):
-            x, rise = law.place(y), (law.place(y + step) - law.place(y)) / step
-            height, slope = law.curve.log_density(y), float(law.curve.slope(y).lo)
-            secant = (law.curve.log_density(y + step) - height) / step
+        places = [balls.density.knots(z) for z in (-1.9, -1, -0.3, 0.4, 1.1, 1.7)]
+        gaps, slopes, ratios, step, density = [], [], [], PREC(1).ldexp(-50), law.density
+        for y in (PREC(abs(y) if name == "exponential" else y) for y in places):
+            z = density.place(y)
+            x, rise = law.place(z), (law.place(density.place(y + step)) - law.place(z)) / step
+            height, slope = density.curve(y), float(density.slope(y).lo)
+            secant = (density.curve(y + step) - height) / step
             assert math.isclose(float(secant.lo), slope, rel_tol=1e-6, abs_tol=1e-9)
             slopes.append(slope)
+            ratios.append(float((rise / density.jacobian(z)).lo))
             if rise.lo > 1e-6 * abs(x).hi > 1e-200:  # where a double tells x from an end
                 gaps.append(float((height - rise.log()).lo) - oracle.logpdf(float(x.lo)))
-                back = balls.locate(doubles.Ball(float(x.lo)))
+                back = balls.density.locate(doubles.Ball(float(z.lo)))
                 assert math.isclose(back.mid, y.lo, rel_tol=1e-6)
+        assert np.allclose(ratios, ratios[0], rtol=1e-6, atol=0)
         assert slopes == sorted(slopes, reverse=True)
         assert np.allclose(gaps, gaps[:1], atol=1e-4)
 
