@@ -11,7 +11,8 @@ from scipy import stats
 
 from fetchbit import InvalidRequest
 from fetchbitd.exact.real import Real
-from fetchbitd.laws.multivariate._logits import logit_shape
+from fetchbitd.graphs.shape import Shape
+from fetchbitd.laws.multivariate._logits import logit
 from fetchbitd.laws.multivariate.dirichlet import _tree_and_width
 from fetchbitd.methods.even_shares import EvenShares
 from fetchbitd.methods.shares import Source, Tree
@@ -23,7 +24,7 @@ from support.oracles import oracle_for
 
 @pytest.mark.parametrize(("a", "b"), [(2.5, 0.75), (1e-20, 3), (1e20, 1e20)])
 def test_the_claims_of_a_logit_hold(a, b):
-    claims.check_shape(logit_shape(Real.of(mpq(a)), Real.of(mpq(b))))
+    claims.check_shape(Shape.of(logit(Real.of(mpq(a)), Real.of(mpq(b))).density))
 
 
 @pytest.mark.parametrize(
