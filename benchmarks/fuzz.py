@@ -30,7 +30,7 @@ with atheris.instrument_imports(include=["fetchbit", "fetchbitd"]):
     from fetchbitd.engine import Engine, Limits
     from fetchbitd.engine.operations import respond
     from fetchbitd.exact import expression
-    from fetchbitd.service import decoder
+    from fetchbitd.service import decoder, encoder
     from fetchbitd.service.jobs import Job
 
 TIMEOUT = 5  # seconds for one input, with the instrumentation's overhead
@@ -148,7 +148,7 @@ def fuzz_request(data: bytes) -> None:
     pacing.pacer.set(pace)
     try:
         result = respond(engine, engine.session(Feed()), supply, job.request)
-        wire.encode_result(job.number, result, pace)
+        encoder.encode_result(job.number, result, pace)
     except FetchbitError as error:
         job.refuse(error)
     except Cancelled:

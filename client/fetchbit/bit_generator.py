@@ -104,7 +104,9 @@ def _alarm(error: BaseException, filler: list[Any], is_foreign: bool) -> Iterato
     thread, such as one of Numba's, never returns to Python, so the main thread gets its error.
     """
     _fillers[threading.get_ident()] = filler
-    dropping = filter(None, map(list.clear, chain.from_iterable([_fillers.values()])))
+    dropping: Iterator[Any] = filter(
+        None, map(list.clear, chain.from_iterable([_fillers.values()]))
+    )
     instances = chain(dropping, repeat(error.with_traceback(None)))
     kind = type("Alarm", (type(error),), {"__new__": partial(next, instances)})
     thread = threading.main_thread().ident if is_foreign else threading.get_ident()

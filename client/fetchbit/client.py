@@ -1,7 +1,7 @@
 """The two clients of a daemon: the sampler methods over a connection."""
 
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator, Sequence
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 from fetchbit.samplers import Blocking, Samplers
 from fetchbit.samplers.calls import Batch, ByteBatch, Request
@@ -10,10 +10,33 @@ from fetchbit.samplers.types import FloatArray, IntArray
 from fetchbit.transport import AsyncConnection, Connection
 
 _T = TypeVar("_T")
+_Connection = TypeVar("_Connection", bound=Connection | AsyncConnection)
 _Later: TypeAlias = Coroutine[Any, Any, _T]
 
 
-class Client(Blocking):
+class _Connected(Generic[_Connection]):
+    _kind: type[_Connection]
+
+    def __init__(
+        self,
+        endpoint: str | Sequence[str] | None = None,
+        *,
+        timeout: float = 10.0,
+        key: Any = None,
+        server_key: Any = None,
+        wait: bool = False,
+        hardware: bool = False,
+    ) -> None:
+        self._connection: _Connection = self._kind(
+            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait, hardware=hardware
+        )
+
+    def close(self) -> None:
+        """Close the connection."""
+        self._connection.close()
+
+
+class Client(_Connected[Connection], Blocking):
     """Exact random variates from a running `fetchbitd`.
 
     `endpoint` is a ZeroMQ address, a list of them to fail over among, or None for the daemon of
@@ -25,19 +48,7 @@ class Client(Blocking):
     Threads may share a client, and it may be forked or pickled: each copy makes its own connection.
     """
 
-    def __init__(
-        self,
-        endpoint: str | Sequence[str] | None = None,
-        *,
-        timeout: float = 10.0,
-        key: Any = None,
-        server_key: Any = None,
-        wait: bool = False,
-        hardware: bool = False,
-    ) -> None:
-        self._connection = Connection(
-            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait, hardware=hardware
-        )
+    _kind = Connection
 
     def _ask(self, request: Request) -> Any:
         return self._connection.ask(request)
@@ -45,31 +56,16 @@ class Client(Blocking):
     def _ask_many(self, requests: Iterable[Request]) -> Iterator[Any]:
         return self._connection.ask_many(requests)
 
-    def close(self) -> None:
-        """Close the connection."""
-        self._connection.close()
-
 
 class AsyncClient(
+    _Connected[AsyncConnection],
     Samplers[
         _Later[int], _Later[IntArray], _Later[float], _Later[FloatArray], _Later[bytes], _Later[Any]
-    ]
+    ],
 ):
     """`Client` for asyncio: the same arguments and methods, with each call awaited."""
 
-    def __init__(
-        self,
-        endpoint: str | Sequence[str] | None = None,
-        *,
-        timeout: float = 10.0,
-        key: Any = None,
-        server_key: Any = None,
-        wait: bool = False,
-        hardware: bool = False,
-    ) -> None:
-        self._connection = AsyncConnection(
-            endpoint, timeout=timeout, key=key, server_key=server_key, wait=wait, hardware=hardware
-        )
+    _kind = AsyncConnection
 
     async def _send(self, request: Request, finish: Callable[[Any], Any] | None = None) -> Any:
         result = await self._connection.ask(request)
@@ -83,10 +79,6 @@ class AsyncClient(
     def stream(self, law: str, **params: Any) -> AsyncIterator[Any]:
         """`Client.stream`, for `async for`."""
         return AsyncStream(self, law, params)
-
-    def close(self) -> None:
-        """Close the connection."""
-        self._connection.close()
 
     async def __aenter__(self) -> Self:
         return self

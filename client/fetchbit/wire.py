@@ -1,9 +1,8 @@
-"""The wire format that docs/protocol.md specifies: values to frames and back. No I/O."""
+"""The client's side of the wire format that docs/protocol.md specifies. No I/O."""
 
 import contextlib
 import struct
-import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
 from importlib import import_module
@@ -26,7 +25,7 @@ MAX_FRAME = 128 << 20
 INTEGER, FRACTION = 1, 2  # msgpack extension types
 VECTORS = {3: "<i8", 4: "<u8", 5: "<f8"}
 MATRICES = {6: "<i8", 7: "<u8", 8: "<f8"}
-ARRAYS = VECTORS | MATRICES
+MATRIX_SHAPE = struct.Struct("<II")
 LONG_EXTENSION = struct.Struct(">BIb")  # msgpack's header: the byte below, a length and a type
 EXT_32 = 0xC9
 # The types of a reply's elements, with their letters in `struct`.
@@ -35,20 +34,11 @@ DTYPES |= {"uint8": "B", "uint16": "H", "uint32": "I", "uint64": "Q"}
 
 _VECTOR_TYPES = {dtype: code for code, dtype in VECTORS.items()}
 _MATRIX_TYPES = {dtype: code for code, dtype in MATRICES.items()}
-_MATRIX_SHAPE = struct.Struct("<II")
 _ERRORS = {kind.code: kind for kind in (InvalidRequest, SourceUnavailable, Busy, DaemonUnavailable)}
-_OBJECTS_A_STEP = 256  # packed between pauses: under a millisecond of fractions
 _KEPT_BUFFER = 1 << 18  # bytes: a packer never gives back what it has grown to
 
 # Making a packer takes longer than packing a small message. Each serves one thread at a time.
 _packers: list[msgpack.Packer] = []
-
-
-class Matrix:
-    """A matrix from the wire. It is no value for the engine until it is found to be in `each`."""
-
-    def __init__(self, rows: Any) -> None:
-        self.rows = rows
 
 
 @cache
@@ -62,7 +52,7 @@ def pack(message: object) -> bytes:
     try:
         packer = _packers.pop()
     except IndexError:
-        packer = msgpack.Packer(default=_to_extension)
+        packer = msgpack.Packer(default=to_extension)
     frame = packer.pack(message)
     if len(frame) < _KEPT_BUFFER:
         _packers.append(packer)
@@ -81,30 +71,6 @@ def encode_request(number: int, progress: float, request: Mapping[str, Any]) -> 
             f"{MAX_FRAME:,} (request_bytes)"
         )
     return frame
-
-
-def encode_result(number: object, result: Any, pause: Callable[[], None]) -> list[Any]:
-    """The frames of a reply. `pause` is called now and then while a long one is packed."""
-    if type(result) is bytes:
-        dtype, shape, data = "bytes", (len(result),), result
-    elif not (hasattr(result, "ndim") and hasattr(result, "__len__")):  # an array of no axes has it
-        return [pack({"v": VERSION, "id": number, "result": result})]
-    elif result.dtype.kind == "O":
-        dtype, shape, data = "object", result.shape, _pack_objects(result.ravel(), pause)
-    else:
-        dtype, shape = result.dtype.name, result.shape
-        data = result.astype(result.dtype.newbyteorder("<"), copy=False).ravel().view("u1").data
-    return [pack({"v": VERSION, "id": number, "result": {"dtype": dtype, "shape": shape}}), data]
-
-
-def encode_error(number: object, error: FetchbitError) -> list[Any]:
-    # A message may quote an argument, which need not be valid Unicode.
-    message = str(error).encode(errors="backslashreplace").decode()
-    return [pack({"v": VERSION, "id": number, "error": {"code": error.code, "message": message}})]
-
-
-def encode_progress(number: object, moving: bool) -> list[Any]:
-    return [pack({"v": VERSION, "id": number, "progress": moving})]
 
 
 def decode_reply(frame: bytes) -> dict[str, Any]:
@@ -136,31 +102,13 @@ def decode_bulk(description: Mapping[str, Any], data: bytes) -> Any:
     return np.frombuffer(data, np.dtype(dtype).newbyteorder("<")).reshape(shape)
 
 
-def from_extension(code: int, data: Any) -> Any:
-    """The value of an extension type. An array shares the memory of the buffer `data`."""
+def from_extension(code: int, data: bytes) -> int | Fraction:
+    """The value of an extension type that a reply may hold."""
     if code == INTEGER:
         return int.from_bytes(data, "little", signed=True)
-    if code == FRACTION:
-        return Fraction(*fraction_parts(data))
-    if code in VECTORS:
-        if len(data) % 8:
-            raise ValueError("a vector's length must be a multiple of 8 bytes")
-        return _elements(data, VECTORS[code], 0)
-    if code not in MATRICES:
+    if code != FRACTION:
         raise ValueError(f"unknown extension type {code}")
-    start = _MATRIX_SHAPE.size
-    rows, columns = _MATRIX_SHAPE.unpack_from(data) if len(data) >= start else (0, 0)
-    # An empty one could claim billions of rows in a few bytes.
-    if not rows * columns or len(data) != start + 8 * rows * columns:
-        raise ValueError("a matrix must have rows, columns, and 8 bytes for each element")
-    return Matrix(_elements(data, MATRICES[code], start).reshape(rows, columns))
-
-
-def _elements(data: Any, dtype: str, start: int) -> Any:
-    from fetchbit.arrays import np
-
-    vector = np.frombuffer(data, dtype, offset=start)
-    return vector if sys.byteorder == "little" else vector.astype(dtype[1:])
+    return Fraction(*fraction_parts(data))
 
 
 def fraction_parts(data: bytes) -> tuple[int, int]:
@@ -173,7 +121,7 @@ def fraction_parts(data: bytes) -> tuple[int, int]:
 
 def _pack_with_columns(message: dict[str, Any]) -> bytes:
     """Copies each array once. msgpack would copy it three times, which takes longer than a draw."""
-    each, packer = message.pop("each"), msgpack.Packer(default=_to_extension)
+    each, packer = message.pop("each"), msgpack.Packer(default=to_extension)
     pieces = [packer.pack_map_header(len(message) + 1)]
     for name, value in message.items():
         pieces += packer.pack(name), packer.pack(value)
@@ -192,12 +140,12 @@ def _array_pieces(column: Any) -> list[Any] | None:
     code = (_VECTOR_TYPES if column.ndim == 1 else _MATRIX_TYPES).get(little.str)
     if code is None:
         return None
-    shape = b"" if column.ndim == 1 else _MATRIX_SHAPE.pack(*column.shape)
+    shape = b"" if column.ndim == 1 else MATRIX_SHAPE.pack(*column.shape)
     header = LONG_EXTENSION.pack(EXT_32, len(shape) + column.nbytes, code)
     return [header, shape, column.astype(little, order="C", copy=False).data]
 
 
-def _to_extension(value: Any) -> Any:
+def to_extension(value: Any) -> Any:
     if hasattr(value, "dtype"):
         if value.ndim == 1:
             little = value.dtype.newbyteorder("<")
@@ -215,12 +163,3 @@ def _to_extension(value: Any) -> Any:
 
 def _signed(value: int) -> bytes:
     return value.to_bytes(value.bit_length() // 8 + 1, "little", signed=True)
-
-
-def _pack_objects(values: Any, pause: Callable[[], None]) -> Any:
-    packer = msgpack.Packer(default=_to_extension)
-    data = bytearray(packer.pack_array_header(len(values)))
-    for start in range(0, len(values), _OBJECTS_A_STEP):
-        pause()
-        data += b"".join(map(packer.pack, values[start : start + _OBJECTS_A_STEP]))
-    return data

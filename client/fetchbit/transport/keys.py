@@ -28,12 +28,6 @@ def key_pair(source: object) -> tuple[bytes, bytes]:
     return zmq.curve_public(secret), secret
 
 
-def certificate(public: bytes, secret: bytes | None = None) -> str:
-    kind = "secret key: keep this file to yourself" if secret else "public key: hand it out freely"
-    text = f'# fetchbit CURVE {kind}\ncurve\n    public-key = "{public.decode()}"\n'
-    return text + (f'    secret-key = "{secret.decode()}"\n' if secret else "")
-
-
 def is_literal(text: str) -> bool:
     """Whether `text` is a key itself. A file's name may be valid Z85 too."""
     return _is_key(text) and not (text.endswith((".key", ".key_secret")) or os.path.exists(text))

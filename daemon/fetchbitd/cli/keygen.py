@@ -7,7 +7,11 @@ from pathlib import Path
 import click
 import zmq
 
-from fetchbit.transport.keys import certificate
+
+def certificate(public: bytes, secret: bytes | None = None) -> str:
+    kind = "secret key: keep this file to yourself" if secret else "public key: hand it out freely"
+    text = f'# fetchbit CURVE {kind}\ncurve\n    public-key = "{public.decode()}"\n'
+    return text + (f'    secret-key = "{secret.decode()}"\n' if secret else "")
 
 
 @click.command()

@@ -23,7 +23,15 @@ _BYTES_A_STEP = 1 << 18  # copied between pauses; also the shortest array that b
 
 _MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 _LISTS = frozenset([*range(0x90, 0xA0), 0xDC, 0xDD])
+_ARRAYS = wire.VECTORS | wire.MATRICES
 _HEAD = ("v", "id", "progress")
+
+
+class Matrix:
+    """A matrix from the wire. It is no value for the engine until it is found to be in `each`."""
+
+    def __init__(self, rows: Any) -> None:
+        self.rows = rows
 
 
 def decode_short(frame: bytes) -> dict[str, Any]:
@@ -55,7 +63,7 @@ def _with_matrices(request: dict[str, Any]) -> dict[str, Any]:
     """A matrix anywhere but in `each` stays a `Matrix`, which the engine refuses."""
     if type(each := request.get("each")) is dict:
         for name, column in each.items():
-            if type(column) is wire.Matrix:
+            if type(column) is Matrix:
                 each[name] = column.rows
     return request
 
@@ -115,7 +123,7 @@ class _Walk:
         if start > len(self._frame):
             raise msgpack.OutOfData
         _, length, code = wire.LONG_EXTENSION.unpack_from(self._frame, self.place())
-        if code not in wire.ARRAYS or length < _BYTES_A_STEP:
+        if code not in _ARRAYS or length < _BYTES_A_STEP:
             return self.unpacker.unpack()
         if start + length > len(self._frame):
             raise msgpack.OutOfData
@@ -161,7 +169,7 @@ class _Walk:
         return entries
 
     def _extension(self, code: int, data: Any) -> Any:
-        if code in wire.ARRAYS:
+        if code in _ARRAYS:
             self._spend(CONTAINER_COST)
         elif code in (wire.INTEGER, wire.FRACTION) and len(data) > MAX_TEXT:
             raise too_large()
@@ -170,7 +178,23 @@ class _Walk:
         return _extension(code, data)
 
 
+def _array(code: int, data: Any) -> Any:
+    """It shares the memory of the buffer `data`."""
+    start = wire.MATRIX_SHAPE.size if code in wire.MATRICES else 0
+    if start:
+        rows, columns = wire.MATRIX_SHAPE.unpack_from(data) if len(data) >= start else (0, 0)
+        # An empty one could claim billions of rows in a few bytes.
+        if not rows * columns or len(data) != start + 8 * rows * columns:
+            raise ValueError("a matrix must have rows, columns, and 8 bytes for each element")
+    elif len(data) % 8:
+        raise ValueError("a vector's length must be a multiple of 8 bytes")
+    values = np.frombuffer(data, _ARRAYS[code], offset=start).astype(_ARRAYS[code][1:], copy=False)
+    return Matrix(values.reshape(rows, columns)) if start else values
+
+
 def _extension(code: int, data: bytes) -> Any:
+    if code in _ARRAYS:
+        return _array(code, data)
     if code != wire.FRACTION:
         return wire.from_extension(code, data)
     numerator, denominator = wire.fraction_parts(data)

@@ -4,7 +4,7 @@ from typing import Any
 
 from fetchbit import wire
 from fetchbit.errors import FetchbitError, InvalidRequest
-from fetchbitd.service import decoder
+from fetchbitd.service import decoder, encoder
 from fetchbitd.service.router import TRACKED, Envelope
 
 OVERHEAD = 1024  # bytes: about what a short request takes in memory, decoded
@@ -72,7 +72,7 @@ class Job:
 
     def refuse(self, error: FetchbitError) -> None:
         self.outcome = error.code
-        self.reply = wire.encode_error(self.number, error)
+        self.reply = encoder.encode_error(self.number, error)
 
     def estimate(self) -> int:
         """A guess at the bytes that the work will hold, or 0 if they are few."""

@@ -7,12 +7,11 @@ from typing import Any
 
 import zmq
 
-from fetchbit import wire
 from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest
 from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
-from fetchbitd.service import decoder, peers
+from fetchbitd.service import decoder, encoder, peers
 from fetchbitd.service.accounts import Accounts
 from fetchbitd.service.budget import Budget, Unread
 from fetchbitd.service.config import Config
@@ -154,7 +153,7 @@ class Scheduler:
             shop, session = self._shop, connection.worker.session
             result = respond(shop.engine, session, shop.rations.supply, job.request)
             result |= self.describe() | {"users": self.accounts.report(connection.peer)}
-        job.reply = wire.encode_result(job.number, result, lambda: None)
+        job.reply = encoder.encode_result(job.number, result, lambda: None)
         self._reply(connection, job)
 
     def _cancel(self, connection: Connection, request: dict[str, Any]) -> bool:
@@ -286,7 +285,7 @@ class Scheduler:
         if job.waits and not moving:
             message = job.explain_delay(rations.supply.delay())
         else:
-            message = wire.encode_progress(job.number, moving)
+            message = encoder.encode_progress(job.number, moving)
         self._send(connection, job.envelope, message)
 
     def drop_ended(self) -> None:
@@ -297,7 +296,7 @@ class Scheduler:
     def refuse_waiting(self, error: FetchbitError, whose: Callable[[peers.Peer], bool]) -> None:
         for connection in [one for one in self.connections.values() if whose(one.peer)]:
             for job in connection.worker.jobs:
-                self._send(connection, job.envelope, wire.encode_error(job.number, error))
+                self._send(connection, job.envelope, encoder.encode_error(job.number, error))
             self._drop(connection)
 
     def _drop(self, connection: Connection) -> None:

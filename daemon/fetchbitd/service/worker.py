@@ -12,13 +12,12 @@ from typing import Any
 
 from greenlet import getcurrent, greenlet
 
-from fetchbit import wire
 from fetchbit.errors import FetchbitError, InvalidRequest, SourceUnavailable
 from fetchbit_drivers import HardwareSupply, NoSource
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.pacing import pacer
-from fetchbitd.service import decoder, logs
+from fetchbitd.service import decoder, encoder, logs
 from fetchbitd.service.accounts import Account
 from fetchbitd.service.jobs import Job
 from fetchbitd.service.rationing import RESERVE, SMALL, Rations
@@ -137,7 +136,7 @@ class Worker:
         self._begun = True
         try:
             result = self._result(job)  # first, as a long request may end with its id
-            job.reply = wire.encode_result(job.number, result, self._pace)
+            job.reply = encoder.encode_result(job.number, result, self._pace)
         except _Cancelled:
             pass
         except FetchbitError as error:

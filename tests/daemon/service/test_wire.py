@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from fetchbit import InvalidRequest, wire
-from fetchbitd.service import decoder
+from fetchbitd.service import decoder, encoder
 
 simple = st.one_of(
     st.none(),
@@ -38,7 +38,7 @@ def decode(frame, weights=1000):
 
 
 def through_the_wire(result):
-    first, *rest = wire.encode_result(1, result, lambda: None)
+    first, *rest = encoder.encode_result(1, result, lambda: None)
     value = wire.decode_reply(first)["result"]
     return wire.decode_bulk(value, bytes(rest[0])) if rest else value
 
