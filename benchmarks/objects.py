@@ -7,8 +7,10 @@ or so bits that stay in the pool, so large objects are drawn until they hold 100
 import argparse
 import math
 import time
+from fractions import Fraction
 
 import numpy as np
+from scipy import stats
 
 from fetchbitd import Local
 
@@ -64,6 +66,25 @@ def large_objects(factor):
         print(f"| {law} | {size:,} | {bound:,.0f} | {waste} | {seconds:.2f} |", flush=True)
 
 
+def mixture(count):
+    parts, eps = [(0.7, 0), (0.3, {"law": "gamma", "shape": 2, "scale": 5})], 2**-40
+    values, seconds, bits, _ = measure("mixture", count, {"parts": parts, "eps": eps})
+    wet = stats.gamma(2, scale=5).logpdf(values) + math.log(0.3 * 2 * eps)
+    waste = bits / count + np.where(values > 0, wet, math.log(0.7)).mean() / math.log(2)
+    print(f"\nAn atom and a gamma: {waste:.4f} bits wasted, {seconds:.2f} s for {count:,}")
+
+
+def selection():
+    scores = np.arange(10**6) % 1000
+    fractions = [Fraction(score, 7) for score in scores[: 10**5].tolist()]
+    for name, law, size, params in [
+        ("One of a million whole scores", "categorical", None, {"logits": scores}),
+        ("Ten of them, all different", "choice", 10, {"logits": scores, "replace": False}),
+        ("One of 100,000 fractions", "categorical", None, {"logits": fractions}),
+    ]:
+        print(f"{name}: {measure(law, size, params | {'temperature': '10/3'})[1]:.2f} s")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100_000, help="of each small object")
@@ -71,3 +92,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     small_objects(arguments.count)
     large_objects(arguments.factor)
+    mixture(arguments.count)
+    selection()
