@@ -10,9 +10,10 @@ BUILT_FROM := pyproject.toml $(wildcard daemon/fetchbitd/pool/*.[ch])
 demo: $(VENV)/.has-base
 	$(BIN)/python examples/demo.py
 
-# Three workers even on two cores, since tests often wait for a daemon.
+# Four workers even on two cores, since tests often wait for a daemon. Each starts on its own part
+# of the suite, so that the tests that wait run beside those that compute.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 3 $(ARGS)
+	$(BIN)/python -m pytest -n 4 --dist worksteal $(ARGS)
 
 test-fast: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 3 -m fast $(ARGS)

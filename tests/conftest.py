@@ -1,9 +1,11 @@
+import gc
 import os
 import sys
 from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from support.daemons import Daemon
 from support.markers import Markers
@@ -22,10 +24,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis mixes in the constants of every module loaded so far. A test's examples would then
+# depend on which tests a worker ran before it.
+providers._get_local_constants = providers.Constants
+
+# The libraries and the tests stay alive to the end. Scanning them costs a tenth of a run.
+gc.set_threshold(50_000)
 
 
 def pytest_configure(config):
     config.pluginmanager.register(Markers(config))
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -140,6 +140,7 @@ class Program:
             lane = int(place) if lanes else None
             memory[3] = _draw(pool, Step(int(step)), operands, done + int(place), lane, escape)
 
+    @np.errstate(all="ignore")
     def _in_python(
         self,
         pool: Pool,
@@ -157,16 +158,14 @@ class Program:
             values: dict[int, Any] = {}
             for value in self._steps:
                 operands = [
-                    values[x.place] if isinstance(x, Double) else np.float64(x)
-                    for x in value.operands
+                    values[x.place] if isinstance(x, Double) else float(x) for x in value.operands
                 ]
-                if value.step == Step.INPUT:
+                if meaning := MEANINGS.get(value.step):
+                    result = meaning(*operands)
+                elif value.step == Step.INPUT:
                     given = inputs[value.operands[0]]
                     result = np.asarray(given, float)
                     result = result[block.start : block.stop] if result.ndim else result
-                elif value.step in MEANINGS:
-                    with np.errstate(all="ignore"):
-                        result = MEANINGS[value.step](*operands)
                 else:
                     lines = np.stack([np.broadcast_to(x, len(block)) for x in operands], 1).tolist()
                     result = np.empty(len(block))
