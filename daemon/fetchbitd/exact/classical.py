@@ -1,18 +1,13 @@
 """Enclosures of the classical functions that several laws need."""
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from statistics import NormalDist
 
 from gmpy2 import comb, fac, mpq
 
-from fetchbitd.exact.interval import INFINITY, MINUS_INFINITY, Interval, Precision
+from fetchbitd.exact.interval import INFINITY, MINUS_INFINITY, Interval
 from fetchbitd.pacing import checkpoint, paced
-
-
-@lru_cache(2**12)
-def log_factorial(n: int, prec: Precision) -> Interval:
-    return prec(n + 1).lngamma()
 
 
 @cache

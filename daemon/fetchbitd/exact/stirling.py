@@ -9,11 +9,13 @@ argument below `SHIFT` is first raised by `SHIFT`, as m! = (m + 8)! / ((m + 1) .
 """
 
 import math
-from functools import singledispatch
+from functools import lru_cache
 from typing import Any
 
+from gmpy2 import mpfr
+
 from fetchbitd.exact.doubles import TINY, Ball, U, choose, polynomial
-from fetchbitd.exact.interval import Interval
+from fetchbitd.exact.interval import Interval, Precision
 from fetchbitd.exact.trace import Number, divide, maximum, where
 
 SHIFT = 8
@@ -22,18 +24,27 @@ NEXT_TERM = 0.002  # over m^11. It is 691/360360, rounded up.
 TAU = Ball.near(math.tau)
 
 
-def log_factorial(k: Ball) -> Ball:
-    """log Γ(k + 1). Domain: -1 < k < 2^900. Budget: 2^-41, and about 14u of k log k."""
+def log_factorial(k: Any) -> Any:
+    """log Γ(k + 1), for a ball or an interval.
+
+    For balls, the domain is -1 < k < 2^900, and the budget 2^-41 and about 14u of k log k.
+    """
+    if isinstance(k, Interval):
+        return _log_factorial_between(k.lo, k.hi, k.prec)
     m, rest = _parts(k)
     return k * m.log() - m + rest
 
 
+@lru_cache(2**12)
+def _log_factorial_between(low: mpfr, high: mpfr, prec: Precision) -> Interval:
+    return (Interval(low, high, prec) + 1).lngamma()
+
+
 def log_gamma(x: Ball) -> Ball:
     """Domain: 2^-1000 < x < 2^900. Budget: as `log_factorial`, and 11u of log x."""
-    return log_factorial(x) - x.log()
+    return Ball.of(log_factorial(x)) - x.log()
 
 
-@singledispatch
 def log_poisson(k: Any, mean: Any) -> Any:
     """log(mean^k exp(-mean) / k!), for balls or intervals, with k >= 0 and mean > 0.
 
@@ -41,6 +52,8 @@ def log_poisson(k: Any, mean: Any) -> Any:
     cancel before they are rounded, so the budget is 2^-41 and about 14u of |k - mean| and of the
     result.
     """
+    if isinstance(k, Interval):
+        return k * mean.log() - mean - log_factorial(k)
     m, rest = _parts(k)
     centre = Ball(mean.mid)
     result = k * centre.log_over(m) + (m - centre) - rest
@@ -51,14 +64,11 @@ def log_poisson(k: Any, mean: Any) -> Any:
     return result.widened(gap * divide(mean.radius, maximum(mean.mid - mean.radius, 0)) + TINY)
 
 
-@log_poisson.register
-def _(k: Interval, mean: Any) -> Interval:
-    result: Interval = k * mean.log() - mean - (k + 1).lngamma()
-    return result
-
-
 def log_binomial(k: Any, rest: Any, n: Any, p: Any, q: Any) -> Any:
     """log(n! p^k q^rest / (k! rest!)), for balls or intervals with k + rest = n and p + q = 1."""
+    if isinstance(k, Interval):  # which can afford the cancellation
+        ways = log_factorial(n) - log_factorial(k) - log_factorial(rest)
+        return ways + k * p.log() + rest * q.log()
     return log_poisson(k, n * p) + log_poisson(rest, n * q) - log_poisson(n, n)
 
 

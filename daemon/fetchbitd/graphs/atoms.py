@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import gmpy2
 from gmpy2 import mpfr, mpq
 
-from fetchbitd.exact.interval import INFINITY, ZERO, Interval, Precision, precision
-from fetchbitd.exact.real import power_of_two
+from fetchbitd.exact.enclosure import Function, ball_around
+from fetchbitd.exact.interval import INFINITY, ZERO, Interval, Precision, precision, tighten
+from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail, cover
 from fetchbitd.graphs.heights import Heights
 from fetchbitd.graphs.listing import MAX_LABELS, Listing
+from fetchbitd.graphs.masses import MassFunction
+from fetchbitd.graphs.shape import Ends
 from fetchbitd.pacing import checkpoint, paced
-
-# Fractions up to this size give a tree exact digits, which saves bits where they end.
-EXACT_BITS = 2**13
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,35 @@ class Masses:
     decay: Callable[[int], mpfr] | None = None
     exact: Callable[[int], mpq] | None = None
     typical_bits: float = 0
+    on_balls: Callable[[], Function] | None = None  # `log_mass`, stated on balls
+
+    @staticmethod
+    def of(statement: Callable[..., MassFunction], *values: Real | int) -> "Masses":
+        """A law's statement, with exact parameters."""
+        parameters = [Real.of(value) for value in values]
+        law = statement(*parameters)
+        low, high = (None if x is None else int(x.rational) for x in Ends.of(law.low, law.high))
+        for number, outcome in law.certain:
+            if number.rational == 0:
+                low = high = Real.of(outcome).rough_floor()
+        if low is not None and low == high:
+            return Masses.constant(low)
+        at = lru_cache(8)(lambda prec: statement(*(x.at(prec) for x in parameters)))
+
+        def decay(k: int) -> mpfr:
+            log = tighten(lambda prec: at(prec).log_decay(prec(k)), 24, negligible=mpfr(-64))
+            return log.exp().hi
+
+        return Masses(
+            lambda k, prec: at(prec).log_mass(prec(k)),
+            low,
+            high,
+            Real.of(law.mode()).rough_floor(),
+            law.log_decay and decay,
+            law.exact(),
+            Real.of(law.deviation()).log2(),
+            lambda: statement(*map(ball_around, parameters)).log_mass,
+        )
 
     @staticmethod
     def constant(value: int) -> "Masses":

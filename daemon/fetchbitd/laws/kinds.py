@@ -9,14 +9,14 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, compare
 from fetchbitd.graphs.atoms import Masses
 from fetchbitd.graphs.densities import Scaled, Value
+from fetchbitd.graphs.masses import MassFunction
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import Parameter
 from fetchbitd.laws.window import WITHIN, Window, restricted
-from fetchbitd.methods.varying.count_form import CountForm
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.rows import RowMethod
-from fetchbitd.methods.varying.tails import TailForm, Tails
+from fetchbitd.methods.varying.tails import Tails as Tails
 from fetchbitd.plans.continuous import Standard, continuous_plan
 from fetchbitd.plans.discrete import TREES, masses_plan
 from fetchbitd.plans.located import Columns, Located, by_ends, by_loc_and_scale, by_scale
@@ -39,21 +39,22 @@ def discrete_law(
     name: str,
     summary: str,
     parameters: tuple[Parameter, ...],
-    masses: Callable[..., Masses],
-    form: CountForm | TailForm | None = None,
+    statement: Callable[..., MassFunction],
+    varying: Callable[..., RowMethod] = Counts,
 ) -> Law:
-    """A unimodal law on the integers. It gets slabs, both trees, `within` and `cost`.
+    """A law that states its mass function. It gets tables, both trees, `within` and `cost`.
 
-    With a `form`, it also needs no table when its parameters change.
+    `varying` makes its method for parameters that change, from the statement.
     """
+
+    def masses(**values: Any) -> Masses:
+        return Masses.of(statement, *(values[parameter.name] for parameter in parameters))
 
     def plan(method: Method, within: Window | None, **values: Any) -> Plan:
         return masses_plan(method, restricted(masses(**values), within))
 
     law = Law(name, "discrete", summary, parameters, plan, TREES, (WITHIN,), masses=masses)
-    if isinstance(form, TailForm):
-        return replace(law, varying=cache(partial(Tails, form)))
-    return replace(law, varying=form and cache(partial(Counts, form)))
+    return replace(law, varying=cache(partial(varying, statement)))
 
 
 def continuous_law(
@@ -114,7 +115,8 @@ def require_size(bits: Value, cause: str) -> None:
         check_size(float(bits), cause)
 
 
-def require_within_limit(name: str, number: Value, least: float, most: int) -> None:
+def require_within_limit(name: str, number: Value, least: float, most: float) -> None:
     """Refuse an exact number whose size is not from 2^least to 2^most."""
     if isinstance(number, Real) and not least <= number.log2() <= most:
-        raise InvalidRequest(f"{name} passes the limit of 2^{'±' * (least == -most)}{most}")
+        limit = f"±{most}" if least == -most else min(least, most, key=abs)
+        raise InvalidRequest(f"{name} passes the limit of 2^{limit}")

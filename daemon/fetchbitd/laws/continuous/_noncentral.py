@@ -13,7 +13,7 @@ from fetchbitd.exact.enclosure import Function, Value, between, like
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.series import Series as Series
 from fetchbitd.graphs.densities import Density, Pole
-from fetchbitd.laws.discrete import poisson
+from fetchbitd.laws.discrete.poisson import poisson
 from fetchbitd.laws.law import Law
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.reals import RealForm
@@ -24,7 +24,7 @@ from fetchbitd.plans.shaped import Shaped
 from fetchbitd.plans.varying import under_a_hat
 from fetchbitd.pool.table import Array
 
-_COUNTS = Counts(poisson.FORM)
+_COUNTS = Counts(poisson)
 
 
 @dataclass(kw_only=True)

@@ -3,6 +3,7 @@
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import Real, to_real
+from fetchbitd.graphs.atoms import Masses
 from fetchbitd.graphs.inverse import Inverse
 from fetchbitd.graphs.shape import HALF_LINE, Shape
 from fetchbitd.laws.continuous.rayleigh import rayleigh_density
@@ -21,7 +22,7 @@ def exponential_digits(accuracy: mpq, recycle: bool) -> Way:
         return Real(lambda prec: 1 / (prec(1).ldexp(-j).exp() + 1))
 
     def whole() -> Plan:
-        return masses_plan(digit_method(recycle), geometric(to_real("1 - 1/e")))
+        return masses_plan(digit_method(recycle), Masses.of(geometric, to_real("1 - 1/e")))
 
     way = digits_way(whole, chance, accuracy, recycle)
     return way._replace(offset=way.offset - 1)  # the geometric law starts at 1

@@ -1,71 +1,37 @@
 """The negative binomial law: P(k) ∝ Γ(n + k) (1 - p)^k / k! on 0, 1, ..."""
 
 import math
-from typing import Any
 
-from gmpy2 import mpfr
-
-from fetchbitd.exact.classical import log_factorial
-from fetchbitd.exact.doubles import Ball
-from fetchbitd.exact.interval import Interval, Precision, precision
-from fetchbitd.exact.real import Real, compare
-from fetchbitd.exact.stirling import log_binomial
-from fetchbitd.exact.trace import floor, maximum, sqrt, where
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.masses import MassFunction, Ratio, Value, log_binomial
 from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import SHAPE_BITS, shape
-from fetchbitd.methods.varying.count_form import (
-    ONE,
-    CountForm,
-    Outline,
-    Ratio,
-    is_zero,
-)
+from fetchbitd.laws.parameters import shape
 
 
-def negative_binomial(n: Real, p: Real) -> Masses:
-    if p.rational == 1:
-        return Masses.constant(0)
-    log_q = (1 - p).log()
-
-    def log_mass(k: int, prec: Precision) -> Interval:
-        return log_q.at(prec) * k + (n.at(prec) + k).lngamma() - log_factorial(k, prec)
-
-    def decay(k: int) -> mpfr:
-        # For n < 1 the logarithm is not concave, but its gamma part only ever falls.
-        return (log_q.at(precision(64 + SHAPE_BITS)) * k).exp().hi
-
-    if compare(n, 1) < 0:
-        return Masses(log_mass, 0, None, 0, decay, typical_bits=-p.log2())
-    mode = ((n - 1) * (1 - p) / p).rough_floor()
-    return Masses(log_mass, 0, None, mode, typical_bits=-p.log2())
-
-
-def _outline(n: Ball, p: Ball) -> Outline:
+def negative_binomial(n: Value, p: Value) -> MassFunction:
     q = 1 - p
-    odds, power = q.mid / p.mid, maximum(n.mid, 1) - 2 / 3
-    mode = floor(maximum(n.mid - 1, 0) * odds)
 
-    def reach(z: float) -> Any:
+    def knot(z: float) -> Value:
         """A gamma law's cube root is nearly normal."""
-        root = 1 + z / 3 / sqrt(power * q.mid)
-        return power * odds * root * root * root - mode
+        power = n.max(1) - 2 / 3
+        root = z / 3 / (power * q).sqrt() + 1
+        return power * q / p * root * root * root
 
-    return Outline(
-        0,
-        where(is_zero(q), 0, math.inf),
-        mode,
-        sqrt(maximum(n.mid, 1) * q.mid) / p.mid,
-        Ratio(q, ((n.mid, 1), ONE), ((1, 1), ONE)) if n.is_exact else None,
-        lambda k: (q * (n + k)).log_over(Ball(k + 1)),
-        is_log_concave=n.lower >= 1,
-        reach=reach,
+    return MassFunction(
+        # n successes in n + k trials, of which the last is one.
+        log_mass=lambda k: log_binomial(n, k, n + k, p, q) + (n / (n + k)).log(),
+        low=0,
+        high=math.inf,
+        mode=lambda: (n - 1).max(0) * q / p,
+        deviation=lambda: (n.max(1) * q).sqrt() / p,
+        certain=[(q, 0)],
+        ratio=lambda: Ratio(q, [(n, 1)], [(1, 1)]) if n.is_exact else None,
+        log_ratio=lambda k: (q * (n + k)).log_over(k + 1),
+        is_log_concave=lambda: n.lower >= 1,
+        knots=knot,
+        # P(j + 1) / P(j) is q (1 + (n - 1) / (j + 1)), and so at most this for all j >= k. Past
+        # the mode its logarithm is negative, and from j to 2j there are at least k such steps.
+        log_decay=lambda k: k * ((-p).log1p() + ((n - 1).max(0) / (k + 1)).log1p()),
     )
-
-
-def _log_mass(k: Any, n: Any, p: Any) -> Any:
-    """n successes in n + k trials, of which the last is one."""
-    return log_binomial(n, k, n + k, p, 1 - p) + (n / (n + k)).log()
 
 
 LAW = discrete_law(
@@ -73,5 +39,4 @@ LAW = discrete_law(
     "failures before the n-th success; P(k) ∝ Γ(n + k) (1 - p)^k / k!",
     (shape("n"), shape("p", above=0, most=1)),
     negative_binomial,
-    CountForm(_outline, _log_mass),
 )

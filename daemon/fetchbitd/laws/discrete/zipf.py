@@ -14,13 +14,14 @@ from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.atoms import AtomGraph, Masses
 from fetchbitd.graphs.listing import Listing
+from fetchbitd.graphs.masses import MassFunction, Value, power_tail
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import shape
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.trees.ddg import LAST_LEVEL, TREE_DEPTH, Walks
 from fetchbitd.methods.trees.han_hoshi import SearchedHanHoshi
 from fetchbitd.methods.trees.knuth_yao import KnuthYao
-from fetchbitd.methods.varying.tails import TailForm, Tails
+from fetchbitd.methods.varying.tails import Tails
 from fetchbitd.pacing import paced
 from fetchbitd.plans.discrete import TREES, listed_trees, masses_plan, slab_plan, tree_or
 from fetchbitd.plans.plan import Method, Plan, check_size
@@ -89,12 +90,12 @@ def _entropy(a: Real) -> float:
     return float(at) + float(prec.up.mul(prec.up.sub(at, after), (a / step).at(prec).lo))
 
 
-def zipf(a: Real) -> Masses:
-    return Masses(lambda k, prec: -(a.at(prec) * prec(k).log()), 1, None, 1)
+def zipf(a: Value) -> MassFunction:
+    return power_tail(a - 1, 1)
 
 
 def _plan(method: Method, a: Real, within: Window | None) -> Plan:
-    masses = restricted(zipf(a), within)
+    masses = restricted(Masses.of(zipf, a), within)
     if masses.high is not None:
         return masses_plan(method, replace(masses, typical_bits=masses.high.bit_length()))
     bits = float(64 / (a - 1))
@@ -121,6 +122,6 @@ LAW = Law(
     _plan,
     TREES,
     (WITHIN,),
-    masses=zipf,
-    varying=cache(partial(Tails, TailForm(1, is_in_logs=False, rate=lambda a: a - 1))),
+    masses=lambda a: Masses.of(zipf, a),
+    varying=cache(partial(Tails, zipf)),
 )

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.classical import log_factorial
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real
-from fetchbitd.laws.discrete.hypergeometric import FORM, hypergeometric
+from fetchbitd.exact.stirling import log_factorial
+from fetchbitd.graphs.atoms import Masses
+from fetchbitd.laws.discrete.hypergeometric import hypergeometric
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import MOST_COORDINATES, vector, whole
 from fetchbitd.methods.splitting import Splitting
@@ -49,7 +50,7 @@ def _entropy(colors: list[int], nsample: int) -> float:
 def _log_binomial(items: int, k: int, total: int, nsample: int) -> float:
     """log B(items, k), with the chance nsample / total."""
     prec = precision(total.bit_length() + 64)
-    ways = log_factorial(items, prec) - log_factorial(k, prec) - log_factorial(items - k, prec)
+    ways = log_factorial(prec(items)) - log_factorial(prec(k)) - log_factorial(prec(items - k))
     taken, left = ((prec(part) / total).log() for part in (nsample, total - nsample))
     return float((ways + taken * k + left * (items - k)).lo)
 
@@ -82,7 +83,7 @@ def _plan(method: Method, colors: list[int], nsample: int) -> Plan:
     def build(setup: Setup) -> Sampler:
         def split(start: int, middle: int, stop: int, taken: int) -> Sampler:
             good, bad = before[middle] - before[start], before[stop] - before[middle]
-            return masses_plan(method, hypergeometric(good, bad, taken)).build(setup)
+            return masses_plan(method, Masses.of(hypergeometric, good, bad, taken)).build(setup)
 
         return Splitting(nsample, len(colors), split)
 
@@ -114,12 +115,12 @@ class _Urns(Chain):
 
 
 def _by_table(context: Context, *counts: Real) -> int:
-    masses = hypergeometric(*(count.rough_floor() for count in counts))
+    masses = Masses.of(hypergeometric, *(count.rough_floor() for count in counts))
     sampler = masses_plan(Method("auto", True), masses).build(Setup(context.pool.depth, SLABS))
     return int(sampler.one(context.pool))
 
 
-_URNS = _Urns(Counts(FORM), _by_table, MOST_COORDINATES)
+_URNS = _Urns(Counts(hypergeometric), _by_table, MOST_COORDINATES)
 
 LAW = Law(
     "multivariate_hypergeometric",

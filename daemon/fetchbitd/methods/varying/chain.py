@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import TINY, U
 from fetchbitd.exact.real import Real
-from fetchbitd.methods.varying.count_form import LARGEST
+from fetchbitd.graphs.masses import LARGEST
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows
 from fetchbitd.methods.varying.weights import as_matrix, have_weights

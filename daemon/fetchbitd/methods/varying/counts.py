@@ -1,17 +1,18 @@
 """Laws on the integers with no table: by a walk if they are narrow, and else under a hat."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fetchbitd.exact.doubles import Ball
+from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval
 from fetchbitd.exact.trace import Number, Trace, ceil, clip, floor, maximum, minimum, where
+from fetchbitd.graphs.masses import LARGEST, MassFunction, is_zero
 from fetchbitd.methods.varying import verify, walk
-from fetchbitd.methods.varying.count_form import LARGEST, CountForm, Outline
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import ACCEPTED, KNOTS, Tangent, Target, try_once
 from fetchbitd.methods.varying.hat_escape import (
@@ -36,7 +37,7 @@ class Counts(RowMethod):
     A walk costs the information in its result. A hat costs about half a bit more.
     """
 
-    def __init__(self, form: CountForm, has_ends: bool = False) -> None:
+    def __init__(self, form: Callable[..., MassFunction], has_ends: bool = False) -> None:
         self.form, self._has_ends = form, has_ends
         self._served = Formula(lambda _, __, balls: [self._outline(balls)[-1]])
         self._walk = Formula(self._trace_walk)
@@ -72,12 +73,14 @@ class Counts(RowMethod):
             value = one_accepted(pool, self._hat, values, partial(self._exact, rows), _finish)
         return None if value is None else int(value)
 
-    def _outline(self, balls: list[Ball]) -> tuple[Outline, list[Ball], Number, Number, Number]:
-        """Also the parameters, the first and last outcome, and whether the row is served."""
+    def _outline(self, balls: list[Ball]) -> tuple[MassFunction, Number, Number, Number, Number]:
+        """The law, its mode, the first and last outcome, and whether the row is served."""
         parameters = balls[:-2] if self._has_ends else balls
-        outline = self.form.outline(*parameters)
-        first, last = outline.low, outline.high
-        is_served = (outline.deviation <= WIDEST_HAT) & (abs(outline.mode) <= LARGEST / 4)
+        law = self.form(*parameters)
+        first, last, mode = mid(law.low), mid(law.high), floor(mid(law.mode()))
+        for number, outcome in law.certain:
+            first, last = (where(is_zero(number), mid(outcome), end) for end in (first, last))
+        is_served = (mid(law.deviation()) <= WIDEST_HAT) & (abs(mode) <= LARGEST / 4)
         for ball in parameters:
             is_served = is_served & (abs(ball.mid) <= LARGEST)
         if self._has_ends:
@@ -87,13 +90,13 @@ class Counts(RowMethod):
             is_served = is_served & (first <= LARGEST / 4) & (last >= -LARGEST / 4)
             for end in (first, last):
                 is_served = is_served & ((abs(end) <= LARGEST / 4) | (abs(end) >= math.inf))
-        return outline, parameters, first, last, is_served & outline.is_valid
+        return law, clip(mode, first, last), first, last, is_served & law.is_valid()
 
     def _operands(self, depth: int, balls: list[Ball]) -> list[Number]:
-        outline, parameters, first, last, is_served = self._outline(balls)
-        if self._has_ends or outline.ratio is None:  # the total of the probabilities is not known
+        law, mode, first, last, is_served = self._outline(balls)
+        if self._has_ends or law.ratio() is None:  # the total of the probabilities is not known
             return [0]
-        mass, *rest = walk.operands(depth, outline, lambda k: self.form.log_mass(k, *parameters))
+        mass, *rest = walk.operands(depth, law, mode, first, last)
         return [where(is_served & (first < last), mass, 0), *rest]
 
     def _trace_walk(self, trace: Trace, depth: int, balls: list[Ball]) -> list[Number]:
@@ -106,19 +109,22 @@ class Counts(RowMethod):
 
     def _trace_hat(self, trace: Trace, depth: int, balls: list[Ball]) -> list[Number]:
         """The line through two neighbours' log-probabilities is above all the others."""
-        outline, parameters, first, last, is_served = self._outline(balls)
-        log_ratio = outline.log_ratio or (outline.ratio and outline.ratio.log_at)
-        assert log_ratio
+        law, mode, first, last, is_served = self._outline(balls)
 
         def log_mass(k: Number) -> Ball:
-            return Ball.of(self.form.log_mass(Ball(k), *parameters))
+            return Ball.of(law.log_mass(Ball(k)))
 
-        centre, tangents = clip(outline.mode, first, last), []
+        def log_ratio(k: Number) -> Ball:
+            if law.log_ratio:
+                return Ball.of(law.log_ratio(Ball(k)))
+            return ratio.log_at(k) if (ratio := law.ratio()) else log_mass(k + 1) - log_mass(k)
+
+        tangents = []
         for z in KNOTS:
-            step = floor(outline.reach(z) if outline.reach else outline.deviation * z)
-            knot = clip(centre + step, first, last - 1)
+            step = mid(law.knots(z)) - mid(law.mode()) if law.knots else mid(law.deviation()) * z
+            knot = clip(mode + floor(step), first, last - 1)
             tangents.append(Tangent(knot, log_mass(knot), log_ratio(knot)))
-        is_served = is_served & (first < last) & outline.is_log_concave
+        is_served = is_served & (first < last) & law.is_log_concave()
         attempt = try_once(trace, depth, Target(tangents, first, last, log_mass, True, is_served))
         return [*attempt, where(attempt.status >= ACCEPTED, attempt.cell, math.nan)]
 
@@ -126,7 +132,7 @@ class Counts(RowMethod):
         parameters = rows.exact(row)[: -2 if self._has_ends else None]
 
         def log_mass(k: Interval) -> Interval:
-            result: Interval = self.form.log_mass(k, *(x.at(k.prec) for x in parameters))
+            result: Interval = self.form(*(x.at(k.prec) for x in parameters)).log_mass(k)
             return result
 
         return log_mass

@@ -25,10 +25,11 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import Ball, U, choose
+from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Precision, precision
 from fetchbitd.exact.trace import Number, Trace, ceil, floor, maximum, minimum, where
+from fetchbitd.graphs.masses import LARGEST, PowerTail
 from fetchbitd.methods.varying import verify
-from fetchbitd.methods.varying.count_form import LARGEST
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import ACCEPTED, DECLINED, ESCAPED, REJECTED
 from fetchbitd.methods.varying.hat_escape import narrowed
@@ -47,11 +48,7 @@ MOST_RATE = 2.0**20  # so that no power of an outcome underflows in intervals
 MOST_AT_ONCE, SPARE_BITS, MOST_ROUNDS = 4096, 2, 256
 
 
-class TailForm(NamedTuple):
-    first: int  # outcome. At least 1, or 3 if `is_in_logs`.
-    is_in_logs: bool  # whether L(x) is log x
-    rate: Callable[..., Any]  # given the parameters, as balls or intervals
-    last: Callable[..., Number] = lambda *_: math.inf  # given them as balls
+TailForm = Callable[..., PowerTail]  # a law's statement
 
 
 class Try(NamedTuple):
@@ -71,9 +68,9 @@ class Try(NamedTuple):
 class _Tail:
     """G, g and the inverse of G, on balls or on intervals."""
 
-    def __init__(self, is_in_logs: bool, rate: Any, first: Any) -> None:
-        self._is_in_logs, self._rate = is_in_logs, rate
-        self._start = first.log() if is_in_logs else first
+    def __init__(self, law: PowerTail, first: Any) -> None:
+        self._is_in_logs, self._rate = law.is_in_logs, law.rate
+        self._start = first.log() if law.is_in_logs else first
 
     def _exponent(self, x: Any) -> Any:
         return -((x.log() if self._is_in_logs else x) / self._start).log() * self._rate
@@ -154,9 +151,7 @@ class Tails(RowMethod):
 
     def _exact(self, rows: Rows, row: int, tried: Try) -> Callable[[Precision], _Tail]:
         form, parameters = self._form, rows.exact(row)[: -2 if self._has_ends else None]
-        return lambda prec: _Tail(
-            form.is_in_logs, form.rate(*(x.at(prec) for x in parameters)), prec(int(tried.first))
-        )
+        return lambda prec: _Tail(form(*(x.at(prec) for x in parameters)), prec(int(tried.first)))
 
 
 def _fits_doubles(values: tuple[Any, ...]) -> bool:
@@ -168,7 +163,8 @@ class _Row:
 
     def __init__(self, form: TailForm, depth: int, balls: list[Ball], has_ends: bool) -> None:
         parameters = balls[:-2] if has_ends else balls
-        rate, first, last = form.rate(*parameters), form.first, form.last(*parameters)
+        law = form(*parameters)
+        rate, first, last = law.rate, law.low, mid(law.high)
         is_served = (rate.lower > 2.0**-200) & (rate.upper <= MOST_RATE)
         if has_ends:
             least, most = balls[-2:]
@@ -178,7 +174,7 @@ class _Row:
         is_served = is_served & (first <= last) & (is_endless | (last <= FARTHEST))
         self.variate_bytes = where(is_endless, 8 + floor(0.25 / rate.mid), 8)  # as a table counts
 
-        self._tail = tail = _Tail(form.is_in_logs, rate, Ball(first))
+        self._tail = tail = _Tail(law, Ball(first))
         base = (tail.area(Ball(first + 0.5)) - tail.mass(Ball(first))).lower
         end = choose(is_endless, 1, tail.area(Ball(last + 0.5)))
         scale = (2.0**depth / (end - base)).lower  # so every box is within the draws

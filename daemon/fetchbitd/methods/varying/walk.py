@@ -11,13 +11,14 @@ residuals.py. So the law is exact, and a variate costs its information and under
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from itertools import chain, count
 
 from fetchbitd.exact.doubles import Ball, U
+from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval, Precision, precision
-from fetchbitd.exact.trace import Number, clip, where
+from fetchbitd.exact.trace import Number, where
+from fetchbitd.graphs.masses import MassFunction
 from fetchbitd.methods.varying import verify
-from fetchbitd.methods.varying.count_form import Outline
 from fetchbitd.methods.varying.residuals import GUARD_BITS
 from fetchbitd.pool.floors import walk_floors
 
@@ -28,24 +29,19 @@ SMALLEST_FACTOR = 2.0**-200  # so that the product of two cannot underflow
 LogMass = Callable[[Interval], Interval]
 
 
-def operands(depth: int, outline: Outline, log_mass: Callable[[Ball], Ball]) -> list[Number]:
+def operands(
+    depth: int, law: MassFunction, mode: Number, low: Number, high: Number
+) -> list[Number]:
     """For `walk_floors`. The first is 0 if the walk is not for this row."""
-    assert outline.ratio is not None
-    scale, above, below = outline.ratio
-    mode = clip(outline.mode, outline.low, outline.high)
-    mass = log_mass(Ball(mode)).exp().lower * 2.0**depth
-    is_narrow = (outline.deviation <= WIDEST) & (mass >= 1) & (mass <= 2.0**depth)
-    for offset, _ in (*above, *below):
+    ratio = law.ratio()
+    assert ratio is not None
+    scale, factors = Ball.of(ratio.scale), ratio.factors()
+    mass = law.log_mass(Ball(mode)).exp().lower * 2.0**depth
+    is_narrow = (mid(law.deviation()) <= WIDEST) & (mass >= 1) & (mass <= 2.0**depth)
+    for offset, _ in factors:
         is_narrow = is_narrow & ((abs(offset) >= SMALLEST_FACTOR) | (abs(offset) <= 0))
-    return [
-        where(is_narrow, mass, 0),
-        mode,
-        outline.low,
-        outline.high,
-        (scale * SHRINK).lower,
-        (SHRINK / scale).lower,
-        *(part for factor in (*above, *below) for part in factor),
-    ]
+    scales = (scale * SHRINK).lower, (SHRINK / scale).lower
+    return [where(is_narrow, mass, 0), mode, low, high, *scales, *chain(*factors)]
 
 
 def chances(

@@ -11,7 +11,6 @@ from fetchbitd.exact import doubles, stirling
 from fetchbitd.exact.interval import precision
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.methods.varying import counts, hat, hat_escape, reals, verify, walk, weights
-from fetchbitd.methods.varying.count_form import CountForm
 from fetchbitd.pool.programs import Program
 from support.bits import fits, follows, seeded
 from support.oracles import _as_floats, cases, oracle_for
@@ -19,7 +18,7 @@ from support.varying import form_of, many, traced_anew
 
 PREC = precision(160)
 FORMED = [name for name in CATALOGUE if form_of(name)]
-COUNTED = [name for name in FORMED if isinstance(form_of(name), CountForm)]
+COUNTED = [name for name in FORMED if CATALOGUE[name].masses]
 
 
 def values_of(name, params):
@@ -33,9 +32,9 @@ def test_a_form_on_the_integers_has_the_oracles_probabilities(name):
     for params in cases(name):
         oracle, values = oracle_for(name, params), values_of(name, params)
         outcomes = np.unique(oracle.ppf([0.01, 0.3, 0.6, 0.99])).astype(int).tolist()
-        logs = [float(form.log_mass(PREC(k), *map(PREC, values)).lo) for k in outcomes]
+        logs = [float(form(*map(PREC, values)).log_mass(PREC(k)).lo) for k in outcomes]
         gaps = np.array(logs) - oracle.logpmf(outcomes)
-        has_total = form.outline(*map(doubles.Ball, values)).ratio is not None
+        has_total = form(*map(doubles.Ball, values)).ratio() is not None
         assert np.allclose(gaps, 0 if has_total else gaps[0], atol=1e-5)
 
 
