@@ -10,7 +10,7 @@ from fetchbit.samplers.core import Core
 from fetchbit.samplers.declarations import law
 from fetchbit.samplers.dtypes import floats
 from fetchbit.samplers.items import _index
-from fetchbit.samplers.numbers import is_array
+from fetchbit.samplers.numbers import _refuse_long_range, is_array
 from fetchbit.samplers.types import Bytes, Floats, Int, Ints, Numbers, Real, Reals, Size, Value
 
 
@@ -25,6 +25,7 @@ def _label_items(draw: Draw) -> None:
     if not is_array(items):
         raise InvalidType("items must be a list, an array or a word")
     _index(draw, "items")
+    _refuse_long_range("items", items)
     firsts: dict[Any, int] = {}
     labels = draw.params["items"] = []
     for place, item in enumerate(items.tolist() if hasattr(items, "tolist") else items):

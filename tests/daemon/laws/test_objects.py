@@ -224,6 +224,7 @@ def test_the_callers_items_come_back():
         ("partition", {"n": -1}, "n must be an integer >= 0"),
         ("set_partition", {"n": 10**9}, "limit"),
         ("dyck_word", {"n": 2.5}, "n must be an integer"),
+        ("arrangement", {"items": range(10**12)}, "more than"),
         ("arrangement", {"items": 5}, "must be a list"),
         ("weighted_subset", {"p": [100, 1, 1], "k": 2}, r"p\[0\] is more than 1/2 of the total"),
         ("weighted_subset", {"p": [1, 0, 0], "k": 2}, "would pass 1"),

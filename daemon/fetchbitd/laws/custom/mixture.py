@@ -29,6 +29,7 @@ from fetchbitd.pool.table import Array
 
 MOST_PARTS = 4096  # each has a plan, and may need a table
 FEWEST_SLABS = 32  # as for a law that is used once
+_INDICES = ("integers", "categorical", "choice")  # all other laws in one variable take `within`
 
 
 @dataclass
@@ -109,11 +110,11 @@ def _chance_within(law: Law, params: dict[str, Any], within: Ends) -> Real:
 def _law(given: dict[str, Any], within: Ends | None, options: dict[str, Any]) -> tuple[Real, Plan]:
     params = dict(given)
     law = find_law(str(params.pop("law", "")))
-    is_scalar = law.name in ("integers", "categorical") or "within" in law.describe()["options"]
+    is_scalar = law.name in _INDICES or "within" in law.describe()["options"]
     if not is_scalar or law is LAW or np.array(params.get("support"), object).ndim > 1:
-        raise InvalidRequest(f"this {law.name} is not a law in one variable")
-    if params.keys() & {"dim", "norm", "exact"}:
-        raise InvalidRequest("dim, norm and exact are options of the whole mixture")
+        raise InvalidRequest(f"a part must be a single law in one variable, not this {law.name}")
+    if params.keys() & {"dim", "norm", "exact", "replace"}:
+        raise InvalidRequest("a part takes no replace, and the mixture's dim, norm and exact")
     chance = _chance_within(law, params, within) if within else ONE
     return chance, law.plan_for(options | params if law.scale and chance is not ZERO else params)
 

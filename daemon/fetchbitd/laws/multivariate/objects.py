@@ -18,6 +18,7 @@ from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import OutOfRange, Parameter, weights, whole
 from fetchbitd.methods.objects import Draw, Objects, recurrences, subsets
 from fetchbitd.methods.objects.pivotal import Pivotal
+from fetchbitd.pacing import checkpoint
 from fetchbitd.plans.discrete import masses_plan
 from fetchbitd.plans.plan import Method, Plan, Setup
 from fetchbitd.pool.table import Array
@@ -82,6 +83,7 @@ def _read_items(given: Any) -> Array:
 
 def _arrangement(items: Array) -> Plan:
     values, counts = np.unique(items, return_counts=True)
+    checkpoint()  # each sort of a million items takes 10 ms
     largest = max(int(values.max(initial=0)), -int(values.min(initial=0)))
     values, counts, n = values[counts.argsort(kind="stable")], np.sort(counts), len(items)
     repeats = zip(*np.unique(counts, return_counts=True), strict=True)

@@ -20,7 +20,7 @@ from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array, narrowest
 
-LONGEST_RUN = 32  # choices from one uniform: past this, its long divisions cost more than they save
+RUN_BITS = 640  # of a uniform that choices share: longer divisions cost more than they save
 TAPER = 32  # a run is this fraction of the choices left, so that they use up what it recycles
 
 Draw = Callable[[Pool], Array | Sequence[int]]
@@ -71,7 +71,7 @@ def choose_each(pool: Pool, totals: range, step: Callable[[int, int], tuple[int,
     while totals:
         checkpoint()
         bits = max(totals[0], totals[-1]).bit_length()
-        length = max(pool.depth // bits, min(len(totals) // TAPER, LONGEST_RUN), 1)
+        length = max(pool.depth // bits, min(len(totals) // TAPER, RUN_BITS // bits), 1)
         run, totals = totals[:length], totals[length:]
         number, size = pool.uniform(math.prod(run)), 1
         for total in run:

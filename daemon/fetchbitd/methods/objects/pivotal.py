@@ -1,7 +1,7 @@
 """Samples with given inclusion probabilities, by the ordered pivotal design of Deville and Tillé.
 
 It is drawn in its other form, Deville's systematic sampling, in which the sample determines the
-choices (Chauvet, "On a characterization of ordered pivotal sampling", shows that they are one).
+choices. Chauvet showed that the two have one law, and the tests enumerate both.
 
 Lay the items end to end, each as long as its inclusion probability, and cut the line into k strata
 of length 1. Each stratum gives one item. An item that straddles a cut, with a before it and b after
