@@ -14,7 +14,7 @@ from functools import reduce
 
 import gmpy2
 
-from fetchbitd.exact.doubles import HUGE, NAN, TINY, Ball, U
+from fetchbitd.exact.doubles import HUGE, TINY, Ball, U
 from fetchbitd.exact.expression import Expression, parse
 from fetchbitd.exact.functions import OPERATORS
 from fetchbitd.exact.interval import Interval, Precision
@@ -31,6 +31,8 @@ TWO_OVER_ROOT_PI = Ball.near(float.fromhex("0x1.20dd750429b6dp+0"))
 
 # Functions in terms of others. Near 0 these lose digits, which only widens a range.
 IDENTITIES = {
+    "cos": "sin(x + pi/2)",
+    "tan": "sin(x)/cos(x)",
     "expm1": "exp(x) - 1",
     "log1p": "log(1 + x)",
     "log2": "log(x)/log(2)",
@@ -91,11 +93,8 @@ class Range:
         return Range.rounded(reduce(minimum, corners), reduce(maximum, corners))
 
     def __truediv__(self, other: Range) -> Range:
-        return self * other.inverse()
-
-    def inverse(self) -> Range:
-        lo, hi = self.lo, self.hi
-        return Range.rounded(
+        lo, hi = other.lo, other.hi
+        return self * Range.rounded(
             where((hi < 0) | (lo >= 0), divide(1, hi), -INF),
             where((lo > 0) | (hi <= 0), divide(1, lo), INF),
         )
@@ -113,7 +112,7 @@ class Range:
 
     def _whole_power(self, power: int) -> Range:
         if power < 0:
-            return self._whole_power(-power).inverse()
+            return Range(1.0, 1.0) / self._whole_power(-power)
         if power % 2 == 0:
             return abs(self)._by_squaring(power).within(0, INF)
         low, high = (Range(end, end)._by_squaring(power) for end in (self.lo, self.hi))
@@ -137,14 +136,12 @@ class Range:
         return Range.rounded(sqrt(maximum(self.lo, 0)), sqrt(maximum(self.hi, 0))).within(0, INF)
 
     def exp(self) -> Range:
-        return Range(Ball(minimum(self.lo, 709)).exp().lower, Ball(self.hi).exp().upper).within(
-            0, INF
-        )
+        low, high = Ball(minimum(self.lo, 709)).exp(), Ball(self.hi).exp()
+        return Range(low.lower, high.upper).within(0, INF)
 
     def log(self) -> Range:
-        return Range(
-            Ball(minimum(self.lo, HUGE)).log().lower, Ball(maximum(self.hi, TINY)).log().upper
-        )
+        low, high = Ball(minimum(self.lo, HUGE)).log(), Ball(maximum(self.hi, TINY)).log()
+        return Range(low.lower, high.upper)
 
     def atan(self) -> Range:
         return Range(_arc_tangent(self.lo).lower, _arc_tangent(self.hi).upper)
@@ -162,12 +159,6 @@ class Range:
             where(has_both | (has_one & is_trough), -1, minimum(left.lower, right.lower)),
             where(has_both | (has_one & (1 - is_trough)), 1, maximum(left.upper, right.upper)),
         ).within(-1, 1)
-
-    def cos(self) -> Range:
-        return (self + _PI * Range(0.5, 0.5)).sin()
-
-    def tan(self) -> Range:
-        return self.sin() / self.cos()
 
     def floor(self) -> Range:
         return Range(floor(self.lo), floor(self.hi))
@@ -206,12 +197,10 @@ def expression_range(expression: Expression, box: Sequence[Range], prec: Precisi
 
 
 def _sine(x: Number) -> Ball:
-    """It is ±sin t, with t = x - kπ. If |t| <= 2, the terms left out are under 2^23/23! < 2^-51."""
+    """It is ±sin(x - kπ)."""
     k = floor(x * (1 / math.pi) + 0.5)
-    t = Ball(x) - Ball.near(math.pi) * k
-    terms = [Ball.near((-1) ** n / math.factorial(2 * n + 1)) for n in range(11)]
-    value: Ball = _horner(t.square(), terms) * t * where(_is_odd(k), -1, 1)
-    return value.widened(where(abs(t).upper <= 2, 2.0**-51, NAN))
+    value: Ball = (Ball(x) - Ball.near(math.pi) * k).sin() * where(_is_odd(k), -1, 1)
+    return value
 
 
 def _arc_tangent(x: Number) -> Ball:

@@ -82,12 +82,10 @@ class LineDensity(FormulaGraph):
         first, last, is_whole = trimmed
         if self._envelope:  # far out in a tail, more bits tell nearby points apart
             widths = int(abs(start) // (stop - start)).bit_length()
-            prec = precision(
-                prec.bits + max(min(widths, int(start).bit_length() - self.top_shift), 0)
-            )
-        return [
-            self.place(self._grid.point(first, prec).hull(self._grid.point(last, prec)))
-        ], is_whole
+            units = max(int(start).bit_length() - self.top_shift, 0)
+            prec = precision(prec.bits + min(widths, units))
+        z = self._grid.point(first, prec).hull(self._grid.point(last, prec))
+        return [self.place(z)], is_whole
 
     def roots(self) -> list[Box | Tail]:
         return self._envelope.roots() if self._envelope else self._grid.roots()

@@ -37,12 +37,12 @@ def most_slabs(expression: Expression) -> int:
 class Clearance(NamedTuple):
     """What the survey of an expression hands to the graphs that draw from it."""
 
-    guard: int = 0  # bits of precision that cancel
-    digits: int = 0  # of each variable, that the values were seen to depend on
-    height: mpfr = ZERO  # one that the graph was seen to reach
-    needs_bound: bool = False  # if not, the law rests on enclosures alone, and a bound is not used
-    exponent: int = 0  # heights are divided by 2 to this power, to bring them into a table's range
-    seen_area: mpfr = ZERO
+    guard: int  # bits of precision that cancel
+    digits: int  # of each variable, that the values were seen to depend on
+    height: mpfr  # one that the graph was seen to reach
+    needs_bound: bool  # if not, the law rests on enclosures alone, and a bound is not used
+    exponent: int  # heights are divided by 2 to this power, to bring them into a table's range
+    seen_area: mpfr  # as in `Graph`
 
 
 class FormulaGraph(Graph):
@@ -61,24 +61,19 @@ class FormulaGraph(Graph):
     most_digits = MOST_DIGITS
     top_shift = 0  # of the largest box, from which precision grows by a bit a halving
     position_bits = 0  # that cancel where nearby points are told apart
+    guard, height, needs_bound, exponent = 0, ZERO, False, 0  # as in `Clearance`
 
     def __init__(
         self, expression: Expression, bound: Bound | None = None, clearance: Clearance | None = None
     ) -> None:
         self.expression, self.bound, self._is_cleared = expression, bound, False
-        self._adopt(Clearance())
-        self.most_height_bits = MOST_EXPONENT  # until the survey has set `exponent`
         self.spare_splits = most_slabs(expression) * self.dimensions // 6
+        self.most_height_bits = MOST_EXPONENT  # until the survey has set `exponent`
         if clearance is not None:
             self.clear(clearance)
 
-    def _adopt(self, clearance: Clearance) -> None:
-        self.guard, self.digits, self.height, self.needs_bound, self.exponent, self.seen_area = (
-            clearance
-        )
-
     def clear(self, clearance: Clearance) -> None:
-        self._adopt(clearance)
+        vars(self).update(clearance._asdict())
         self._is_cleared, self.most_height_bits = True, Graph.most_height_bits
         # Other cells may fit less well than the survey's did, and must not be refused for it.
         self.spare_splits, self.cap_ratio = 6 * self.spare_splits, self.cap_ratio + 2

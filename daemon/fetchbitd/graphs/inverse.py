@@ -4,14 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.interval import (
-    INFINITY,
-    MINUS_INFINITY,
-    Interval,
-    Precision,
-    precision,
-    tighten,
-)
+from fetchbitd.exact.interval import INFINITY, Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.shape import Ends, Function, Shape
 
@@ -33,29 +26,21 @@ class Inverse:
 
     @staticmethod
     def _beyond(tail: Function, end: Real | None, own: Real | None) -> Real:
-        return (
-            Real.of(0)
-            if end is None or (own is not None and own.key == end.key)
-            else end.apply(tail)
-        )
+        is_own = end is not None and own is not None and own.key == end.key
+        return Real.of(0) if end is None or is_own else end.apply(tail)
 
     def _enclose_mass(self, prec: Precision) -> Interval:
-        low, high = self._ends
-        rising = (self._law.cdf(high.at(prec)) if high is not None else prec(1)) - self._below.at(
-            prec
-        )
-        falling = (self._law.sf(low.at(prec)) if low is not None else prec(1)) - self._above.at(
-            prec
-        )
+        (low, high), law = self._ends, self._law
+        rising = (prec(1) if high is None else law.cdf(high.at(prec))) - self._below.at(prec)
+        falling = (prec(1) if low is None else law.sf(low.at(prec))) - self._above.at(prec)
         return Interval(max(rising.lo, falling.lo), min(rising.hi, falling.hi), prec)
 
     def span(self, prefix: int, level: int, bits: int) -> Interval:
         """The quantiles of all U that begin with the `level` bits of `prefix`."""
         low, high = self._ends
-        if level > 256 and (
-            (low is None and not prefix) or (high is None and prefix + 1 == 1 << level)
-        ):
-            return Interval(MINUS_INFINITY, INFINITY, precision(bits))  # quick, for a stuck source
+        is_outermost = (low is None and not prefix) or (high is None and prefix + 1 == 1 << level)
+        if level > 256 and is_outermost:
+            return Interval(-INFINITY, INFINITY, precision(bits))  # quick, for a stuck source
         left, right = self.point(prefix, level, bits), self.point(prefix + 1, level, bits)
         return Interval(left.lo, right.hi, max(left.prec, right.prec, key=lambda p: p.bits))
 
@@ -66,12 +51,10 @@ class Inverse:
 
     def _enclose_point(self, numerator: int, level: int, bits: int) -> Interval:
         if not level:
-            end, infinity = self._ends[numerator], (MINUS_INFINITY, INFINITY)[numerator]
-            return (
-                tighten(end.at, bits)
-                if end is not None
-                else Interval(infinity, infinity, precision(bits))
-            )
+            end, infinity = self._ends[numerator], (-INFINITY, INFINITY)[numerator]
+            if end is None:
+                return Interval(infinity, infinity, precision(bits))
+            return tighten(end.at, bits)
 
         def enclose(prec: Precision) -> Interval:
             lower = self._share(prec(numerator).ldexp(-level), self._below)

@@ -105,11 +105,8 @@ def cover_in_doubles(graph: BoxDensity, wanted: int) -> Cover | None:
             parts = _halved(graph, parts, chosen)
         cover = _masses(parts)
     is_bounded = parts.ceilings.max() < math.inf
-    return (
-        cover
-        if is_bounded and 0 < cover.ceilings.sum() <= WORST_RATIO * cover.floors.sum()
-        else None
-    )
+    will_do = is_bounded and 0 < cover.ceilings.sum() <= WORST_RATIO * cover.floors.sum()
+    return cover if will_do else None
 
 
 def _finite(heights: Array) -> Array:
@@ -135,9 +132,8 @@ def _halved(graph: BoxDensity, parts: _Parts, chosen: Array) -> _Parts:
     is_kept[chosen] = False
     pieces = [_Parts(*(column.compress(is_kept, 0) for column in parts))]
     for block in blocks(len(chosen), BLOCK):
-        pieces.append(
-            _best_halves(graph, _Parts(*(column.take(chosen[block], 0) for column in parts)))
-        )
+        some = _Parts(*(column.take(chosen[block], 0) for column in parts))
+        pieces.append(_best_halves(graph, some))
     return _Parts(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
 
 

@@ -1,7 +1,8 @@
 """A user's own quantile function."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import reduce
 from typing import Any
 
 from gmpy2 import get_exp, mpq
@@ -32,6 +33,7 @@ POINT_BITS = 1100  # values are then known far more closely than any two doubles
 PROBED_BITS = 2048  # of a value: half of an inversion's spare levels, so a slope has the rest
 GUARDS = (0, *(2**power for power in range(5, 13)))  # bits above the point, or that cancel
 _SHARES = [mpq(share >> (MOST_DIGITS - 64), 2**64) for share in shares(64)]
+_Stretch = tuple[mpq, mpq]  # of u: its start and its width
 
 
 class _Quantile(Standard):
@@ -103,35 +105,39 @@ class _Quantile(Standard):
     def _span(self, prefix: int, level: int, bits: int) -> Interval:
         return self._at(self._stretch(prefix, level, bits))
 
-    def _survey(self) -> Interval | None:
-        """Set `reach`, and give the whole range if it is bounded. Refuse what is undefined."""
-        doubtful, found = [0], []
-        for level in range(SURVEY_LEVELS + 1):
-            prefixes, doubtful = doubtful, []
+    def _bisect(
+        self, levels: int, is_doubtful: Callable[[Interval, Doubts], bool]
+    ) -> tuple[dict[_Stretch, Interval], list[_Stretch]]:
+        """The values over the stretches that pass, and the stretches that are left in doubt."""
+        prefixes, passed = [0], {}
+        for level in range(levels + 1):
+            doubtful, width = [], power_of_two(-level)
             for prefix in prefixes:
                 checkpoint()
                 span = self._at(self._stretch(prefix, level, 64), doubts := Doubts())
-                # A few large spans are looked into, since wide ranges overstate.
                 is_large = span.finite and span.magnitude > DOUBLE_BITS
-                if (
-                    doubts.edge
-                    or not span.finite
-                    or (is_large and len(prefixes) <= 16 and level < SURVEY_LEVELS)
+                # A few large spans are looked into, since wide ranges overstate.
+                if is_doubtful(span, doubts) or (
+                    is_large and len(prefixes) <= 16 and level < levels
                 ):
                     doubtful.append(prefix)
                 else:
-                    found.append(span)
-            if len(doubtful) > MOST_DOUBTFUL or (level == SURVEY_LEVELS and not found):
-                u = doubtful[len(doubtful) // 2] / 2**level
-                raise InvalidRequest(f"expr cannot be shown defined and finite near u = {u:.6g}")
-            if level < SURVEY_LEVELS:
-                doubtful = [2 * prefix + bit for prefix in doubtful for bit in (0, 1)]
-        whole = found[0]
-        for span in found:
-            whole = whole.hull(span)
+                    passed[prefix * width, width] = span
+            if len(doubtful) > MOST_DOUBTFUL:
+                break
+            prefixes = [2 * prefix + bit for prefix in doubtful for bit in (0, 1)]
+        return passed, [(prefix * width, width) for prefix in doubtful]
+
+    def _survey(self) -> Interval | None:
+        """Set `reach`, and give the whole range if it is bounded. Refuse what is undefined."""
+        spans, left = self._bisect(SURVEY_LEVELS, lambda x, own: bool(own.edge) or not x.finite)
+        if len(left) > MOST_DOUBTFUL or not spans:
+            u = float(left[len(left) // 2][0])
+            raise InvalidRequest(f"expr cannot be shown defined and finite near u = {u:.6g}")
+        whole = reduce(Interval.hull, spans.values())
         self.reach = whole.magnitude
         is_plain = all(abs(get_exp(end)) < 1100 for end in (whole.lo, whole.hi))
-        return whole if is_plain and not doubtful else None
+        return whole if is_plain and not left else None
 
     def _one_in_each_piece(self, levels: int) -> list[mpq]:
         """A u in each stretch between the expression's kinks and poles, so one on every atom.
@@ -139,25 +145,15 @@ class _Quantile(Standard):
         The expression is analytic on such a stretch, so it is constant on all of it or on no part.
         Where there are too many to tell apart, each stretch that is still in doubt gets one.
         """
-        doubtful, smooth = [0], []
-        for level in range(levels):
-            prefixes, doubtful, width = doubtful, [], power_of_two(-level)
-            for prefix in prefixes:
-                checkpoint()
-                self._at(self._stretch(prefix, level, 64), doubts := Doubts())
-                if doubts.kink or doubts.pole:
-                    doubtful += [2 * prefix, 2 * prefix + 1]
-                else:
-                    smooth.append((prefix * width, width))
-            if len(doubtful) > 2 * MOST_DOUBTFUL:
-                break
-        else:
-            doubtful = []
-        widest, stop = [(width / 2, prefix * width / 2) for prefix in doubtful], None
+        smooth, left = self._bisect(levels, lambda _, doubts: doubts.kink or bool(doubts.pole))
+        widest, stop = left if len(left) > MOST_DOUBTFUL else [], None
         for start, width in sorted(smooth):
-            widest.append(max((width, start), widest.pop()) if start == stop else (width, start))
+            if start != stop:
+                widest.append((start, width))
+            elif width > widest[-1][1]:
+                widest[-1] = start, width
             stop = start + width
-        return [start + width * _SHARES[24] for width, start in widest]
+        return [start + width * _SHARES[24] for start, width in widest]
 
     def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
         return self._inversions(ends, accuracy, accuracy)
@@ -187,13 +183,9 @@ class _Quantile(Standard):
                 near = value.at(precision(64))
                 if (inside := ends.clip(near)).lo <= near.hi and near.lo <= inside.hi:
                     accuracy.floats.cell_of(value)  # refuses an atom that may be a tie
-        way = Way(lambda _: sampler)
-        names = [
-            "auto",
-            "inversion",
-            *(["bisection"] if self._hull.width is not None or ends.width is not None else []),
-        ]
-        return dict.fromkeys(names, lambda: way)
+        is_bounded = self._hull.width is not None or ends.width is not None
+        names = ["auto", "inversion", *["bisection"] * is_bounded]
+        return dict.fromkeys(names, lambda: Way(lambda _: sampler))
 
     def entropy(self, ends: Ends, accuracy: mpq) -> float:
         """The mean of log2 |Q'(U)|, estimated. For a Q that is not monotone it is unknown."""
