@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The install is editable, so only these call for a new one.
 BUILT_FROM := pyproject.toml $(wildcard daemon/fetchbitd/pool/*.[ch])
 
-.PHONY: demo test proofs test-fast system-test lint bench installs clean
+.PHONY: deb demo test proofs test-fast system-test lint bench installs clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/python examples/demo.py
@@ -27,11 +27,14 @@ system-test: $(VENV)/.has-test
 	$(BIN)/python tests/system/image.py
 	$(BIN)/python -m pytest -c tests/system/pytest.ini tests/system $(ARGS)
 
+deb:
+	debian/build dist
+
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy install_service.py
+	$(BIN)/mypy install_service.py debian/from_help.py
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.has-bench

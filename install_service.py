@@ -20,6 +20,8 @@ CLONE = Path(__file__).resolve().parent
 PREFIX = Path("/opt/fetchbit")
 SHIPPED = PREFIX / "share/fetchbit/systemd"
 REMOVER = PREFIX / "install_service.py"  # a copy, so that removal needs no clone
+STAGE = PREFIX.with_suffix(".new")  # where a version is tried before it replaces the old one
+PACKAGED = Path("/usr/lib/fetchbit")  # by the Debian package
 CONFIG = Path("/etc/fetchbit/fetchbit.toml")
 UNIT_FOLDER = Path("/etc/systemd/system")
 GROUP = "fetchbit-users"
@@ -62,12 +64,11 @@ def run(*words: object) -> None:
 
 
 def installation() -> Iterator[Step]:
-    if not (PREFIX / "bin/pip").exists() or not made_by_this_python():
-        yield command(sys.executable, "-m", "venv", PREFIX)
-    yield Step(f"build a copy of {CLONE}, and install it in {PREFIX}", install_package)
+    yield Step(f"build a copy of {CLONE}, and install it in {STAGE}", install_package)
     if CONFIG.exists():
         yield Step(f"keep {CONFIG}, and check it", check_configuration)
-    else:
+    yield Step(f"move {STAGE} to {PREFIX}", replace_old_version)
+    if not CONFIG.exists():
         yield Step(f"write {CONFIG}", partial(copy, SHIPPED / CONFIG.name, CONFIG))
     for name, place in PLACES.items():
         if was_edited(name):
@@ -86,13 +87,16 @@ def installation() -> Iterator[Step]:
         yield command("udevadm", "trigger", *kinds)
     yield command("systemctl", "daemon-reload")
     yield command("systemctl", "enable", "--quiet", "fetchbit.service")
+    # Not the EGD server as well: QEMU never repeats a request that a restart has dropped.
     yield command("systemctl", "restart", "fetchbit.service")
-    yield command("systemctl", "try-restart", "fetchbit-egd.service")
 
 
-def removal() -> Iterator[Step]:
-    if units := [name for name in UNITS if PLACES[name].exists()]:
-        yield command("systemctl", "disable", "--quiet", "--now", *units)
+def removal(hand_over: bool) -> Iterator[Step]:
+    """With `hand_over`, the package's units take the place of these, and nothing is stopped."""
+    units = [name for name in UNITS if PLACES[name].exists()]
+    enabled = list(filter(is_enabled, units)) if hand_over else []
+    if units:
+        yield command("systemctl", "disable", "--quiet", *([] if hand_over else ["--now"]), *units)
     for name, place in PLACES.items():
         if was_edited(name):
             saved = unused(f"{place}.saved")
@@ -103,25 +107,51 @@ def removal() -> Iterator[Step]:
         yield Step(f"remove {link}", link.unlink)
     if (PREFIX / "pyvenv.cfg").exists():
         yield Step(f"remove {PREFIX}", partial(shutil.rmtree, PREFIX))
+    if STAGE.exists():
+        yield Step(f"remove {STAGE}", partial(shutil.rmtree, STAGE))
+    if enabled:
+        yield command("systemctl", "enable", "--quiet", *enabled)
     if units:
         yield command("systemctl", "daemon-reload")
         yield command("systemctl", "reset-failed", "fetchbit*")
 
 
+def is_enabled(unit: str) -> bool:
+    said = subprocess.run(["systemctl", "is-enabled", unit], capture_output=True, text=True)
+    return said.stdout.strip() == "enabled"
+
+
 def install_package() -> None:
+    shutil.rmtree(STAGE, ignore_errors=True)
+    if made_by_this_python():
+        shutil.copytree(PREFIX, STAGE, symlinks=True)  # with any drivers that were added to it
+    else:
+        run(sys.executable, "-m", "venv", STAGE)
     # pip builds where the source is, and would leave root's files in the clone.
     with tempfile.TemporaryDirectory(prefix="fetchbit-") as scratch:
         source = Path(scratch, "fetchbit")
         shutil.copytree(CLONE, source, symlinks=True, ignore=shutil.ignore_patterns(*NOT_SOURCE))
-        run(PREFIX / "bin/pip", "install", "--quiet", "--disable-pip-version-check", source)
-    copy(Path(__file__), REMOVER)
+        pip = (STAGE / "bin/python", "-m", "pip", "--disable-pip-version-check")
+        run(*pip, "install", "--quiet", source)
+    copy(Path(__file__), STAGE / REMOVER.name)
 
 
 def check_configuration() -> None:
     try:
-        run(PREFIX / "bin/fetchbitd", "--config", CONFIG, "--dry-run")
+        run(STAGE / "bin/fetchbitd", "--config", CONFIG, "--dry-run")
     except subprocess.CalledProcessError:
-        raise Refusal(f"mend {CONFIG}, and run this again. Nothing was restarted") from None
+        shutil.rmtree(STAGE)
+        raise Refusal(f"mend {CONFIG}, and run this again. Nothing was changed") from None
+
+
+def replace_old_version() -> None:
+    for script in (STAGE / "bin").iterdir():  # each names its Python by the whole path
+        if script.is_file() and bytes(STAGE) in (text := script.read_bytes()):
+            script.write_bytes(text.replace(bytes(STAGE), bytes(PREFIX)))
+    with tempfile.TemporaryDirectory(prefix="fetchbit.old-", dir=PREFIX.parent) as discarded:
+        if PREFIX.exists():
+            PREFIX.rename(Path(discarded, PREFIX.name))
+        STAGE.rename(PREFIX)
 
 
 def copy(source: Path, place: Path) -> None:
@@ -162,6 +192,8 @@ def made_by_this_python() -> bool:
 def check_can_install() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (any Python may be given this file)
         raise Refusal("fetchbit needs Python 3.11 or later: run this with python3.11")
+    if PACKAGED.exists():
+        raise Refusal("the Debian package is installed: upgrade it with apt, or remove it first")
     if not (CLONE / "pyproject.toml").exists():
         raise Refusal("to install or upgrade, run the copy of this script in a clone")
     if f"{Path(sys.base_prefix).resolve()}/".startswith(HIDDEN):
@@ -195,14 +227,15 @@ def confirm() -> None:
 
 
 def carry_out(options: argparse.Namespace) -> None:
-    if not options.remove:
+    removes = options.remove or options.hand_over
+    if not removes:
         check_can_install()
-    steps = list(removal() if options.remove else installation())
+    steps = list(removal(options.hand_over) if removes else installation())
     if not steps:
         print("The service is not installed.")
         return
     print("This will:", *(step.description for step in steps), sep="\n  ")
-    for warning in () if options.remove else warnings():
+    for warning in () if removes else warnings():
         print(f"Warning: {warning}.", file=sys.stderr)
     if options.dry_run:
         return
@@ -221,7 +254,7 @@ def carry_out(options: argparse.Namespace) -> None:
             raise Refusal(f"step {number} failed, and it is safe to try again: {error}") from None
     if options.remove:
         print(f"Removed. {CONFIG.parent}, your drop-ins, and the user and groups are kept.")
-    else:
+    elif not removes:
         print(
             f"fetchbit is running. Members of {GROUP} can try `fetchbit status`, after logging in "
             f"again.\nName your board in {CONFIG}, and run `sudo systemctl reload fetchbit`.\n"
@@ -232,6 +265,9 @@ def carry_out(options: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--remove", action="store_true", help="remove it, but keep its settings")
+    parser.add_argument(
+        "--hand-over", action="store_true", help=argparse.SUPPRESS
+    )  # to the package
     parser.add_argument("--dry-run", action="store_true", help="only show what would be done")
     parser.add_argument("-y", "--yes", action="store_true", help="do not ask first")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]

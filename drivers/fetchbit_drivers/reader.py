@@ -126,6 +126,12 @@ class Reader:
         if self._hardware_part:
             self._hardware_part.stop()
 
+    @property
+    def has_hardware(self) -> bool:
+        """A relay's driver knows whether its upstream daemon has."""
+        own = self.reservoir.origin not in NOT_HARDWARE
+        return own and bool(self.driver._details().get("hardware", True))
+
     def for_hardware(self) -> "Reader | None":
         """The reader of this source's hardware bytes. A relay starts a second one, when asked."""
         if not self._hardware_part and (spec := self.spec.for_hardware()) is not self.spec:

@@ -270,8 +270,8 @@ class Supply:
             "extract": reader.extract,
             "failures": reader.failures,
             "health_failures": reader.health_failures,
-            "hardware": reader.reservoir.origin not in NOT_HARDWARE,
             **reader.driver._details(),
+            "hardware": all(part.has_hardware for part in readers_of([supplier])),
         }
 
     def _check_distinct(self, specs: list[SourceSpec], new: list[SourceSpec]) -> None:

@@ -16,11 +16,8 @@ def pytest_addoption(parser):
         metavar="FOLDER",
         help="leave the guest running, with its sockets in FOLDER, or use the one that is there",
     )
-    parser.addoption(
-        "--released",
-        action="store_true",
-        help="install the last release and not this tree, to see which scenarios it fails",
-    )
+    # Not the default, since the /dev/kvm of some virtual machines opens, and then hangs the guest.
+    parser.addoption("--kvm", action="store_true", help="do not emulate the processor")
 
 
 @pytest.fixture(scope="session")
@@ -31,7 +28,7 @@ def guest(request):
         try:
             sources.share(guest.shared)
             if not guest.is_running():
-                guest.boot(image.build())
+                guest.boot(image.build(), request.config.getoption("--kvm"))
             yield guest
         finally:
             if not kept:
@@ -45,9 +42,10 @@ def system(guest):
 
 
 @pytest.fixture
-def service(request, system):
-    """The service, running. A scenario that cares about the sources configures them."""
+def service(system):
+    """The package's service, running. A scenario that cares about the sources configures them."""
     if not system.is_installed():
-        system.install_release() if request.config.getoption("--released") else system.install()
+        system.remove()
+        system.install()
     system.reset()
     return system

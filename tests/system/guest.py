@@ -35,10 +35,10 @@ class Guest:
             return True
         return False
 
-    def boot(self, image):
+    def boot(self, image, kvm):
         """Nothing is written to the image: the guest's changes end with it."""
         options = {
-            "-accel": "tcg",
+            "-accel": "kvm" if kvm else "tcg",
             "-cpu": "max,-avx,-avx2",  # which are slower to emulate than to do without
             "-smp": "1",
             "-m": "2048",

@@ -15,6 +15,8 @@ TOOLS = {
     "mke2fs": "e2fsprogs",
     "fakeroot": "fakeroot",
     "git": "git",
+    "dh": "debhelper",
+    "lintian": "lintian",
 } | ({"newuidmap": "uidmap"} if os.geteuid() else {})
 SUITE, PYTHON = "bookworm", "3.11"
 PACKAGES = (

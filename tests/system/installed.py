@@ -5,20 +5,40 @@ import re
 import shlex
 
 from system.guest import LONG_PATIENCE
-from system.sources import ROOT, released
+from system.sources import ROOT
 
 CONFIG = "/etc/fetchbit/fetchbit.toml"
 URANDOM = '[[source]]\nkind = "urandom"\n'
 BOARD = '[[source]]\nkind = "truerng"\nstall = 120\n'  # a busy host can starve the gadget
 CLIENT_PATIENCE = 120  # seconds, in which the daemon may have to start
-FETCHBIT = f"/opt/fetchbit/bin/fetchbit --timeout {CLIENT_PATIENCE}"
+FETCHBIT = f"fetchbit --timeout {CLIENT_PATIENCE}"
 ROLL = f"{FETCHBIT} draw integers low=1 high=7"
 
 # alice may use sudo, and installs the service. bob has no rights.
 _PREPARE = r"""
 id alice || { useradd --create-home alice; useradd --create-home bob; }
 echo 'alice ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/alice
-printf '[global]\nno-index = true\nfind-links = /host/wheels\n' >/etc/pip.conf
+"""
+# To spare the emulated processor, the script's pip finds the libraries installed, and its compiler
+# does not optimise. The package's Python, which has another prefix, does not see them.
+_PREPARE_FOR_SCRIPT = r"""
+[ ! -d /var/lib/libraries ] || exit 0
+tar -xf /host/libraries.tar -C /var/lib
+printf '[global]\nno-index = true\nno-build-isolation = false\n' >/etc/pip.conf
+cat >>/etc/python3.11/sitecustomize.py <<END
+import sys
+if sys.prefix.startswith("/opt/fetchbit"):
+    sys.path.insert(0, "/var/lib/libraries")
+END
+printf '#!/bin/sh\nexec /usr/bin/gcc "$@" -O0\n' >/usr/local/bin/x86_64-linux-gnu-gcc
+chmod +x /usr/local/bin/x86_64-linux-gnu-gcc
+"""
+_SPARE = "/var/tmp/release.tar"  # what the release's script installed, for a second scenario
+_INSTALLED = "find /opt /etc /usr/local/bin -name '*fetchbit*' -prune"
+_REMOVE = """
+dpkg --purge fetchbit
+if [ -d /opt/fetchbit ]; then python3 /opt/fetchbit/install_service.py --remove --yes; fi
+rm -rf /etc/fetchbit /etc/systemd/system/fetchbit.service.d /etc/udev/rules.d/*fetchbit*
 """
 _RESET = """
 systemctl stop 'fetchbit-*' 'scenario-*'
@@ -33,9 +53,9 @@ fi
 """
 
 
-def manual(words, page=None):
+def manual(words):
     """The first block of shell commands in the manual that has these words."""
-    page = page or (ROOT / "docs/operations.md").read_text()
+    page = (ROOT / "docs/operations.md").read_text()
     return next(block for block in re.findall(r"(?s)```sh\n(.*?)```", page) if words in block)
 
 
@@ -46,24 +66,35 @@ class Service:
         guest.run(_PREPARE)
 
     def is_installed(self):
-        return self.guest.attempt("test -f /etc/systemd/system/fetchbit.service")[0] == 0
+        return self.guest.attempt("test -f /lib/systemd/system/fetchbit.service")[0] == 0
 
     def in_clone(self, version, commands):
         """Runs commands as alice, in a fresh copy of the `current` or the `released` source."""
-        self.guest.run("rm -rf ~alice/clone")
-        unpack = f"mkdir clone; cd clone; tar -xf /host/{version}.tar"
+        self.guest.run(f"rm -rf ~alice/clone; {_PREPARE_FOR_SCRIPT}")
+        unpack = f"mkdir clone; cd clone; tar -xf /host/{version}.tar --exclude=tests"
         return self.guest.run(f"{unpack}\n{commands}", user="alice", seconds=LONG_PATIENCE)
 
     def install(self):
+        self.guest.run("ln -sfn /host/dist dist", user="alice")
+        self.follow_manual("apt install ./")
+
+    def install_by_script(self):
         # A strict umask, which sudo passes on, must not lock the service out of its own files.
         commands = manual("python3 install_service.py")
         return self.in_clone("current", f"umask 077; echo y | {{ {commands} }}")
 
     def install_release(self):
-        return self.in_clone("released", manual("-m venv", released("docs/operations.md")))
+        if self.guest.attempt(f"tar -xPf {_SPARE}")[0] != 0:
+            self.in_clone("released", "sudo python3 install_service.py --yes")
+            self.guest.run(f"tar -cPf {_SPARE} $({_INSTALLED})")
+
+    def remove(self):
+        self.guest.run(_REMOVE)
 
     def follow_manual(self, words):
-        return self.guest.run(f"echo y | {{ {manual(words)} }}", user="alice")
+        return self.guest.run(
+            f"echo y | {{ {manual(words)} }}", user="alice", seconds=LONG_PATIENCE
+        )
 
     def reset(self):
         """Undo what the last scenario did, and start a new page in the journal."""

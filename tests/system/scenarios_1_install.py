@@ -1,38 +1,53 @@
-"""The first installation, by the manual."""
+"""The package's first installation, by the manual."""
+
+import subprocess
 
 from system.installed import ROLL
-
-INSTALLER = "python3 install_service.py"
-
-
-def test_the_installer_shows_its_plan_and_does_nothing_unasked(guest, system):
-    listing = "find /etc /opt /usr/local -maxdepth 3 -name '*fetchbit*'"
-    before = guest.run(listing)
-    plan = system.in_clone("current", f"CC=no-compiler {INSTALLER} --dry-run")
-    assert "write /etc/systemd/system/fetchbit.service" in plan
-    assert "Warning: there is no C compiler" in plan
-    assert "needs root" in guest.refused(f"cd clone; {INSTALLER} --yes", user="alice")
-    declined = guest.refused(f"cd clone; echo n | sudo {INSTALLER}", user="alice")
-    assert "nothing was done" in declined
-    assert "Warning" not in declined
-    assert guest.run(listing) == before
 
 
 def test_it_is_enabled_and_has_the_c_kernel(guest, service):
     assert guest.run("systemctl is-enabled fetchbit fetchbit.socket").split() == ["enabled"] * 2
+    optional = guest.refused("systemctl is-enabled fetchbit-egd.socket fetchbit-feed-kernel.timer")
+    assert optional.split() == ["disabled"] * 2
     assert service.status()["kernel"] == "c"
 
 
-def test_the_commands_are_on_the_path(guest, service):
-    assert "version" in guest.run("bash -lc 'fetchbit --version'", user="bob")
-    guest.run("rm -rf units; bash -lc 'fetchbitd units units'", user="bob")
-    guest.run("diff -r ~bob/units /opt/fetchbit/share/fetchbit/systemd")
+def test_it_needs_no_pip_or_compiler_and_names_no_place_of_its_build(guest, service):
+    needed = guest.run("dpkg-query --show --showformat='${Depends}' fetchbit")
+    assert not [name for name in ("pip", "venv", "gcc ", "-dev") if name in needed]
+    guest.refused("grep -rlI debian/fetchbit /usr/lib/fetchbit /usr/bin/fetchbit*")
+    assert "/etc/fetchbit/fetchbit.toml" in guest.run("dpkg-query --status fetchbit")
 
 
-def test_the_clone_holds_nothing_of_roots(guest, service):
-    assert guest.run("find ~alice ! -user alice") == ""
+def test_lintian_finds_nothing_that_is_not_explained(guest):
+    command = ["lintian", "--fail-on=error,warning", *guest.shared.glob("dist/*.deb")]
+    found = subprocess.run(command, capture_output=True, text=True)
+    assert found.returncode == 0, found.stdout + found.stderr
+
+
+def test_the_commands_have_manual_pages_and_completions(guest, service):
+    assert "--hardware" in guest.run("man fetchbit", user="bob")
+    assert "fetchbit status --watch" in guest.run("man fetchbit status", user="bob")
+    assert "--samples" in guest.run("man fetchbitd check", user="bob")
+    complete = """
+        . /usr/share/bash-completion/completions/fetchbit
+        COMP_WORDS=(fetchbit shu) COMP_CWORD=1; _fetchbit_completion fetchbit; echo $COMPREPLY
+    """
+    assert guest.run(complete, user="bob") == "shuffle"
+    guest.run("rm -rf units; fetchbitd units units", user="bob")
+    guest.run("diff -r ~bob/units /usr/share/fetchbit/systemd")
 
 
 def test_only_the_group_may_draw(guest, service):
     service.roll()
     assert "no permission" in guest.refused(ROLL, user="bob")
+
+
+def test_each_user_sees_one_account_and_root_sees_all(guest, service):
+    def users(**who):
+        return [line.split()[0] for line in guest.run("fetchbit status --users", **who).split("\n")]
+
+    guest.run(ROLL)
+    service.roll()
+    assert users(user="alice") == ["USER", "alice"]
+    assert {"root", "alice"} <= set(users())

@@ -4,10 +4,16 @@ import json
 import time
 
 from system.guest import PATIENCE
-from system.installed import BOARD, CONFIG, ROLL
+from system.installed import BOARD, CONFIG, FETCHBIT, ROLL, URANDOM
 
 BY_ID = "/dev/serial/by-id/*TrueRNG*"
 TALLY = "/tmp/tally.json"
+PROMETHEUS = """
+global: {scrape_interval: 1s, evaluation_interval: 1s}
+rule_files: [/usr/share/fetchbit/systemd/fetchbit-alerts.yml]
+scrape_configs: [{job_name: fetchbit, static_configs: [{targets: ["127.0.0.1:9464"]}]}]
+"""
+QUERY = "promtool query instant http://127.0.0.1:9090"
 
 
 def test_udev_gives_the_board_to_dialout_and_modemmanager_leaves_it(guest, service):
@@ -40,7 +46,7 @@ def test_replugs_under_load(guest, service):
 
     service.serve_from_board()
     pid = service.show("MainPID")
-    load = f"/opt/fetchbit/bin/python /host/inside/load.py {TALLY}"
+    load = f"/usr/lib/fetchbit/bin/python /host/inside/load.py {TALLY}"
     guest.run(f"rm -f {TALLY}; systemd-run --unit=scenario-load --uid=alice {load}")
     for _ in range(4):
         wait_for_more("ok")
@@ -52,6 +58,30 @@ def test_replugs_under_load(guest, service):
     assert {name.partition(":")[0] for name in outcomes} == {"ok", "SourceUnavailable"}
     assert not [name for name in outcomes if "no permission" in name]
     assert service.show("MainPID") == pid
+
+
+def test_an_unplugged_board_stops_hardware_clients_alone_and_prometheus_alerts(guest, service):
+    guest.write(CONFIG, f'metrics = "127.0.0.1:9464"\n{BOARD}{URANDOM}fallback = true\n')
+    service.gadget("plug")
+    service.follow_manual("fetchbit-network.conf")
+    guest.write("/tmp/prometheus.yml", PROMETHEUS)
+    options = "--config.file=/tmp/prometheus.yml --storage.tsdb.path=/tmp/series"
+    guest.run(f"systemd-run --unit=scenario-prometheus prometheus {options}")
+    hardware = f"{FETCHBIT} --hardware"
+    guest.until(f"{hardware} status --check")
+    guest.run(f"{hardware} bytes 1000 >/dev/null", user="alice")
+    guest.until(f"{QUERY} fetchbit_serving_hardware | grep '=> 1'")
+    assert guest.run(f"{QUERY} 'ALERTS{{alertstate=\"firing\"}}'") == ""
+
+    service.gadget("unplug")
+    assert "no hardware serves" in guest.refused(f"{hardware} bytes 20000000 >/dev/null")
+    assert "no hardware serves" in guest.refused(f"{hardware} status --check")
+    service.roll()
+    guest.run(f"systemd-run --unit=scenario-waiter {hardware} --wait bytes 64")
+    guest.until(f"{QUERY} 'ALERTS{{alertstate=\"firing\"}}' | grep FetchbitOnFallback")
+    assert service.show("ActiveState", "scenario-waiter") == "active"
+    service.gadget("plug")
+    service.wait_for("ActiveState", "inactive", "scenario-waiter")  # and not "failed"
 
 
 def test_a_board_that_udev_has_not_seen_yet_is_not_called_forbidden(guest, service):
@@ -90,11 +120,11 @@ def test_a_board_that_comes_back_under_another_name(guest, service):
 
 
 def test_check_says_how_to_get_the_board_from_the_service(guest, service):
-    check = "/opt/fetchbit/bin/fetchbitd check truerng,stall=120 --samples 100000 --seconds 120"
+    check = "fetchbitd check truerng,stall=120 --samples 100000 --seconds 120"
     service.serve_from_board()
     assert "systemctl stop fetchbit.socket" in guest.refused(check)
     service.follow_manual("systemctl stop fetchbit.socket")
-    guest.refused("/opt/fetchbit/bin/fetchbit --timeout 1 status", user="alice")
+    guest.refused("fetchbit --timeout 1 status", user="alice")
     assert service.show("ActiveState") == "inactive"
     guest.run(check)
 

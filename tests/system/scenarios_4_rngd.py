@@ -40,8 +40,8 @@ def test_the_timer_credits_a_boards_bytes(guest, service):
     assert int(guest.run(COUNT_CREDITS)) == 1
     service.wait_for("SubState", "waiting", f"{FEEDER}.timer")
     assert service.exposure(FEEDER) <= 2.0
-    holders = guest.run("grep -l '^[A-Za-z]*Capabilit.*=CAP_' /etc/systemd/system/fetchbit*.*e")
-    assert holders == f"/etc/systemd/system/{FEEDER}.service"
+    holders = guest.run("grep -l '^[A-Za-z]*Capabilit.*=CAP_' /lib/systemd/system/fetchbit*.*e")
+    assert holders == f"/lib/systemd/system/{FEEDER}.service"
 
 
 def test_urandom_earns_no_credit_even_as_a_fallback(guest, service):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-SHIPPED_COMMAND = re.compile(r"/opt/fetchbit/bin/(fetchbitd?)\b")  # as the units have it
+SHIPPED_COMMAND = re.compile(r"(?:/opt/fetchbit|/usr)/bin/(fetchbitd?)\b")  # as the units have it
 
 
 @click.command()

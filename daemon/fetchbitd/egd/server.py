@@ -1,7 +1,7 @@
 """Serves EGD clients, each on a thread, from a stock that is refilled from the daemon.
 
-A client's requests are read only as fast as it reads the replies. So all that it can queue here
-is one read, and the rest waits in its own socket.
+Bytes are drawn for a client only as fast as it reads the replies. Its requests are read further
+ahead, since QEMU writes them all, and blocks in doing so, before it reads any reply.
 """
 
 import contextlib
@@ -21,9 +21,43 @@ from fetchbitd.egd.stock import PIECE, Stock
 
 MOST_CLIENTS = 256  # each has a thread. More than the virtual machines of any one host
 READ_BYTES = 1024  # of requests, at a time
+AHEAD_BYTES = 1 << 16  # of requests not yet served: they ask for 8 MiB, and QEMU for 256 KiB
 UNREAD_BYTES = 4096  # asked of the kernel for unread replies, so that few bytes can go to waste
 GRACE_SECONDS = 0.1  # that "at once" may take, so that a burst does not outrun the refill
 RETRY_SECONDS = 1.0  # between attempts while the daemon or its source is away
+
+
+class Conversation:
+    """One client's socket, which is read whenever we would otherwise leave it waiting."""
+
+    def __init__(self, client: socket.socket) -> None:
+        self._client = client
+        self._ahead = bytearray()
+        self._has_finished = False  # sending. It may still read
+
+    def receive(self) -> bytes:
+        data = bytes(self._ahead[:READ_BYTES])
+        del self._ahead[:READ_BYTES]
+        return data or self._client.recv(READ_BYTES)
+
+    def send(self, reply: bytes) -> None:
+        while not self._listen(select.POLLOUT, None):
+            pass
+        self._client.sendall(reply)
+
+    def is_present(self) -> bool:
+        return not self._listen(select.POLLHUP, 0)
+
+    def _listen(self, wanted: int, milliseconds: int | None) -> int:
+        """Take in the requests that have come, and return any other event."""
+        room = 0 if self._has_finished else AHEAD_BYTES - len(self._ahead)
+        poller = select.poll()
+        poller.register(self._client, wanted | (select.POLLIN if room else 0))
+        events = sum(event for _, event in poller.poll(milliseconds))
+        if events & select.POLLIN:
+            self._ahead += (data := self._client.recv(room))
+            self._has_finished = not data
+        return events & ~select.POLLIN
 
 
 class Server:
@@ -75,17 +109,17 @@ class Server:
             warned = True
 
     def _serve(self, client: socket.socket) -> None:
-        parser = Parser()
+        parser, conversation = Parser(), Conversation(client)
         try:
             with client, contextlib.suppress(OSError, UnknownCommand):
                 client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, UNREAD_BYTES)
-                while data := client.recv(READ_BYTES):
+                while data := conversation.receive():
                     for request in parser.feed(data):
-                        client.sendall(self._reply(request, client))
+                        conversation.send(self._reply(request, conversation))
         finally:
             self._seats.release()
 
-    def _reply(self, request: Request, client: socket.socket) -> bytes:
+    def _reply(self, request: Request, conversation: Conversation) -> bytes:
         match request.command:
             case Command.LEVEL:
                 return (8 * len(self._stock)).to_bytes(4, "big")
@@ -93,7 +127,7 @@ class Server:
                 seconds = 0 if self._trouble else GRACE_SECONDS
                 return _counted(self._stock.take_some(request.length, seconds))
             case Command.READ_ALL:
-                data = self._stock.take_all(request.length, lambda: not _has_left(client))
+                data = self._stock.take_all(request.length, conversation.is_present)
                 if len(data) < request.length:
                     raise BrokenPipeError
                 return data
@@ -105,10 +139,3 @@ class Server:
 
 def _counted(data: bytes) -> bytes:
     return bytes([len(data)]) + data
-
-
-def _has_left(client: socket.socket) -> bool:
-    """A client that has only finished sending has not left: it still reads."""
-    poller = select.poll()
-    poller.register(client, select.POLLHUP)
-    return bool(poller.poll(0))

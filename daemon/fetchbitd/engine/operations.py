@@ -61,7 +61,7 @@ def respond(engine: Engine, session: Session, supply: Supply, request: Mapping[s
 def summary(supply: Supply) -> dict[str, Any]:
     """The sources' part of `status`."""
     sources = supply.status()
-    healthy = [source for source in sources if source["state"] == "ok"]
+    healthy = [s for s in sources if s["serving"] or (s["fallback"] and s["state"] == "ok")]
     return {
         "sources": sources,
         "serving": any(source["serving"] for source in sources),

@@ -4,7 +4,6 @@ import contextlib
 import os
 import pwd
 import time
-from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -87,12 +86,11 @@ class Accounts:
         if peer and peer.user not in ("uid 0", f"uid {os.geteuid()}"):
             own = self.of(peer)
             return {own.name: {**own.totals, "bits_per_second": own.bits_per_second}}
-        sums: dict[str, Counter[str]] = {}
-        rates = {}
+        sums: dict[str, dict[str, Any]] = {}
         for account in list(self._accounts.values()):
-            sums.setdefault(account.label, Counter()).update(account.totals)
-            rates[account.label] = account.bits_per_second
-        return {name: {**sums[name], "bits_per_second": rates[name]} for name in sorted(sums)}
+            row = sums.setdefault(account.label, {"bits_per_second": account.bits_per_second})
+            row.update({figure: row.get(figure, 0) + account.totals[figure] for figure in FIGURES})
+        return sums
 
 
 def _name(peer: Peer, key_names: Mapping[bytes, str]) -> str:

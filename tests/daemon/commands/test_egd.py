@@ -158,6 +158,22 @@ def test_a_client_that_never_reads_is_held_back_and_holds_nobody_up(bridge):
     assert len(ask(bridge.connect(), b"\2\xff" * 40, 10_200)) == 10_200
 
 
+def test_a_client_may_write_all_its_requests_before_it_reads_as_qemu_does():
+    count = 256 * 1024 // 255  # each write takes a buffer of the kernel's, and some 280 fill it
+    with FedDaemon() as daemon:
+        daemon.feed(bytes(stock.PIECE))
+        with Bridge(daemon) as bridge:
+            qemu = bridge.connect()
+            for _ in range(count // 2):  # while the source is dry
+                qemu.sendall(b"\2\xff")
+            feeding = threading.Thread(target=daemon.feed, args=[bytes(1 << 19)])
+            feeding.start()
+            for _ in range(count // 2):  # and while the replies are unread
+                qemu.sendall(b"\2\xff")
+            assert len(read(qemu, 255 * count)) == 255 * count
+            feeding.join()
+
+
 def test_an_unknown_command_ends_that_connection_only(bridge):
     assert len(ask(bridge.connect(), b"\2\7\x09\2\7", 14)) == 7
     assert len(ask(bridge.connect(), b"\2\7", 7)) == 7

@@ -159,6 +159,23 @@ def test_others_leave_the_board_to_those_who_demand_it(specs, folder):
         assert take(supply, len(STORED) // 2) == STORED[: len(STORED) // 2]
 
 
+def test_an_xor_is_hardware_only_while_all_its_parts_are(specs, folder):
+    def board_is_ok():
+        return (status := rng.status())["sources"][0]["state"] == "ok" and status
+
+    with plugged(folder):
+        with Local(specs, combine="xor") as rng:
+            assert not until(board_is_ok)["serving_hardware"]
+        with Local(specs, combine="xor", hardware=True) as rng, pytest.raises(SourceUnavailable):
+            rng.bytes(1)
+        absent = [specs[0], f"truerng:{folder}/absent", "urandom,fallback=true"]
+        with Local(absent, combine="xor") as rng:
+            until(board_is_ok)
+            assert not until(lambda: (now := rng.status())["on_fallback"] and now)[
+                "serving_hardware"
+            ]
+
+
 def test_a_failed_health_test_is_counted(specs, folder):
     stuck = models.Model(io.BytesIO(bytes(1 << 20)).read)
     with (
