@@ -11,11 +11,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import traced
 import vectors
 
 HERE = Path(__file__).resolve().parent
 BUILD = HERE.parent / "build" / "proofs"
 PACKAGES = "coq libcoq-flocq libcoq-gappa libcoq-interval gappa gcc make"
+QUIET = ("-arg", "-w", "-arg", "-ambiguous-paths")  # a warning about Coquelicot's own coercions
 MOST_SECONDS = 1800  # far above a whole build, so only a tactic that hangs reaches it
 
 # Ways to assume a thing, or to turn off one of Coq's checks.
@@ -48,7 +50,7 @@ def _compile(files: dict[str, str]) -> None:
     for stale in BUILD.glob("*.vo"):
         if f"{stale.stem}.v" not in files:
             stale.unlink()
-    _run("coq_makefile", "-Q", ".", "Fetchbit", *files, "-o", "Makefile")
+    _run("coq_makefile", "-Q", ".", "Fetchbit", *QUIET, *files, "-o", "Makefile")
     _run("make", f"-j{os.cpu_count()}")
 
 
@@ -78,12 +80,13 @@ def main() -> None:
     if missing := [tool for tool in ("coqc", "gappa", "gcc") if not shutil.which(tool)]:
         sys.exit(f"proofs: {missing[0]} is missing. On Debian: apt-get install {PACKAGES}")
     BUILD.mkdir(parents=True, exist_ok=True)
-    pool, _ = (
+    pool, balls = (
         {path.name: path.read_text() for path in sorted((HERE / folder).glob("*.v"))}
         for folder in ("pool", "balls")
     )
-    _compile(pool | vectors.files(BUILD))
+    _compile(pool | balls | vectors.files(BUILD) | traced.files())
     print("With no axioms:", *_audit(pool, are_axioms_allowed=False), sep="\n  ")
+    print("With Coq's standard axioms:", *_audit(balls, are_axioms_allowed=True), sep="\n  ")
 
 
 if __name__ == "__main__":
