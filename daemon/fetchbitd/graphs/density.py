@@ -40,7 +40,8 @@ class LineDensity(FormulaGraph):
         unit = Real.of(1) if grid.ends.width is None else grid.ends.width
         self._ends = grid.ends.map(lambda end: loc + scale * end)
         self.top_shift = int((unit / grid.step).log2())
-        self.least_shift = self.top_shift - POLE_LEVELS
+        is_costly = expression.has("gamma", "lgamma")  # each takes milliseconds at 1,000 bits
+        self.least_shift = self.top_shift - (200 if is_costly else POLE_LEVELS)
         self.position_bits = position_bits(loc, scale * unit) + position_bits(grid.origin, unit)
 
     def place(self, z: Interval) -> Interval:

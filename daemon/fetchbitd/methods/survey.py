@@ -101,7 +101,7 @@ class Search:
         self._work = self._digits = self._followed = self.last_octave = 0
         self._negligible, self._halved = INFINITY, set[Box]()
         self._queues: dict[Hashable, list[tuple[Any, Box, mpfr]]] = defaultdict(list)
-        self._turns, self._least_shift = count(), graph.top_shift - POLE_LEVELS * graph.dimensions
+        self._turns = count()
         roots = graph.roots()
         self._near = [root for root in roots if not isinstance(root, Tail)]
         self._tails = [root for root in roots if isinstance(root, Tail)]
@@ -148,8 +148,10 @@ class Search:
 
     def _may_hide_mass(self, excess: mpfr, box: Box) -> bool:
         """In several variables the box may be one of many on a ridge, so one side alone counts."""
-        side = box[1] // self._graph.dimensions
-        return box[1] > self._least_shift and self._matters(excess, side)
+        graph, shift = self._graph, box[1]
+        finest = graph.top_shift - POLE_LEVELS * graph.dimensions
+        is_open = shift > (finest if excess < INFINITY else graph.least_shift)
+        return is_open and self._matters(excess, shift // graph.dimensions)
 
     def run(self, is_resolved: Resolved, finest_shift: int) -> None:
         """Halve suspect boxes. Each kind of doubt takes its turn, so none can starve another."""
