@@ -32,12 +32,15 @@ class BlockingFeed:
         # A sampler may look ahead, and ask again when that fails. It must not wait twice.
         self._failure: str | None = None
 
-    def peek(self) -> memoryview:
+    def at_hand(self) -> memoryview:
         try:
-            if ready := self._supply.peek():
-                return ready
+            return self._supply.peek()
         except NoSource:
-            pass
+            return memoryview(b"")
+
+    def peek(self) -> memoryview:
+        if ready := self.at_hand():
+            return ready
         if self._failure is None:
             try:
                 return self._wait_for_bytes()

@@ -4,15 +4,14 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self, SupportsFloat
 
 from fetchbit import forks
 from fetchbit.errors import InvalidRequest, SourceUnavailable
+from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
-from fetchbit.samplers.calls import DIRECT, owned
-from fetchbit.samplers.types import Size
 from fetchbit_drivers import HardwareSupply, SpecError, Supply
 from fetchbitd.engine import Engine, Limits, Session
 from fetchbitd.engine.operations import respond
@@ -108,7 +107,7 @@ class Local(Blocking):
         supply = HardwareSupply(supply) if settings.hardware else supply
         feed = BlockingFeed(supply, settings.timeout, settings.wait)
         self._close_supply = weakref.finalize(self, supply.close)
-        self._running = _Running(engine, engine.session(feed), supply, feed)
+        self._running = _Running(engine, engine.session(feed, feed.at_hand), supply, feed)
         return self._running
 
     def _reopen(self) -> _Running:
@@ -130,31 +129,17 @@ class Local(Blocking):
                 return child
         return super()._child()
 
-    def _sample(self, law: str, size: Size, params: dict[str, Any]) -> Any:
-        """One variate with plain numbers goes straight to the engine, with no request."""
-        if size is None and law in DIRECT:
-            with self._lock:
-                engine, session, _, feed = self._running or self._reopen()
-                feed.begin()
-                result = engine.scalars.draw(session, law, params)
-            if result is not None:
-                return result if type(result) is float else owned(result)
-        return super()._sample(law, size, params)
-
-    def _draw_one(
-        self, law: str, params: dict[str, Any], finish: Callable[[Any], Any] = owned
-    ) -> Any:
-        with self._lock:
-            engine, session, _, feed = self._running or self._reopen()
-            feed.begin()
-            result = engine.draw(session, law, params, None)
-        return finish(result)
-
     def _ask(self, request: dict[str, Any]) -> Any:
-        with self._lock:
+        """Between requests the pool is lent to the kernel, so prepared calls need no lock."""
+        with self._lock, usual_float_mode():
             engine, session, supply, feed = self._running or self._reopen()
             feed.begin()
-            return respond(engine, session, supply, request)
+            session.begin()
+            result = respond(engine, session, supply, request)
+            if session.loan and (is_current := supply.watch()):
+                session.loan.lend(feed.at_hand(), is_current)
+                self._calls = session.calls
+            return result
 
     def _ask_many(self, requests: Iterable[dict[str, Any]]) -> Iterator[Any]:
         return map(self._ask, requests)
@@ -165,16 +150,20 @@ class Local(Blocking):
             with self._lock:
                 running = self._running or self._reopen()
         running.feed.let_open()
+        if not self._lock.locked():  # else its holder has counted the bits of the prepared calls
+            with self._lock:
+                running.session.begin()
         return respond(running.engine, running.session, running.supply, {"op": "status"})
 
     def close(self) -> None:
         """Release the source. Later calls raise `SourceUnavailable`."""
         self._refusal, self._running = "this Local is closed", None
+        self._calls = {}
         if self._close_supply:
             self._close_supply()
 
     def _forget_parent(self) -> None:
-        self._lock = threading.Lock()
+        self._lock, self._calls = threading.Lock(), {}
         if self._close_supply and self._close_supply.detach() and self._running:
             self._running.supply.abandon()
         self._running = None

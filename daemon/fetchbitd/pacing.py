@@ -7,8 +7,7 @@ must be whole at every checkpoint, since another request may use it there.
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from fetchbit.errors import InvalidRequest
@@ -38,9 +37,15 @@ def blocks(count: int, size: int = 2**15) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Refuse the request once the block has run this long, not counting time suspended.
+def with_pacer(pause: Callable[[], None], work: Callable[..., Item], *arguments: object) -> Item:
+    """The pacer is set in a copy of the context, so not even Ctrl-C can leave it behind."""
+    context = copy_context()
+    context.run(pacer.set, pause)
+    return context.run(work, *arguments)
+
+
+def within_time(seconds: float, work: Callable[..., Item], *arguments: object) -> Item:
+    """Refuse the request once the work has run this long, not counting time suspended.
 
     For set-up only: a clock must never end a variate that has begun to take bits.
     """
@@ -55,8 +60,4 @@ def time_limit(seconds: float) -> Iterator[None]:
         pause()
         deadline = time.thread_time() + left
 
-    token = pacer.set(timed_pause)
-    try:
-        yield
-    finally:
-        pacer.reset(token)
+    return with_pacer(timed_pause, work, *arguments)

@@ -103,6 +103,14 @@ class Supply:
                 log.error("%s; nothing more is served", self._dead)
                 raise NoSource(self._dead) from None
 
+    def watch(self) -> bytearray | None:
+        """A byte that is 1 until a source changes. Till then the next `peek` may be consumed late.
+
+        None if bytes must be consumed before they are served, for a recording.
+        """
+        self._wakeup.is_quiet[0] = 1
+        return None if self._recording else self._wakeup.is_quiet
+
     def origins(self) -> tuple[str, ...]:
         """The kinds of source that the last `peek` came from. Ask before `consume`."""
         reservoir, head = self._peeked

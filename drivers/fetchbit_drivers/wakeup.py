@@ -10,8 +10,10 @@ class Wakeup:
         self.fd = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         # A late reader must not write to the number once it belongs to another file.
         self._lock = threading.RLock()
+        self.is_quiet = bytearray(1)  # `set` makes it 0, for a watcher that cannot afford a call
 
     def set(self) -> None:
+        self.is_quiet[0] = 0
         with self._lock:
             if self.fd >= 0:
                 os.eventfd_write(self.fd, 1)

@@ -45,8 +45,13 @@ def escape(pool, row, floors, offset):
     return offset % 7 + len(floors)
 
 
-def rows(pool, weights, count, share):
-    return row_draws(pool, np.tile(weights, (count, 1)), share * 2.0**DEPTH, escape)
+def rows(pool, weights, count, share, kind):
+    matrix = np.tile(weights, (max(count, 1) if kind == "each" else 1, 1))
+
+    def inside(*details):
+        return escape(*details) % len(weights)
+
+    return row_draws(pool, matrix, count, share * 2.0**DEPTH, inside, kind == "removed")
 
 
 def _traced():
@@ -74,7 +79,13 @@ CALLS = st.one_of(
     st.tuples(st.just(loops.table_draws), tables(), COUNTS),
     st.tuples(st.just(loops.shuffled), st.integers(1, 200), COUNTS),
     st.tuples(st.just(ranges), st.lists(RANGES.map(lambda n: (n - 1) % 2**64), max_size=30)),
-    st.tuples(st.just(rows), WEIGHTS, COUNTS, st.sampled_from([0.999, 0.7])),
+    st.tuples(
+        st.just(rows),
+        WEIGHTS,
+        COUNTS,
+        st.sampled_from([0.999, 0.7]),
+        st.sampled_from(["each", "shared", "removed"]),
+    ),
     st.tuples(
         st.just(program),
         st.sampled_from([1, 6, 2**39 - 1, 2**40]),

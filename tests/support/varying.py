@@ -37,6 +37,11 @@ def draws_by_hand(pool):
     return pool
 
 
+def one(method, context, values):
+    """One variate, or None if the method leaves it to a table."""
+    return method.shared(context, Rows(values, 1, are_shared=True), True)
+
+
 def many(method, values, size, seed=0):
     pool = Pool(Pieces(noise(2**20, seed)))
     drawn, left = method.many(SimpleNamespace(pool=pool), Rows(values, size))

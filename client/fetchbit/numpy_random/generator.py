@@ -29,6 +29,8 @@ class GeneratorMethods(Shared):
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         """A uniform multiple of 2^-53 in [0, 1), or of 2^-24 in float32."""
+        if dtype is np.float64 and out is None:
+            return self._uniforms(size)
         size, dtype = self._storage(size, dtype, out)
         drawn = self._uniforms(size) if dtype is np.float64 else self._rng.random(size, dtype)
         return _stored(drawn, out)
@@ -54,6 +56,9 @@ class GeneratorMethods(Shared):
         return self._standard("gamma", {"shape": shape}, size, dtype, out)
 
     def _standard(self, law: str, params: dict[str, Any], size: Any, dtype: Any, out: Any) -> Any:
+        is_plain = dtype is np.float64 and out is None and not self._accuracy
+        if is_plain and (drawn := self._rng._prepared(law, size, params)) is not None:
+            return drawn
         size, dtype = self._storage(size, dtype, out)
         if dtype is np.float64:
             return _stored(self._draw(law, params, size), out)

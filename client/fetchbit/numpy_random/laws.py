@@ -25,6 +25,7 @@ PLAIN_LAWS = (
     "zipf",
 )
 _COUNTS = {"binomial": ("n",), "hypergeometric": ("ngood", "nbad", "nsample")}
+_NARROWER = ("hypergeometric", "zipf")  # in NumPy, which refuses large counts or cuts the tail
 _ENDLESS = ("noncentral_chisquare", "noncentral_f")  # NumPy may never return on an infinite value
 _LARGEST = 2**63 - 1
 _LIGHT_ZIPF = 2  # from this exponent on, a variate passes _LARGEST with probability under 2^-63
@@ -114,35 +115,35 @@ def _ordered(low: Any, high: Any) -> tuple[Any, Any]:
     return (np.minimum(low, high), np.maximum(low, high)) if np.any(low > high) else (low, high)
 
 
+# A prepared call takes only finite doubles and integers that are valid, and NumPy takes those too.
+_METHOD = """
+def {law}{signature}:
+    call = self._rng._calls.get({key})
+    if call and not self._accuracy and (drawn := call(size, {values})) is not None:
+        return drawn
+    return self._draw("{law}", dict({named}), size)
+"""
+
+
 def _method(law: str) -> Callable[..., Any]:
-    """The method for one of PLAIN_LAWS. Its signature is the client's, less the options."""
+    """The method for one of PLAIN_LAWS. Its signature is the client's, less the options.
+
+    It is compiled from text, since Python binds a real signature far quicker than we could.
+    """
     model = getattr(Samplers, law)
     *taken, _options = inspect.signature(model).parameters.values()
-    signature = inspect.Signature([each.replace(annotation=each.empty) for each in taken])
-    blank = {each.name: each.default for each in taken[1:]}
-    names = list(blank)
-    required = [name for name in names if blank[name] is signature.empty]
-    kinds = [int if name in _COUNTS.get(law, ()) else float for name in names[:-1]]
-    is_direct = law not in ("uniform", "zipf")  # which `_draw` treats in their own ways
-
-    def method(self: Laws, *arguments: Any, **named: Any) -> Any:
-        if is_direct and not (named or self._accuracy) and [*map(type, arguments)] == kinds:
-            # One variate from plain numbers, as in a loop. `_draw` would do the same more slowly.
-            self._judge(law, *arguments, size=0)
-            if math.isfinite(sum(arguments)):
-                drawn = self._rng._sample(law, None, dict(zip(names, arguments, strict=False)))
-                return drawn if type(drawn) is float else min(drawn, _LARGEST)
-        given = dict(zip(names, arguments, strict=False), **named)
-        params = blank | given
-        is_once = len(given) == len(arguments) + len(named) and len(params) == len(names)
-        if not (is_once and all(map(given.__contains__, required))):
-            signature.bind(self, *arguments, **named)  # it raises, and is too slow for every call
-        size = params.pop("size")
-        return self._draw(law, params, size)
-
-    method.__name__, method.__qualname__, method.__doc__ = law, f"Laws.{law}", model.__doc__
-    method.__signature__ = signature  # type: ignore[attr-defined]
-    return method
+    names = [each.name for each in taken[1:-1]]
+    given = {name: name for name in names} | ({"precision": "53"} if law == "uniform" else {})
+    source = _METHOD.format(
+        law=law,
+        signature=inspect.Signature([each.replace(annotation=each.empty) for each in taken]),
+        key=None if law in _NARROWER else (law, *given),
+        values=", ".join(given.values()),
+        named=", ".join(f"{name}={name}" for name in names),
+    )
+    exec(source, {"__name__": __name__}, made := dict[str, Callable[..., Any]]())
+    made[law].__qualname__, made[law].__doc__ = f"Laws.{law}", model.__doc__
+    return made[law]
 
 
 for _law in PLAIN_LAWS:

@@ -16,7 +16,7 @@ from fetchbit.samplers.numbers import as_array, is_array
 
 _GRID = 2**53  # NumPy's uniform doubles are the multiples of one over this
 
-_SHORT_LIST = 16  # weights. One draw from so few is quicker with a list than with an array.
+_INTEGERS = ("integers", "low", "high")  # the name of their prepared call
 
 
 class Shared(Laws):
@@ -28,6 +28,8 @@ class Shared(Laws):
 
     def dirichlet(self, alpha: Any, size: Any = None) -> Any:
         """Shares that sum to 1, with density proportional to the product of x^(alpha - 1)."""
+        if (drawn := self._rng._prepared("dirichlet", size, {"alpha": alpha})) is not None:
+            return drawn
         self._judge("dirichlet", alpha, size=0)
         alpha = converted(alpha, float)
         if not alpha.any() or not np.isfinite(alpha).all():  # no law, but NumPy has an answer
@@ -36,12 +38,16 @@ class Shared(Laws):
 
     def multinomial(self, n: Any, pvals: Any, size: Any = None) -> Any:
         """How many of `n` trials fall on each outcome. The last has what the others leave of 1."""
+        is_whole = _adds_up_to_one(pvals)
+        params = {"n": n, "pvals": pvals}
+        if is_whole and (drawn := self._rng._prepared("multinomial", size, params)) is not None:
+            return drawn
         rows = joint_shape(pvals)[:-1]
         self._judge("multinomial", n, pvals, size=(0, *joint_shape(n, np.empty(rows, []))))
         pvals = np.array(pvals, float)
         if not pvals.shape[-1]:
             return np.zeros((*_shape(size), 0), np.int64)
-        last, weights = pvals.shape[-1] - 1, _with_rest(pvals)
+        last, weights = pvals.shape[-1] - 1, pvals if is_whole else _with_rest(pvals)
         counts = self._rng.multinomial(converted(n, int), weights, size)
         if weights.shape == pvals.shape:
             return counts
@@ -59,20 +65,23 @@ class Shared(Laws):
 
     def _uniforms(self, size: Any) -> Any:
         """NumPy's very law, for 53 bits each. The product is exact."""
+        call = self._rng._calls.get(_INTEGERS)
+        if call and (drawn := call(size, 0, _GRID)) is not None:
+            return drawn * 2.0**-53
         values: Any = self._rng.integers(_GRID, size=size)
         return values / _GRID if size is None else np.asarray(values / _GRID)
 
     def _integers(self, low: Any, high: Any, size: Any, dtype: Any, endpoint: bool) -> Any:
-        is_usual = dtype is int or dtype is np.int64
-        if is_usual and size is None and type(low) is int and type(high) in (int, type(None)):
-            start, stop = (0, low + endpoint) if high is None else (low, high + endpoint)
-            if -(2**63) <= start < stop <= 2**63:
-                return dtype(self._rng.integers(start, stop))
+        call = self._rng._calls.get(_INTEGERS)
+        if call and (dtype is np.int64 or dtype is int) and not endpoint:
+            drawn: Any = call(size, 0, low) if high is None else call(size, low, high)
+            if drawn is not None:
+                return dtype(drawn) if size is None else drawn
         empty = self._judge(self._integers_name, 1, 2, 0, dtype)
         if size is not None and 0 in (shape := shape_of(size)):
             return empty.reshape(shape)
         low, high = _whole("low", low), None if high is None else _whole("high", high)
-        drawn: Any = self._rng.integers(low, high, size, empty.dtype, endpoint)
+        drawn = self._rng.integers(low, high, size, empty.dtype, endpoint)
         if isinstance(drawn, np.ndarray) or dtype is int or dtype is bool:
             return drawn
         return empty.dtype.type(drawn)
@@ -83,16 +92,19 @@ class Shared(Laws):
             items = np.asarray(a)
         except ValueError as error:
             raise as_ours(error) from None
-        self._judge("choice", items if items.ndim else a, 0, True, p, **axis)
-        along = range(items.ndim)[axis.get("axis", 0)] if items.ndim else 0
-        count = items.shape[along] if items.ndim else items.item()
-        if size is not None and 0 in (shape := shape_of(size)):
-            drawn: Any = np.empty(shape, np.int64)
-        else:
-            weights: Any = None if p is None else np.asarray(p, float)
-            if size is None and p is not None and count <= _SHORT_LIST:
-                weights = weights.tolist()
-            drawn = self._rng.choice(int(count), size, bool(replace), weights)
+        along, drawn = 0, None
+        if axis.get("axis", 0) == 0 and (p is None or _adds_up_to_one(p)):
+            params = {"a": len(items) if items.ndim else a, "replace": replace}
+            drawn = self._rng._prepared("choice", size, params if p is None else params | {"p": p})
+        if drawn is None:
+            self._judge("choice", items if items.ndim else a, 0, True, p, **axis)
+            along = range(items.ndim)[axis.get("axis", 0)] if items.ndim else 0
+            count = items.shape[along] if items.ndim else items.item()
+            if size is not None and 0 in (shape := shape_of(size)):
+                drawn = np.empty(shape, np.int64)
+            else:
+                weights: Any = None if p is None else np.asarray(p, float)
+                drawn = self._rng.choice(int(count), size, bool(replace), weights)
         if not items.ndim:
             return drawn
         if size is not None and items.ndim == 1 and not drawn.ndim:  # `take` would give a scalar
@@ -108,7 +120,7 @@ class Shared(Laws):
         return self._rng.permutation(items, axis)
 
     def _shuffle(self, x: Any, axis: Any) -> None:
-        if isinstance(x, np.ndarray):
+        if isinstance(x, np.ndarray) or (type(x) is list and axis == 0):
             self._rng.shuffle(x, axis)
             return
         if not hasattr(x, "__len__") or (len(x) > 1 and not hasattr(x, "__setitem__")):
@@ -126,6 +138,17 @@ class Shared(Laws):
             self._rng.shuffle(items)
             for place, item in enumerate(items):
                 x[place] = item
+
+
+def _adds_up_to_one(weights: Any) -> bool:
+    """Whether they are floats that miss a total of 1 only by rounding. NumPy's test is looser."""
+    if type(weights) is np.ndarray and weights.ndim == 1 and weights.dtype == float:
+        total = sum(weights.tolist()) if len(weights) < 64 else weights.sum()
+    elif type(weights) is list and {*map(type, weights)} == {float}:
+        total = sum(weights)
+    else:
+        return False
+    return bool(abs(total - 1) <= min(len(weights), 2**10) / _GRID)
 
 
 def _with_rest(pvals: Any) -> Any:

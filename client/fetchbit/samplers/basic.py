@@ -83,12 +83,10 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         `endpoint` includes the upper end. Among n values it costs log2(n) bits.
         """
-        if size is dtype is None and endpoint is False and not options and type(low) is int:
-            # One die is the commonest call of all, and two ints need nothing of `Draw`.
-            if high is None:
-                return self._draw_one("integers", {"low": 0, "high": low})
-            if type(high) is int:
-                return self._draw_one("integers", {"low": low, "high": high})
+        if dtype is None and endpoint is False and not options:  # dice are the commonest of all
+            ends = {"low": 0, "high": low} if high is None else {"low": low, "high": high}
+            if (drawn := self._prepared("integers", size, ends)) is not None:
+                return drawn
         params = {"low": low, "high": high, "dtype": dtype, "endpoint": endpoint, **options}
         return self._sample("integers", size, params)
 

@@ -51,7 +51,6 @@ class Traits(NamedTuple):
 
 
 TRAITS: dict[str, Traits] = {}
-DIRECT: set[str] = set()  # the laws for which ints and floats go to the engine just as given
 _UNKNOWN = Traits()  # a newer daemon may have a law that has no method here
 _NO_COLUMNS = Columns()
 
@@ -59,10 +58,6 @@ _NO_COLUMNS = Columns()
 def check_name(law: object) -> None:
     if not isinstance(law, str):
         raise InvalidRequest("law must be the name of a law")
-
-
-def one_variate(law: str, params: dict[str, Any]) -> Request:
-    return {"op": "draw", "law": law, "size": None, "params": params}
 
 
 class Draw:
@@ -76,7 +71,8 @@ class Draw:
     each = _NO_COLUMNS
     is_modest = False  # whether `each` must go in short requests, with its rows as lists
 
-    def __init__(self, law: str, size: Any, params: dict[str, Any]) -> None:
+    def __init__(self, law: str, size: Any, params: dict[str, Any], is_raw: bool = False) -> None:
+        """With `is_raw`, the values stay as the caller gave them until `normalise`."""
         check_name(law)
         self.law = law
         self.params = params
@@ -84,12 +80,11 @@ class Draw:
         self.traits = traits = TRAITS.get(law, _UNKNOWN)
         if traits.prepare:
             traits.prepare(self)
-        for value in self.params.values():
-            if value is None or type(value) not in PLAIN:
-                self._normalise()
-                break
+        if not is_raw:
+            self.normalise()
 
-    def _normalise(self) -> None:
+    def normalise(self) -> None:
+        """Make each value one of the engine's kinds of number, or a column."""
         given, self.params, each = self.params, {}, Columns()
         for name, value in given.items():
             if value is None and name in _OPTIONS:
@@ -115,7 +110,7 @@ class Draw:
 
     def request(self) -> Request:
         """The request for one variate."""
-        return one_variate(self.law, self.params)
+        return {"op": "draw", "law": self.law, "size": None, "params": self.params}
 
     def requests(self, count: int, most: int = _LONGEST_STEP) -> Iterator[Request]:
         """The requests for `count` variates, each for `most` at most if they can be cut."""

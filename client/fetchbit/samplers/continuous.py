@@ -86,9 +86,6 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         self, low: Numbers = 0.0, high: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Uniform between `low` and `high`, within `eps`."""
-        is_single = size is None and not options
-        if is_single and type(low) is float and type(high) is float and math.isfinite(high - low):
-            return self._draw_one("uniform", {"low": low, "high": high})
         return self._sample("uniform", size, {"low": low, "high": high, **options})
 
     @continuous(ONE)

@@ -2,21 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Generic
 
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers.calls import (
-    BYTES_STEP,
-    DIRECT,
-    Batch,
-    ByteBatch,
-    Draw,
-    Request,
-    one_variate,
-    owned,
-)
-from fetchbit.samplers.numbers import are_numbers
+from fetchbit.samplers.calls import BYTES_STEP, Batch, ByteBatch, Draw, Request
 from fetchbit.samplers.orders import LONG, long_permutation, long_sample
 from fetchbit.samplers.rounds import Rounds, with_columns
 from fetchbit.samplers.types import Bytes, Int, Ints, Real, Reals, Size, Value
@@ -24,6 +14,10 @@ from fetchbit.samplers.types import Bytes, Int, Ints, Real, Reals, Size, Value
 
 class Core(ABC, Generic[Int, Ints, Real, Reals, Bytes, Value]):
     """A client supplies the two ways to send. Each gives the value, or a coroutine of it."""
+
+    # By law and names, the calls that an engine in this process has prepared. They take the size
+    # and the values, and give None unless they can give just what a request would.
+    _calls: Mapping[tuple[str, ...], Callable[..., Any]] = {}
 
     @abstractmethod
     def _send(self, request: Request, finish: Callable[[Any], Any] | None = None) -> Any: ...
@@ -48,16 +42,21 @@ class Core(ABC, Generic[Int, Ints, Real, Reals, Bytes, Value]):
         except StopIteration as end:
             return end.value
 
-    def _sample(self, law: str, size: Size, params: dict[str, Any]) -> Any:
-        if size is None and law in DIRECT and are_numbers(map(type, params.values())):
-            return self._draw_one(law, params)  # half the time of a `Draw`
-        return self._run(Draw(law, size, params))
+    def _prepared(self, law: str, size: Size, params: dict[str, Any]) -> Any:
+        """The variates, if a prepared call takes these values as they are. Else None."""
+        call = self._calls.get((law, *params))
+        return call and call(size, *params.values())
 
-    def _draw_one(
-        self, law: str, params: dict[str, Any], finish: Callable[[Any], Any] = owned
-    ) -> Any:
-        """One variate, for parameters that are already as the engine takes them."""
-        return self._send(one_variate(law, params), finish)
+    def _sample(self, law: str, size: Size, params: dict[str, Any]) -> Any:
+        if (result := self._prepared(law, size, params)) is not None:
+            return result
+        draw = Draw(law, size, params, True)
+        if draw.traits.prepare and (size is None) == (draw.shape is None):
+            result = self._prepared(draw.law, size, draw.params)
+            if result is not None:
+                return draw.finish(result)
+        draw.normalise()
+        return self._run(draw)
 
     def _run(self, draw: Draw) -> Any:
         if draw.each:
@@ -67,7 +66,7 @@ class Core(ABC, Generic[Int, Ints, Real, Reals, Bytes, Value]):
         if draw.shape is None:
             if draw.law == "bytes" and _passes(draw.params.get("length"), BYTES_STEP):
                 return self._gather(ByteBatch(draw))
-            return self._draw_one(draw.law, draw.params, draw.finish)
+            return self._send(draw.request(), draw.finish)
         if not draw.is_independent and draw.params.keys().isdisjoint(("p", "logits")):
             count = math.prod(draw.shape)
             if count > LONG and _passes(draw.params.get("a"), LONG):

@@ -21,7 +21,7 @@ from typing import (
     overload,
 )
 
-from fetchbit.samplers.calls import DIRECT, TRAITS, Draw, Traits
+from fetchbit.samplers.calls import TRAITS, Draw, Traits
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.dtypes import floats
 from fetchbit.samplers.types import Int, Ints, Number, Real, Reals, Value
@@ -80,8 +80,6 @@ def continuous(
 def _recorder(traits: Traits) -> Callable[[Any], Any]:
     def record(method: Any) -> Any:
         TRAITS[method.__name__] = traits
-        if traits.prepare in (None, floats) and method.__name__ != "bytes":  # it may go in parts
-            DIRECT.add(method.__name__)
         return method
 
     return record

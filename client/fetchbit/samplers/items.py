@@ -144,6 +144,9 @@ def _reorder_array(items: NDArray[Any], axis: int, order: NDArray[Any]) -> None:
 
 def _reorder_sequence(items: MutableSequence[Any], order: Any) -> None:
     before = list(items)
+    if type(items) is list:
+        items[:] = [before[index] for index in order]
+        return
     for place, index in enumerate(order):
         items[place] = before[index]
 

@@ -1,27 +1,26 @@
 """A request in, variates out. No sockets, and no clock in any draw."""
 
+import weakref
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
-from copy import copy
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
+from fetchbitd.engine.bound import Bound
 from fetchbitd.engine.broadcast import Broadcast, check_columns, too_large_a_reply
 from fetchbitd.engine.cache import Cache, digest, footprint, freeze
-from fetchbitd.engine.scalars import Scalars
 from fetchbitd.engine.session import Session
-from fetchbitd.engine.varying import method_for, shared_values
 from fetchbitd.laws import CATALOGUE, find_law
-from fetchbitd.laws.law import Law
-from fetchbitd.methods.varying.rows import Near, RowMethod, Rows
-from fetchbitd.pacing import time_limit
+from fetchbitd.pacing import within_time
 from fetchbitd.plans.plan import Plan, Setup
+from fetchbitd.pool.calls import MOST_ROWS, Caller, counter
 from fetchbitd.pool.loops import KERNEL
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Feed, Pool, Tally
+from fetchbitd.pool.table import Array
 
 __all__ = ["Engine", "Limits", "Session"]
 
@@ -39,13 +38,19 @@ class Engine:
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self._cache = Cache()
+        self._cache = Cache(self._drop_calls)
         self._tally = Tally()
-        self._variates: dict[str, int] = defaultdict(int)
-        self.scalars = Scalars(self._plan_of_one, lambda: self.limits.weights, self._variates)
+        self._variates: dict[str, Array] = defaultdict(counter)
+        self._sessions: weakref.WeakSet[Session] = weakref.WeakSet()
 
-    def session(self, feed: Feed) -> Session:
-        return Session(Pool(feed, self._tally), self._sampler)
+    def session(self, feed: Feed, at_hand: Callable[[], memoryview] | None = None) -> Session:
+        self._sessions.add(session := Session(Pool(feed, self._tally), self._sampler, at_hand))
+        return session
+
+    def _drop_calls(self) -> None:
+        """Prepared calls must not keep alive the tables that leave the cache."""
+        for session in self._sessions:
+            session.drop_calls()
 
     def draw(
         self,
@@ -62,20 +67,33 @@ class Engine:
         `total` is the size of the whole call, if this request is a part of one. `each` holds an
         array or a list for each parameter that differs by variate.
         """
-        if size is None and not (each or total):
-            result = self.scalars.draw(session, law, params)
-            if result is not None:
-                return result
+        each = each or {}
+        if each and not check_columns(each, size):
+            return np.empty(0, float if find_law(law).scale else np.int64)
+        bound, count = self._bind(law, params, each), 1 if size is None else size
+        session.begin()
         session.total = max(total or 0, size or 0)
-        if not each:
-            result = self._draw_shared(session, law, params, size)
-        elif check_columns(each, size):
-            broadcast = self._broadcast(law, params, size or 0, each)
-            with _forgetting(session.pool):
-                result = broadcast.draw(session)
-        else:
-            result = np.empty(0, float if find_law(law).scale else np.int64)
-        self._variates[law] += 1 if size is None else size
+        # Over the wire, an array's type must not depend on whether a prepared call served it.
+        is_small = session.total <= MOST_ROWS and not total and (session.is_local or size is None)
+        if is_small and (result := bound.run_prepared(session, params, each, size)) is not None:
+            return result
+        plan = None
+        if each:
+            broadcast = self._broadcast(bound, params, count, each)
+            session.is_drawing = True
+            result = broadcast.draw(session)
+        elif (result := self._without_table(session, bound, params, size)) is None:
+            plan = self._plan(law, params)
+            self._check_size(plan, size)
+            sampler = session.sampler(plan, count, past=bound.calls_for_a_table)
+            session.is_drawing = True
+            result = sampler.one(session.pool) if size is None else sampler.many(session.pool, size)
+        session.is_drawing = False
+        self._variates[law] += count
+        if is_small and session.loan:
+            most = min(MOST_ROWS, self.limits.weights, self.limits.reply_bytes // 8)
+            caller = Caller(session.loan, session.is_local, most, self._variates[law], counter())
+            bound.prepare(session, caller, params, plan)
         return result
 
     def check(
@@ -85,14 +103,17 @@ class Engine:
         if not each:
             self._check_size(self._plan(law, params), size)
         elif check_columns(each, size):
-            self._broadcast(law, params, size or 0, each)
+            self._broadcast(self._bind(law, params, each), params, size or 0, each)
 
     def cost(self, law: str, params: Mapping[str, Any], rate: float | None) -> dict[str, Any]:
         """Bits a variate, and variates a second from a source of `rate` bits a second."""
         plan = self._plan(law, params)
-        with time_limit(self.limits.setup_seconds):
-            lower_bound = max(plan.lower_bound(), 0.0)
-            expected = plan.expected() if plan.expected else lower_bound
+
+        def both() -> tuple[float, float | None]:
+            least = max(plan.lower_bound(), 0.0)
+            return least, plan.expected() if plan.expected else least
+
+        lower_bound, expected = within_time(self.limits.setup_seconds, both)
         return {
             "lower_bound": lower_bound,
             "expected": expected,
@@ -104,12 +125,13 @@ class Engine:
         return [law.describe() for law in CATALOGUE.values()]
 
     def counters(self) -> dict[str, Any]:
+        variates = {law: count.item() for law, count in self._variates.copy().items()}
         return {
             "bits_used": self._tally.bits_used,
             "bits_recycled": self._tally.bits_recycled,
-            "variates": sum(self._variates.values()),
+            "variates": sum(variates.values()),
             "kernel": self.kernel,
-            "variates_by_law": dict(self._variates),
+            "variates_by_law": variates,
             "cache_bytes": self._cache.nbytes,
         }
 
@@ -117,29 +139,14 @@ class Engine:
         most = self.limits.weights
         return (law, *[(name, freeze(name, value, most)) for name, value in params.items()])
 
-    def _plan(self, law: str, params: Mapping[str, Any], key: Hashable = None) -> Plan:
-        key = key or self._key(law, params)
+    def _plan(self, law: str, params: Mapping[str, Any]) -> Plan:
+        key = self._key(law, params)
         plan: Plan | None = self._cache.get(key)
         if plan is None:
-            with time_limit(self.limits.setup_seconds):
-                plan = find_law(law).plan_for(params)
+            plan = within_time(self.limits.setup_seconds, find_law(law).plan_for, params)
             plan.key = digest(plan.key or key)
             plan.nbytes += sum(map(footprint, params.values()))
             self._cache.put(key, plan, plan.nbytes, self.limits.cache_bytes)
-        return plan
-
-    def _plan_of_one(self, key: Hashable, law: str, params: Mapping[str, Any]) -> Plan:
-        """`_plan` for the short path, whose own key is quicker to make."""
-        plan: Plan | None = self._cache.get(key)
-        if plan is None:
-            # `Local` hands over the caller's own lists and NumPy's scalars.
-            plain = {
-                name: value.item() if isinstance(value, np.generic) else copy(value)
-                for name, value in params.items()
-            }
-            plan = self._plan(law, plain)
-            self._cache.put(key, plan, plan.nbytes, self.limits.cache_bytes)
-        self._check_size(plan, None)
         return plan
 
     def _check_size(self, plan: Plan, size: int | None) -> None:
@@ -153,82 +160,50 @@ class Engine:
         if count * max(plan.variate_bytes, 1) > self.limits.reply_bytes:
             raise too_large_a_reply(self.limits.reply_bytes)
 
-    def _sampler(self, plan: Plan, depth: int, slabs: int) -> Sampler:
+    def _sampler(self, plan: Plan, depth: int, slabs: int, may_build: bool) -> Sampler | None:
         key = (depth, slabs, plan.key)
         sampler: Sampler | None = self._cache.get(key)
         if sampler is None:
-            with time_limit(self.limits.setup_seconds):
-                sampler = plan.build(Setup(depth, slabs))
+            if not may_build:
+                return None
+            sampler = within_time(self.limits.setup_seconds, plan.build, Setup(depth, slabs))
             self._cache.put(key, sampler, sampler.nbytes + plan.nbytes, self.limits.cache_bytes)
         return plan.finish(sampler) if plan.finish else sampler
 
-    def _row_method(self, law: Law, params: Mapping[str, Any], has_ends: bool) -> RowMethod | None:
-        """The law's method with no table, for the options among `params`."""
-        names = {"within", *(parameter.name for parameter in law.parameters)}
+    def _bind(self, name: str, params: Mapping[str, Any], each: Mapping[str, Any]) -> Bound:
+        law = find_law(name)
+        names = tuple(p.name for p in law.parameters if p.name in params or p.name in each)
+        if "within" in each or params.get("within") is not None:
+            names += ("within",)
         options = {name: value for name, value in params.items() if name not in names}
-        key = (has_ends, self._key(law.name, options))
-        if (found := self._cache.get(key)) is None:
-            found = [method_for(law, options, has_ends)]
+        key = (names, self._key(name, options))
+        bound: Bound | None = self._cache.get(key)
+        if bound is None:
+            bound = Bound(law, names, options, key)
             nbytes = 4096 + sum(map(footprint, options.values()))
-            self._cache.put(key, found, nbytes, self.limits.cache_bytes)
-        method: RowMethod | None = found[0]
-        return method
-
-    def _draw_shared(
-        self, session: Session, law: str, params: Mapping[str, Any], size: int | None
-    ) -> Any:
-        key, count = self._key(law, params), 1 if size is None else size
-        record = find_law(law)
-        if count and record.varying:
-            has_earned = session.earns_table(key, max(count, session.total))
-            if not (has_earned and record.earns_tables):
-                result = self._without_table(session, record, params, size)
-                if result is not None:
-                    return result
-        plan = self._plan(law, params, key)
-        self._check_size(plan, size)
-        sampler = session.sampler(plan, count)
-        with _forgetting(session.pool):
-            return sampler.one(session.pool) if size is None else sampler.many(session.pool, size)
+            self._cache.put(key, bound, nbytes, self.limits.cache_bytes)
+        return bound
 
     def _without_table(
-        self, session: Session, law: Law, params: Mapping[str, Any], size: int | None
+        self, session: Session, bound: Bound, params: Mapping[str, Any], size: int | None
     ) -> Any:
-        """None, with no bit spent, if these parameters need a table."""
-        method = self._row_method(law, params, params.get("within") is not None)
-        if not (method and method.serves_shared) or (values := shared_values(law, params)) is None:
+        """None if these parameters go to a plan."""
+        most = self.limits.weights, self.limits.reply_bytes
+        if (rows := bound.choose(session, params, 1 if size is None else size, most)) is None:
             return None
-        rows = Rows(values, size or 1, are_shared=True)
-        is_too_large = rows.size * method.variate_bytes(rows) > self.limits.reply_bytes
-        if is_too_large or not method.is_thrifty(values):
-            return None
-        with _forgetting(session.pool):
-            if size is None and not any(isinstance(value, Near) for value in values):
-                return method.one(session, values)
-            return method.shared(session, rows, size is None)
+        assert bound.method
+        session.is_drawing = True
+        result = bound.method.shared(session, rows, size is None)
+        session.is_drawing = False
+        return result
 
     def _broadcast(
-        self, name: str, params: Mapping[str, Any], size: int, each: Mapping[str, Any]
+        self, bound: Bound, params: Mapping[str, Any], size: int, each: Mapping[str, Any]
     ) -> Broadcast:
         def plan_of(row: Mapping[str, Any]) -> Plan:
-            plan = self._plan(name, row)
+            plan = self._plan(bound.law.name, row)
             self._check_size(plan, size)
             return plan
 
-        law = find_law(name)
-        method = self._row_method(law, params, "within" in each or params.get("within") is not None)
         limits = self.limits.weights, self.limits.reply_bytes
-        return Broadcast(law, params, each, size, method, plan_of, *limits)
-
-
-class _forgetting:
-    """After a failed draw, the pool's state may depend on what was not returned."""
-
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
-
-    def __enter__(self) -> None: ...
-
-    def __exit__(self, kind: object, *_: object) -> None:
-        if kind is not None:
-            self._pool.reset()
+        return Broadcast(bound.law, params, each, size, bound.method, plan_of, *limits)

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from typing import Any
 
@@ -23,7 +23,8 @@ _LARGE_POWER = re.compile(r"\^|\*\*|gamma|[eE][+-]?\d{4}")
 class Cache:
     """The least recently used entries go first. No variate depends on what is here."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_eviction: Callable[[], None]) -> None:
+        self._on_eviction = on_eviction
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self.nbytes = 0
 
@@ -38,7 +39,9 @@ class Cache:
         if nbytes <= limit and key not in self._entries:
             self._entries[key] = value, nbytes
             self.nbytes += nbytes
-        while self.nbytes > limit:
+        if self.nbytes > limit:
+            self._on_eviction()
+        while self.nbytes > limit and self._entries:
             self.nbytes -= self._entries.popitem(last=False)[1][1]
 
 

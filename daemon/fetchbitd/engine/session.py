@@ -1,49 +1,109 @@
-"""One client's pool, and how much it has used each law."""
+"""One client's pool, its prepared calls, and its history, on which the choice of method rests."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
 
+from fetchbit.errors import SourceUnavailable
 from fetchbitd.plans.plan import Plan
+from fetchbitd.pool import loops
+from fetchbitd.pool.calls import Caller, Loan, Prepared, counter
 from fetchbitd.pool.sampler import Sampler
-from fetchbitd.pool.store import Pool
+from fetchbitd.pool.store import Feed, Pool
+from fetchbitd.pool.table import Array
 
 FEWEST_SLABS = 32  # about two milliseconds of set-up
-MOST_COUNTED = 256  # tables, and sets of parameters, whose use a session remembers
+MOST_COUNTED = 512  # tables, and sets of parameters, whose use a session remembers: 100 kB each
+MOST_PREPARED = 256  # calls, of about 2 kB each
 
-# Parameters earn a table once drawing without one has taken about as long as a table's set-up.
-VARIATES_FOR_A_TABLE = 4096
-LEAST_CHARGE = 16  # for a call, in variates. So 256 single calls earn a table too.
+# Gives a plan's sampler for a depth and a number of slabs. With False, only if it is at hand.
+Build = Callable[[Plan, int, int, bool], Any]
 
 
 class Session:
-    """The counts are the session's own, so that its variates do not depend on other clients."""
+    """The counts are the session's own, so that its variates do not depend on other clients.
 
-    def __init__(self, pool: Pool, build: Callable[[Plan, int, int], Sampler]) -> None:
+    Prepared calls only save time, so they may be dropped at any moment. `calls` has them by the
+    law's name and the names given, `bound` by their `Bound`, and `tables` by values too.
+    """
+
+    def __init__(self, pool: Pool, build: Build, at_hand: Callable[[], memoryview] | None) -> None:
+        """A caller in this process gives `at_hand`, which peeks and never waits."""
         self.pool, self._build = pool, build
+        self.is_local, self.at_hand = at_hand is not None, at_hand or partial(_peek, pool.feed)
+        self.loan = Loan(pool) if loops.KERNEL == "c" and pool.compiled else None
         self.total = 0  # the size of the call that is being served, over all its parts
-        self._uses: dict[Hashable, int] = {}
-        self._charges: dict[Hashable, int] = {}
+        self.is_drawing = False  # True from a draw's first bit until it has succeeded
+        self.calls: dict[tuple[str, ...], Prepared] = {}
+        self.bound: dict[Hashable, Prepared] = {}
+        self.tables: dict[Hashable, Prepared] = {}
+        self.charges: dict[Hashable, float] = {}
+        self._uses: dict[Hashable, Array] = {}
 
-    def sampler(self, plan: Plan, count: int, total: int | None = None) -> Sampler:
-        """A plan's sampler, for `count` more variates of `total`.
+    def begin(self) -> None:
+        """Make the pool ready for Python."""
+        if self.loan:
+            self.loan.take_back()
+        if self.is_drawing:  # a draw failed, so the state may depend on what was not returned
+            self.pool.reset()
+            self.is_drawing = False
 
-        Sixteen times the variates earn four times the slabs, so set-up and waste both stay small.
-        """
-        if slabs := plan.most_slabs:
-            uses = _add(self._uses, plan.key, count * plan.draws_each)
-            if total := self.total if total is None else total:
-                uses = max(uses, total * plan.draws_each)
-            earned = FEWEST_SLABS << (2 * (uses.bit_length() // 4))
-            slabs = earned if earned < slabs else slabs
-        return self._build(plan, self.pool.depth, slabs)
+    def drop_calls(self) -> None:
+        for prepared in (self.calls, self.bound, self.tables):
+            prepared.clear()
 
-    def earns_table(self, key: Hashable, count: int) -> bool:
-        """Count `count` more variates with the parameters that `key` stands for."""
-        charge = count if count > LEAST_CHARGE else LEAST_CHARGE
-        return _add(self._charges, key, charge) >= VARIATES_FOR_A_TABLE
+    def sampler(self, plan: Plan, count: int, total: int | None = None, past: int = 0) -> Sampler:
+        """A plan's sampler, for `count` more variates of `total`, after `past` of them at least."""
+        uses = 0
+        if plan.most_slabs:
+            if plan.key not in self._uses:
+                self._make_room(self._uses, lambda used: used.item())
+                self._uses[plan.key] = counter()
+            used = self._uses[plan.key]
+            used[0] = uses = min(max(used.item(), past) + count * plan.draws_each, 2**62)
+            uses = max(uses, (self.total if total is None else total) * plan.draws_each)
+        sampler: Sampler = self._build(plan, self.pool.depth, _slabs(plan, uses), True)
+        return sampler
+
+    def in_use(self, plan: Plan, caller: Caller) -> tuple[Any, Caller]:
+        """A plan's present sampler, if it is at hand, and a caller that stops when it grows."""
+        uses = 0
+        if plan.most_slabs:
+            if (used := self._uses.get(plan.key)) is None or plan.draws_each != 1:
+                return None, caller
+            uses, caller = used.item(), caller._replace(uses=used)
+            if _slabs(plan, uses) < plan.most_slabs:
+                caller = caller._replace(most_uses=8 << (uses.bit_length() // 4 * 4))
+        return self._build(plan, self.pool.depth, _slabs(plan, uses), False), caller
+
+    def charge(self, key: Hashable, cost: float) -> float:
+        """Add to what has been spent on the values that `key` stands for, and give the sum."""
+        charges = self.charges
+        if (spent := charges.get(key)) is None:
+            spent = 0
+            if len(charges) >= MOST_COUNTED:
+                self._make_room(charges, float)
+        charges[key] = spent = spent + cost
+        return spent
+
+    def _make_room(self, counts: dict[Hashable, Any], size: Callable[[Any], float]) -> None:
+        """When they are too many, keep the quarter that were used the most."""
+        if len(counts) >= MOST_COUNTED:
+            kept = sorted(counts.copy().items(), key=lambda entry: -size(entry[1]))
+            if counts is self._uses:
+                self.drop_calls()
+            self.tables.clear()
+            counts.clear()
+            counts.update(kept[: MOST_COUNTED // 4])
 
 
-def _add(counts: dict[Hashable, int], key: Hashable, count: int) -> int:
-    total = counts[key] = counts.pop(key, 0) + count
-    if len(counts) > MOST_COUNTED:
-        del counts[next(iter(counts))]
-    return total
+def _peek(feed: Feed) -> memoryview:
+    try:
+        return feed.peek()
+    except SourceUnavailable:
+        return memoryview(b"")
+
+
+def _slabs(plan: Plan, uses: int) -> int:
+    """Sixteen times the variates earn four times the slabs, so set-up and waste both stay small."""
+    return min(FEWEST_SLABS << (2 * (uses.bit_length() // 4)), plan.most_slabs)

@@ -14,6 +14,10 @@ from fetchbitd.plans.shaped import Shaped
 
 METHOD_OPTIONS = (text("method", "the name of a method", "auto"), flag("recycle", True))
 
+# Microseconds to build a table. Like a `RowMethod`'s costs it is stated and never timed, since the
+# clock must not choose how a variate is drawn.
+TABLE_COST = 5000.0
+
 
 @dataclass(frozen=True)
 class Law:
@@ -40,7 +44,7 @@ class Law:
     masses: Callable[..., Masses] | None = None
     shaped: Callable[..., Shaped] | None = None
     varying: Callable[..., RowMethod | None] | None = None
-    earns_tables: bool = True  # False if `varying` is the quicker way for fixed parameters too
+    table_cost: float = TABLE_COST  # infinite if `varying` is the quicker way for any call
 
     def plan_for(self, params: Mapping[str, Any]) -> Plan:
         values = read_values(self.name, (*self.parameters, *self.options, *METHOD_OPTIONS), params)

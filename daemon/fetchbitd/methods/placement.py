@@ -16,6 +16,7 @@ from fetchbitd.graphs.floats import Floats, Format
 from fetchbitd.graphs.shape import Ends
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool import loops
+from fetchbitd.pool.calls import Caller, Prepared
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
@@ -286,3 +287,15 @@ class Placed(Sampler):
             *self._inner.parts(pool, count * (self._dim or 1)), in_place=True
         )
         return values if self._dim is None else values.reshape(count, self._dim)
+
+    def prepare(self, caller: Caller) -> Prepared | None:
+        if self._dim or not (cells := self._inner.prepare(caller)):
+            return None
+        one, many = self._placement.one, self._placement.many
+
+        def call(size: int | None) -> Any:
+            if (drawn := cells(size)) is None:
+                return None
+            return one(drawn) if size is None else many(drawn, {}, in_place=True)
+
+        return call

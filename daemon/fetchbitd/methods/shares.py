@@ -15,6 +15,7 @@ from gmpy2 import mpq
 from fetchbitd.exact.doubles import Ball
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import power_of_two
+from fetchbitd.exact.trace import Number, where
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.sampler import Sampler
@@ -76,18 +77,19 @@ class Tree:
         kept 2^500 times too large, so that only the last step can round one that matters to a
         subnormal. An h under 2^-1000 may be off by more, but its part is then 0 anyway.
         """
-        small = _exp()(abs(logits) * -0.5)[0]
         with np.errstate(under="ignore"):
-            large = 1 / (small * small + 1)
-            left, right = np.where(logits > 0, small, 1), np.where(logits > 0, 1, small)
-            shares, done = np.empty((self.size, logits.shape[1])), 0
-            shares[0] = 2.0**500
-            for starts, middles, _ in self._levels:
-                own = slice(done, done := done + len(starts))
-                whole = shares[starts] * large[own]
-                shares[starts] = whole * left[own] * left[own]
-                shares[middles] = whole * right[own] * right[own]
-            return np.maximum(shares * 2.0**-500, LEAST_DOUBLE)
+            return np.maximum(self.scaled(*_factors()(logits)) * 2.0**-500, LEAST_DOUBLE)
+
+    def scaled(self, large: Array, left: Array, right: Array) -> Array:
+        """2^500 times the shares, from a line of each of the `factors` for each split."""
+        shares, done = np.empty((self.size, *large.shape[1:]), large.dtype), 0
+        shares[0] = 2.0**500
+        for starts, middles, _ in self._levels:
+            own = slice(done, done := done + len(starts))
+            whole = shares[starts] * large[own]
+            shares[starts] = whole * left[own] * left[own]
+            shares[middles] = whole * right[own] * right[own]
+        return shares
 
     def fractions(self, logits: Sequence[mpq], bits: int) -> list[mpq]:
         """One vector. Each share is right to `bits` significant bits, and they add up to 1."""
@@ -102,9 +104,15 @@ class Tree:
         return values
 
 
+def factors(logit: Number) -> list[Number]:
+    """The larger part of a split, and the square roots of what turns it into each of the parts."""
+    small = Ball(abs(logit) * -0.5).exp().mid
+    return [1 / (small * small + 1), where(logit > 0, small, 1), where(logit > 0, 1, small)]
+
+
 @cache
-def _exp() -> Program:
-    return Program.of(lambda x: [Ball(x).exp().mid], 1)
+def _factors() -> Program:
+    return Program.of(factors, 1)
 
 
 class Source(NamedTuple):

@@ -1,8 +1,6 @@
 """A law of location and scale, with a new loc and scale for every variate, from one table."""
 
 import math
-from array import array
-from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -14,7 +12,7 @@ from fetchbitd.methods.slabs import Slabs
 from fetchbitd.pool import loops
 from fetchbitd.pool.placing import Fineness, Row, place
 from fetchbitd.pool.sampler import Sampler
-from fetchbitd.pool.store import WORD, Pool, stuck_source
+from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import MAX_RESTARTS, Array, Table
 
 Column = Array | float  # a double for each row, in C order, or one for all
@@ -53,7 +51,7 @@ class Spread(Sampler):
 
     def __init__(self, slabs: Slabs | None, depth: int) -> None:
         self._slabs = slabs
-        self._table = slabs.table if slabs else Table(depth, [1 << depth], [0], lambda *_: None)
+        self.table = slabs.table if slabs else Table(depth, [1 << depth], [0], lambda *_: None)
         self.nbytes = slabs.nbytes if slabs else 4096
 
     def place_many(
@@ -67,15 +65,8 @@ class Spread(Sampler):
             out[done] = self._by_hand(pool, row, fineness)
             return done + 1
 
-        loops.run_loop(pool, count, step, "placing", out, *self._table.views, columns, fineness)
+        loops.run_loop(pool, count, step, "placing", out, self.table.arrays, columns, fineness)
         return out
-
-    def place_one(self, pool: Pool, row: tuple[Any, Any, Any], fineness: Fineness) -> float:
-        if loops.KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD:
-            out = _ONE[:]
-            if loops.run_ahead(pool, "placing", 0, 1, (out, *self._table.views, row, fineness)):
-                return out[0]
-        return self._by_hand(pool, Row(*row), fineness)
 
     def _by_hand(self, pool: Pool, row: Row, fineness: Fineness) -> float:
         if not row.scale:
@@ -86,7 +77,7 @@ class Spread(Sampler):
 
     def one(self, pool: Pool) -> Box:
         """A box, drawn as by `Table.draw` but for the last fair bits."""
-        table = self._table
+        table = self.table
         for _ in range(MAX_RESTARTS):
             value = pool.uniform(1 << table.depth)
             if value < table.covered:
@@ -116,9 +107,6 @@ class Spread(Sampler):
         start, stop = mpq(x) - mpq(gap) / 2, mpq(x) + mpq(gap) / 2
         share = max(min(high, stop) - max(low, start), 0) / mpq(gap)
         return pool.bernoulli(int(share.numerator), int(share.denominator))
-
-
-_ONE = array("d", [0])
 
 
 def _range(index: int, shift: int, row: Row, fineness: Fineness) -> tuple[mpq, mpq]:

@@ -1,6 +1,7 @@
 """Equally likely outcomes: bytes, integers, and orders."""
 
 from fetchbitd.pacing import checkpoint
+from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.loops import shuffled, uniforms
 from fetchbitd.pool.sampler import Sampler, pack
 from fetchbitd.pool.store import Pool
@@ -31,6 +32,13 @@ class Integers(Sampler):
     def many(self, pool: Pool, count: int) -> Array:
         return uniforms(pool, self._low, self._n, count)
 
+    def prepare(self, caller: Caller) -> Prepared | None:
+        if type(self) is not Integers or not -(2**63) <= self._low < self._low + self._n < 2**63:
+            return None
+        call = caller.call(Loop.UNIFORMS, True, [Argument(0, WHOLE), Argument(1, WHOLE)])
+        low, high = int(self._low), int(self._low + self._n)
+        return lambda size: call(size, low, high)
+
 
 class Permutation(Sampler):
     """Each order of range(n) with probability 1/n!, for log2 n! bits.
@@ -46,6 +54,17 @@ class Permutation(Sampler):
 
     def many(self, pool: Pool, count: int) -> Array:
         return shuffled(pool, self._n, count * self._n).reshape(count, self._n)
+
+    def prepare(self, caller: Caller) -> Prepared | None:
+        call, n = caller.uncounted().call(Loop.SHUFFLE, True, [Argument(0, WHOLE)]), self._n
+
+        def whole(size: int | None) -> Array | None:
+            if size is not None or (order := call(n, n)) is None:
+                return None
+            caller.variates[0] += 1
+            return order
+
+        return whole if caller.is_local else None
 
 
 class Distinct(Integers):

@@ -8,6 +8,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import Real
+from fetchbitd.exact.trace import Number, where
 from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.floats import DOUBLE_PRECISION
 from fetchbitd.graphs.grid import Grid
@@ -20,7 +21,9 @@ from fetchbitd.plans.accuracy import DEFAULT_BITS
 from fetchbitd.plans.continuous import DEFAULT_EPS
 from fetchbitd.plans.plan import Plan, Setup
 from fetchbitd.plans.shaped import MOST_SLABS
+from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.placing import DOMAIN, STEP_BITS, Fineness
+from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
 FINE_STEP = 2.0**-39  # of the usual table: no slab is ever so narrow
@@ -72,6 +75,9 @@ class Located(RowMethod):
 
     The shape must have no pole and a peak near 0. A flat one is taken to leave out its upper end.
     """
+
+    row_cost, call_cost = 0.02, 0
+    _rows: Program | None = None
 
     def __init__(
         self, shape: Shape, columns: Callable[..., Columns], eps: float | None, bits: int | None
@@ -143,13 +149,21 @@ class Located(RowMethod):
                 np.copyto(out, np.nextafter(high, low), where=is_at_end)
         return out, NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        row = self._columns(*values)
-        if not (self._least_shared_scale <= row[1] < DOMAIN and -DOMAIN < row[0] < DOMAIN):
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        spread, caller = context.in_use(self._plan, caller)
+        if spread is None:
             return None
-        spread: Any = context.sampler(self._plan, 1)
-        x = spread.place_one(context.pool, row, self._fineness)
-        return math.nextafter(values[1], values[0]) if self._is_open and x >= values[1] else x
+        self._rows = self._rows or Program.of(self._row, len(arguments))
+        details = self._rows.code, spread.table.arrays, self._fineness
+        return caller.call(Loop.PLACING, False, arguments, *details)
+
+    def _row(self, *values: Number) -> list[Number]:
+        """For a prepared call: the columns, with a scale of 0 if it is left, and an upper end."""
+        loc, scale, tail = self._columns(*values)
+        is_served = (scale >= self._least_shared_scale) & (scale < DOMAIN) & (abs(loc) < DOMAIN)
+        return [loc, where(is_served, scale, 0), tail, values[1] if self._is_open else math.inf]
 
 
 def _step_for(eps: float, scale: float) -> float:

@@ -1,38 +1,43 @@
 /* Draws from floors that are worked out on the spot: the twins of floors.py. */
 
-static void run_rows(Run *run, u64 *out, const double *weights, Py_ssize_t length, double room)
+/* `stride` is `length`, or 0 if all the draws are from one row. With `removes`, each winner's weight
+ * becomes 0. `ends` has room for `length` + 1 words. */
+WITH_CLONES
+static void run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_ssize_t stride,
+                     bool removes, double room, u64 *ends)
 {
     State state = run->state;
     const Source source = run->source;
     Py_ssize_t done = run->done;
     double sizes = 1;
-    for (const Py_ssize_t stop = run->stop; done < stop; done++) {
-        const double *row = weights + done * length;
-        double total = 0;
-        for (Py_ssize_t i = 0; i < length; i++)
-            total += row[i];
-        const double factor = room / total;
+    for (const Py_ssize_t first = done, stop = run->stop; done < stop; done++) {
+        double *row = weights + done * stride;
+        if (done == first || stride || removes) {
+            double total = 0;
+            for (Py_ssize_t i = 0; i < length; i++)
+                total += row[i];
+            if (UNUSUAL(!(total > 0x1p-900 && total < 0x1p900)))
+                break;
+            const double factor = room / total;
+            u64 end = ends[0] = 0;
+            for (Py_ssize_t i = 0; i < length; i++)
+                ends[i + 1] = end += (int64_t)(row[i] * factor);
+        }
         State next = state;
         u64 value;
-        if (UNUSUAL(!(total > 0x1p-900 && total < 0x1p900)
-                    || !uniform(&next, source, 1ull << DEPTH, &value) || starved(&next, source)))
+        if (UNUSUAL(!uniform(&next, source, 1ull << DEPTH, &value) || starved(&next, source)
+                    || value >= ends[length]))
             break;
-        /* No early exit: where it would come cannot be predicted. */
-        u64 end = 0, start = 0;
-        Py_ssize_t index = 0;
-        for (Py_ssize_t i = 0; i < length; i++) {
-            u64 size = (int64_t)(row[i] * factor);
-            end += size;
-            start += size & -(u64)(end <= value);
-            index += end <= value;
-        }
-        if (UNUSUAL(index == length))
-            break;
-        u64 size = (int64_t)(row[index] * factor);
-        recycle(&next, value - start, size);
+        Py_ssize_t index = 0; /* by bisection, with no branch that depends on the draw */
+        for (Py_ssize_t left = length; left > 1; left -= left / 2)
+            index += (left / 2) & -(Py_ssize_t)(ends[index + left / 2] <= value);
+        u64 size = ends[index + 1] - ends[index];
+        recycle(&next, value - ends[index], size);
         tally(run, &sizes, size);
         state = next;
         out[done] = index;
+        if (removes)
+            row[index] = 0;
     }
     run->recycled += log2(sizes);
     run->state = state;

@@ -5,6 +5,8 @@
  */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <structmember.h>
+
 #include <float.h>
 #include <math.h>
 #include <stdbool.h>
@@ -13,7 +15,8 @@
 
 /* The bounds in doubles are proved for operations that each round once, to a double. Where that
  * cannot be had the build fails, and Python does the work. The build also turns off contraction. */
-#if (FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16) || defined(__FAST_MATH__)
+#if (FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16) || defined(__FAST_MATH__) \
+    || __FINITE_MATH_ONLY__ || (defined(__GCC_IEC_559) && __GCC_IEC_559 < 1)
 #error "the kernel needs IEEE 754 arithmetic in doubles"
 #endif
 
@@ -28,6 +31,11 @@
 
 #include "_numbers.h"
 
+#include "_arguments.h"
+#include "_loan.h"
+
+#include "_call.h" /* after all the loops that it runs */
+
 /* A constant width gives each integer type a loop of its own. */
 #define FOR_WIDTH(loop, run, out, ...)                             \
     Py_BEGIN_ALLOW_THREADS                                         \
@@ -38,35 +46,6 @@
     case 8: loop(run, (out).buf, 8, __VA_ARGS__); break;           \
     }                                                              \
     Py_END_ALLOW_THREADS
-
-static bool begin(Run *run, PyObject *start, Py_ssize_t count)
-{
-    unsigned long long z, m;
-    unsigned char spare;
-    if (!PyArg_ParseTuple(start, "KKbiy*nn", &z, &m, &spare, &run->spared, &run->view, &run->done,
-                          &run->stop))
-        return false;
-    if (z >= m || run->spared < 0 || run->spared > 7 || run->done < 0 || run->stop > count) {
-        PyBuffer_Release(&run->view);
-        PyErr_SetString(PyExc_ValueError, "inconsistent pool state");
-        return false;
-    }
-    run->state = (State){z, m, -run->spared};
-    run->source = (Source){run->view.buf, run->view.len, spare, false};
-    run->recycled = 0;
-    return true;
-}
-
-static PyObject *finish(Run *run)
-{
-    int64_t bit = run->state.bit, taken = (bit + 7) >> 3;
-    int spared = (int)(8 * taken - bit);
-    int spare = (taken ? run->source.bytes[taken - 1] : run->source.spare) & ((1 << spared) - 1);
-    PyBuffer_Release(&run->view);
-    return Py_BuildValue("KKiinLLd", (unsigned long long)run->state.z,
-                         (unsigned long long)run->state.m, spare, spared, run->done,
-                         (long long)taken, (long long)(bit + run->spared), run->recycled);
-}
 
 static PyObject *uniforms(PyObject *Py_UNUSED(module), PyObject *args)
 {
@@ -85,23 +64,15 @@ static PyObject *uniforms(PyObject *Py_UNUSED(module), PyObject *args)
     return result;
 }
 
-static Table layout_of(const Py_buffer *entries, const Py_buffer *guide, const Py_buffer *slopes)
-{
-    const Entry *first = entries->buf;
-    return (Table){first, first + entries->len / sizeof(Entry) - 2, guide->buf,
-                   DEPTH - __builtin_ctzll(guide->len / 4),
-                   slopes->len == entries->len ? slopes->buf : NULL, NULL};
-}
-
 static PyObject *table(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *result = NULL;
-    Py_buffer out, entries, guide, slopes, parked;
+    Py_buffer out, parked;
+    Table layout;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*y*y*w*", &start, &out, &entries, &guide, &slopes, &parked))
+    if (!PyArg_ParseTuple(args, "Ow*O&w*", &start, &out, read_table, &layout, &parked))
         return NULL;
     if (begin(&run, start, out.len / out.itemsize)) {
-        Table layout = layout_of(&entries, &guide, &slopes);
         bool rotates = parked.len == sizeof(Pair[PARKED]);
         layout.parked = parked.buf;
         if (layout.slopes) {
@@ -116,9 +87,6 @@ static PyObject *table(PyObject *Py_UNUSED(module), PyObject *args)
         result = finish(&run);
     }
     PyBuffer_Release(&out);
-    PyBuffer_Release(&entries);
-    PyBuffer_Release(&guide);
-    PyBuffer_Release(&slopes);
     PyBuffer_Release(&parked);
     return result;
 }
@@ -164,15 +132,22 @@ static PyObject *rows(PyObject *Py_UNUSED(module), PyObject *args)
     Py_buffer out, weights;
     Py_ssize_t length;
     double room;
+    int removes;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*nd", &start, &out, &weights, &length, &room))
+    if (!PyArg_ParseTuple(args, "Ow*y*ndp", &start, &out, &weights, &length, &room, &removes))
         return NULL;
-    if (out.itemsize != 8 || length < 1 || weights.len / length != out.len) {
+    u64 *ends = NULL;
+    Py_ssize_t stride = weights.len == 8 * length ? 0 : length;
+    if (out.itemsize != 8 || length < 1 || (stride && weights.len / length != out.len)
+        || (removes && weights.readonly)) {
         PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
+    } else if (!(ends = PyMem_New(u64, length + 1))) {
+        PyErr_NoMemory();
     } else if (begin(&run, start, out.len / 8)) {
-        run_rows(&run, out.buf, weights.buf, length, room);
+        run_rows(&run, out.buf, weights.buf, length, stride, removes, room, ends);
         result = finish(&run);
     }
+    PyMem_Free(ends);
     PyBuffer_Release(&out);
     PyBuffer_Release(&weights);
     return result;
@@ -181,12 +156,12 @@ static PyObject *rows(PyObject *Py_UNUSED(module), PyObject *args)
 static PyObject *program(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *inputs, *result = NULL;
-    Py_buffer out, code, constants, memory, lanes, views[MOST_INPUTS];
+    Py_buffer out, memory, lanes, views[MOST_INPUTS];
     Machine machine;
     Run run;
     int by_hand;
-    if (!PyArg_ParseTuple(args, "Opw*nO!y*y*w*w*i", &start, &by_hand, &out, &machine.rows,
-                          &PyTuple_Type, &inputs, &code, &constants, &memory, &lanes,
+    if (!PyArg_ParseTuple(args, "Opw*nO!O&w*w*i", &start, &by_hand, &out, &machine.rows,
+                          &PyTuple_Type, &inputs, read_code, &machine.code, &memory, &lanes,
                           &machine.width))
         return NULL;
     int viewed = 0;
@@ -204,18 +179,15 @@ static PyObject *program(PyObject *Py_UNUSED(module), PyObject *args)
     }
     if (!PyErr_Occurred() && begin(&run, start, machine.rows)) {
         machine.out = out.buf;
-        machine.code = code.buf;
-        machine.lanes = lanes.len == sizeof(Pair[LANES]) ? lanes.buf : NULL;
+        machine.lanes = lanes.len == sizeof(Lanes) ? lanes.buf : NULL;
         machine.by_hand = by_hand;
-        load(&machine, memory.buf, constants.buf, constants.len);
+        load(&machine, memory.buf);
         run_program(&run, &machine);
         result = finish(&run);
     }
     while (viewed--)
         PyBuffer_Release(&views[viewed]);
     PyBuffer_Release(&out);
-    PyBuffer_Release(&code);
-    PyBuffer_Release(&constants);
     PyBuffer_Release(&memory);
     PyBuffer_Release(&lanes);
     return result;
@@ -224,13 +196,13 @@ static PyObject *program(PyObject *Py_UNUSED(module), PyObject *args)
 static PyObject *placing(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *given[3], *result = NULL;
-    Py_buffer out, entries, guide, slopes, views[3];
+    Py_buffer out, views[3];
+    Table layout;
     Input columns[3];
     Fineness fineness;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*y*y*(OOO)(ddddi)", &start, &out, &entries, &guide, &slopes,
-                          given, given + 1, given + 2, &fineness.step, &fineness.eps, &fineness.ratio,
-                          &fineness.relative, &fineness.bits))
+    if (!PyArg_ParseTuple(args, "Ow*O&(OOO)O&", &start, &out, read_table, &layout, given, given + 1,
+                          given + 2, read_fineness, &fineness))
         return NULL;
     int viewed = 0;
     for (int i = 0; i < 3 && !PyErr_Occurred(); i++) {
@@ -243,15 +215,12 @@ static PyObject *placing(PyObject *Py_UNUSED(module), PyObject *args)
         }
     }
     if (!PyErr_Occurred() && begin(&run, start, out.len / 8)) {
-        run_placing(&run, out.buf, layout_of(&entries, &guide, &slopes), columns, &fineness);
+        run_placing(&run, out.buf, layout, columns, &fineness);
         result = finish(&run);
     }
     while (viewed--)
         PyBuffer_Release(&views[viewed]);
     PyBuffer_Release(&out);
-    PyBuffer_Release(&entries);
-    PyBuffer_Release(&guide);
-    PyBuffer_Release(&slopes);
     return result;
 }
 
@@ -318,4 +287,10 @@ static PyMethodDef methods[] = {
 
 static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = methods};
 
-PyMODINIT_FUNC PyInit__kernel(void) { return PyModule_Create(&module); }
+PyMODINIT_FUNC PyInit__kernel(void)
+{
+    PyObject *made = find_numpy() ? PyModule_Create(&module) : NULL;
+    if (made && (PyModule_AddType(made, &LoanType) || PyModule_AddType(made, &CallType)))
+        Py_CLEAR(made);
+    return made;
+}

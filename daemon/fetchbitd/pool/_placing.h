@@ -8,26 +8,19 @@ typedef struct {
     int bits;
 } Fineness;
 
+static int read_fineness(PyObject *given, Fineness *it)
+{
+    return PyArg_ParseTuple(given, "ddddi", &it->step, &it->eps, &it->ratio, &it->relative, &it->bits);
+}
+
 typedef struct {
     double head, rest;
 } Sum;
 
 typedef enum { PLACED, HALVE, BY_HAND } Verdict;
 
-INLINE double from_bits(u64 word)
-{
-    double x;
-    memcpy(&x, &word, 8);
-    return x;
-}
-
 /* The power of two at or under a positive x. It is 0 for a subnormal. */
-INLINE double power_under(double x)
-{
-    u64 word;
-    memcpy(&word, &x, 8);
-    return from_bits(word & (0x7FFull << 52));
-}
+INLINE double power_under(double x) { return from_bits(to_bits(x) & (0x7FFull << 52)); }
 
 /* For an exponent from -1022 to 1023. */
 INLINE double two_to(int exponent) { return from_bits((u64)(1023 + exponent) << 52); }
@@ -123,7 +116,7 @@ static void run_placing(Run *run, double *out, Table table, const Input *columns
     for (; done < run->stop; done++) {
         double row[3];
         for (int i = 0; i < 3; i++)
-            row[i] = columns[i].column ? columns[i].column[done] : columns[i].value;
+            row[i] = value_at(columns[i], done);
         if (UNUSUAL(row[1] == 0)) {
             if (fineness->bits)
                 break;

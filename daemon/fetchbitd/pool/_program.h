@@ -8,21 +8,61 @@ enum { /* as in assembly.py */
     END, INPUT, OUTPUT, ADD, SUBTRACT, MULTIPLY, DIVIDE, MULTIPLY_ADD, SIZE_MULTIPLY_ADD, SIZE, SQRT,
     FLOOR, LESS, AT_MOST, WHERE, MINIMUM, MAXIMUM, POWER_OF_TWO, EXPONENT, UNIFORM, RECYCLE, WALK
 };
-enum { MOST_INPUTS = 32, MOST_OPERANDS = 15 };
+enum { MOST_INPUTS = 40, MOST_OPERANDS = 15 };
+enum { GROUP = 8, REGISTER = LANES + GROUP }; /* in doubles, as in assembly.py */
 
-typedef double Four __attribute__((vector_size(32), may_alias));
-typedef u64 FourWords __attribute__((vector_size(32), may_alias));
+/* What each step with no draw gives for the operands a, b and c. Adding 2^52 to a small integer
+ * leaves it in the low bits. */
+#define STEPS(STEP)                                                                              \
+    STEP(ADD, a + b)                                                                             \
+    STEP(SUBTRACT, a - b)                                                                        \
+    STEP(MULTIPLY, a * b)                                                                        \
+    STEP(DIVIDE, a / b)                                                                          \
+    STEP(MULTIPLY_ADD, a * b + c)                                                                \
+    STEP(SIZE_MULTIPLY_ADD, fabs(a) * b + c)                                                     \
+    STEP(SIZE, fabs(a))                                                                          \
+    STEP(SQRT, sqrt(a))                                                                          \
+    STEP(FLOOR, floor(a))                                                                        \
+    STEP(LESS, a < b ? 1.0 : 0.0)                                                                \
+    STEP(AT_MOST, a <= b ? 1.0 : 0.0)                                                            \
+    STEP(WHERE, either(a != 0, b, c))                                                            \
+    STEP(MINIMUM, either((b < a) | (b != b), b, a))                                              \
+    STEP(MAXIMUM, either((a < b) | (b != b), b, a))                                              \
+    STEP(POWER_OF_TWO,                                                                           \
+         from_bits(to_bits(either(a > -1022, a < 1023 ? a : 1023, -1022) + (0x1p52 + 1023)) << 52)) \
+    STEP(EXPONENT, from_bits(to_bits(fabs(a)) >> 52 | to_bits(0x1p52)) - (0x1p52 + 1023))
 
-/* A register holds LANES doubles. A constant holds four, and has a mask of 0. An input's number
- * stands in place of its mask. */
+/* With no branch, which could not be predicted. */
+INLINE double either(bool is_first, double first, double second)
+{
+    return from_bits(to_bits(second) ^ ((to_bits(first) ^ to_bits(second)) & -(u64)is_first));
+}
+
+/* Operands are the numbers of registers, of which the first hold the constants. The second operand
+ * of an input or an output is its own number. A walk's further operands stand in the instructions
+ * after it. */
 typedef struct {
-    int32_t place, mask;
-} Operand;
-
-typedef struct {
-    int32_t operation, result;
-    Operand operands[3]; /* a walk's further operands stand in the instructions after it */
+    uint16_t operation, result, operands[3];
 } Instruction;
+
+/* As `Assembly` in assembly.py. */
+typedef struct {
+    const Instruction *instructions;
+    const double *constants;
+    Py_ssize_t constant_count, registers, outputs, memory_doubles;
+    int has_lanes;
+} Code;
+
+static int read_code(PyObject *given, Code *code)
+{
+    Py_ssize_t length;
+    if (!PyArg_ParseTuple(given, "y#y#nnnp", &code->instructions, &length, &code->constants,
+                          &code->constant_count, &code->registers, &code->outputs,
+                          &code->memory_doubles, &code->has_lanes))
+        return 0;
+    code->constant_count /= sizeof(double);
+    return 1;
+}
 
 typedef struct {
     double instruction; /* 0 unless paused, since no program starts with a draw */
@@ -34,10 +74,12 @@ typedef struct {
     double value;
 } Input;
 
+INLINE double value_at(Input input, Py_ssize_t row) { return input.column ? input.column[row] : input.value; }
+
 typedef struct {
-    const Instruction *code;
+    Code code;
     Pause *pause;
-    Four *registers;
+    double *registers;
     Input inputs[MOST_INPUTS];
     double *out;
     Pair *lanes; /* NULL if the draws are on the pool's own pair */
@@ -46,11 +88,18 @@ typedef struct {
     bool by_hand; /* the pool is in a state that only Python handles */
 } Machine;
 
-static void load(Machine *machine, void *memory, const void *constants, size_t length)
+static void load(Machine *machine, void *memory)
 {
     machine->pause = memory;
-    machine->registers = (Four *)(((uintptr_t)(machine->pause + 1) + 63) & ~(uintptr_t)63);
-    memcpy(machine->registers, constants, length);
+    machine->registers = (double *)(((uintptr_t)(machine->pause + 1) + 63) & ~(uintptr_t)63);
+    for (Py_ssize_t i = 0; i < machine->code.constant_count * GROUP; i++)
+        machine->registers[i] = machine->code.constants[i / GROUP];
+}
+
+/* A constant's register holds one group of doubles, and any other holds LANES. */
+INLINE double *register_at(double *registers, size_t constants, size_t number)
+{
+    return registers + number * GROUP + (number < constants ? 0 : number - constants) * (REGISTER - GROUP);
 }
 
 INLINE bool is_range(double n) { return n >= 2 && n <= 0x1p40; }
@@ -107,7 +156,9 @@ INLINE bool draws(Run *run, const Machine *machine, const Instruction *now, int 
                   int count, int rows, double *sizes)
 {
     Pause *pause = machine->pause;
-    double *answers = (double *)(machine->registers + now->result), operands[MOST_OPERANDS];
+    const size_t constants = machine->code.constant_count;
+    double *answers = register_at(machine->registers, constants, now->result);
+    double operands[MOST_OPERANDS];
     int row = 0;
     if (pause->instruction) {
         row = (int)pause->row;
@@ -116,11 +167,12 @@ INLINE bool draws(Run *run, const Machine *machine, const Instruction *now, int 
     }
     for (; row < rows; row++) {
         for (int i = 0; i < count; i++) {
-            Operand operand = now[i / 3].operands[i % 3];
-            operands[i] = ((double *)(machine->registers + operand.place))[row & operand.mask];
+            size_t number = now[i / 3].operands[i % 3];
+            const double *values = register_at(machine->registers, constants, number);
+            operands[i] = values[number < constants ? 0 : row];
         }
         if (UNUSUAL(!draw(run, machine, operation, row, operands, answers + row, sizes))) {
-            *pause = (Pause){now - machine->code, row, operation, 0, {0}};
+            *pause = (Pause){now - machine->code.instructions, row, operation, 0, {0}};
             memcpy(pause->operands, operands, count * sizeof(double));
             return false;
         }
@@ -128,102 +180,94 @@ INLINE bool draws(Run *run, const Machine *machine, const Instruction *now, int 
     return true;
 }
 
-/* One loop for each way that the operands can be constants, so that no loop has to ask. */
-#define LOOP(value, a_moves, b_moves, c_moves)                                              \
-    for (int i = 0; i < fours; i++) {                                                       \
-        const Four A = a_moves ? a[i] : a0, B = b_moves ? b[i] : b0, C = c_moves ? c[i] : c0; \
-        (void)B, (void)C, result[i] = (value);                                              \
-    }
-#define BY_A(value, b, c) \
-    if (it.operands[0].mask) { LOOP(value, 1, b, c) } else { LOOP(value, 0, b, c) }
-#define BY_B(value, c) if (it.operands[1].mask) { BY_A(value, 1, c) } else { BY_A(value, 0, c) }
-#define OF_ONE(value) { LOOP(value, 1, 0, 0) } break /* constants alone are never traced */
-#define OF_TWO(value) BY_B(value, 0) break
-#define OF_THREE(value) if (it.operands[2].mask) { BY_B(value, 1) } else { BY_B(value, 0) } break
-#define BY_LANE(function, x) ((Four){function(x[0]), function(x[1]), function(x[2]), function(x[3])})
-#define MASK(condition) ((FourWords)(condition))
-#define CHOOSE(condition, x, y) \
-    (Four)((MASK(condition) & (FourWords)(x)) | (~MASK(condition) & (FourWords)(y)))
-#define SIZE_OF(x) (Four)((FourWords)(x) & (~0ull >> 1))
+/* The compiler turns the inner loop into vector instructions. A result is never its own operand. */
+#define ON_BLOCK(step, value)                                                              \
+    case step:                                                                             \
+        for (size_t i = 0; i < padded; i += GROUP, x += x_step, y += y_step, z += z_step) { \
+            _Pragma("GCC ivdep") _Pragma("GCC unroll 1")                                   \
+            for (size_t j = 0; j < GROUP; j++) {                                           \
+                const double a = x[j], b = y[j], c = z[j];                                 \
+                (void)b, (void)c, result[i + j] = (value);                                 \
+            }                                                                              \
+        }                                                                                  \
+        break;
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
-__attribute__((target_clones("avx2", "default")))
-#endif
+WITH_CLONES
 static void run_program(Run *run, const Machine *machine)
 {
-    Four *const registers = machine->registers;
-    const Four zero = {0}, one = zero + 1, least = zero - 1022, most = zero + 1023;
-    const Four whole = zero + 0x1p52; /* added to a small integer, it leaves it in the low bits */
+    double *const registers = machine->registers;
+    const size_t constants = machine->code.constant_count;
     double sizes = 1;
     while (run->done < run->stop) {
-        const int rows = (int)Py_MIN(machine->width, run->stop - run->done), fours = (rows + 3) / 4;
-        const Instruction *now = machine->code + (int)machine->pause->instruction;
+        const size_t rows = Py_MIN(machine->width, run->stop - run->done);
+        const size_t padded = (rows + GROUP - 1) / GROUP * GROUP;
+        const Instruction *now = machine->code.instructions + (int)machine->pause->instruction;
         for (; now->operation != END; now++) {
-            const Instruction it = *now;
-            const Four *a = registers + it.operands[0].place, *b = registers + it.operands[1].place;
-            const Four *c = registers + it.operands[2].place, a0 = *a, b0 = *b, c0 = *c;
-            Four *const result = registers + it.result;
-            switch (it.operation) {
-            case INPUT: {
-                const Input input = machine->inputs[it.operands[0].mask];
-                double *values = (double *)result;
-                /* The last four are filled whole: stray subnormals would be slow. */
-                result[fours - 1] = one;
-                if (input.column)
-                    memcpy(values, input.column + run->done, rows * sizeof(double));
-                else
-                    for (int row = 0; row < 4 * fours; row++)
-                        values[row] = input.value;
+            const uint16_t *numbers = now->operands;
+            const double *x = register_at(registers, constants, numbers[0]);
+            const double *y = register_at(registers, constants, numbers[1]);
+            const double *z = register_at(registers, constants, numbers[2]);
+            const size_t x_step = GROUP * (numbers[0] >= constants);
+            const size_t y_step = GROUP * (numbers[1] >= constants);
+            const size_t z_step = GROUP * (numbers[2] >= constants);
+            double *const result = register_at(registers, constants, now->result);
+            switch (now->operation) {
+            STEPS(ON_BLOCK)
+            case INPUT: /* the padding is filled too, as stray subnormals would be slow */
+                for (size_t row = 0; row < padded; row++)
+                    result[row] = row < rows ? value_at(machine->inputs[numbers[1]], run->done + row) : 1;
                 break;
-            }
-            case OUTPUT: {
-                const double *values = (const double *)a;
-                double *out = machine->out + it.result * machine->rows + run->done;
-                if (it.operands[0].mask)
-                    memcpy(out, values, rows * sizeof(double));
-                else
-                    for (int row = 0; row < rows; row++)
-                        out[row] = values[0];
+            case OUTPUT:
+                for (size_t row = 0; row < rows; row++)
+                    machine->out[numbers[1] * machine->rows + run->done + row] = x[x_step ? row : 0];
                 break;
-            }
-            case ADD: OF_TWO(A + B);
-            case SUBTRACT: OF_TWO(A - B);
-            case MULTIPLY: OF_TWO(A * B);
-            case DIVIDE: OF_TWO(A / B);
-            case MULTIPLY_ADD: OF_THREE(A * B + C);
-            case SIZE_MULTIPLY_ADD: OF_THREE(SIZE_OF(A) * B + C);
-            case SIZE: OF_ONE(SIZE_OF(A));
-            case SQRT: OF_ONE(BY_LANE(sqrt, A));
-            case FLOOR: OF_ONE(BY_LANE(floor, A));
-            case LESS: OF_TWO(CHOOSE(A < B, one, zero));
-            case AT_MOST: OF_TWO(CHOOSE(A <= B, one, zero));
-            case WHERE: OF_THREE(CHOOSE(A != zero, B, C));
-            case MINIMUM: OF_TWO(CHOOSE(MASK(B < A) | MASK(B != B), B, A));
-            case MAXIMUM: OF_TWO(CHOOSE(MASK(A < B) | MASK(B != B), B, A));
-            case POWER_OF_TWO:
-                OF_ONE((Four)((FourWords)(CHOOSE(A > least, CHOOSE(A < most, A, most), least)
-                                        + (whole + most)) << 52));
-            case EXPONENT:
-                OF_ONE((Four)(((FourWords)SIZE_OF(A) >> 52) | (FourWords)whole) - (whole + most));
-            case UNIFORM:
-                if (!machine->pause->instruction)
-                    result[fours - 1] = one;
-                if (!draws(run, machine, now, UNIFORM, 1, rows, &sizes))
+            default:
+                for (size_t row = rows; row < padded; row++)
+                    result[row] = 1;
+                if (!(now->operation == UNIFORM   ? draws(run, machine, now, UNIFORM, 1, rows, &sizes)
+                      : now->operation == RECYCLE ? draws(run, machine, now, RECYCLE, 2, rows, &sizes)
+                                                  : draws(run, machine, now, WALK, 14, rows, &sizes)))
                     goto paused;
-                break;
-            case RECYCLE:
-                if (!draws(run, machine, now, RECYCLE, 2, rows, &sizes))
-                    goto paused;
-                break;
-            case WALK:
-                if (!draws(run, machine, now, WALK, 14, rows, &sizes))
-                    goto paused;
-                now += 4;
-                break;
+                now += now->operation == WALK ? 4 : 0;
             }
         }
         run->done += rows;
     }
 paused:
     run->recycled += log2(sizes);
+}
+
+#define ON_ROW(step, value)                                                           \
+    case step:                                                                        \
+        for (;; now++) {                                                              \
+            const double a = registers[now->operands[0]], b = registers[now->operands[1]]; \
+            const double c = registers[now->operands[2]];                             \
+            (void)b, (void)c, registers[now->result] = (value);                       \
+            if (now[1].operation != step)                                             \
+                break;                                                                \
+        }                                                                             \
+        break;
+
+/* The same steps for the row `run->done` alone, on the pool's own pair: several times as quick for
+ * one row. It cannot pause, so it leaves `run->done` as it was if the row is unusual. */
+WITH_CLONES
+static void run_row(Run *run, const Machine *machine, double *registers)
+{
+    double sizes = 1, operands[MOST_OPERANDS];
+    memcpy(registers, machine->code.constants, machine->code.constant_count * sizeof(double));
+    for (const Instruction *now = machine->code.instructions;; now++) {
+        double *const result = registers + now->result;
+        switch (now->operation) {
+        case END: run->recycled += log2(sizes), run->done++; return;
+        case INPUT: *result = value_at(machine->inputs[now->operands[1]], run->done); break;
+        case OUTPUT: machine->out[now->operands[1] * machine->rows + run->done] = registers[now->operands[0]]; break;
+        STEPS(ON_ROW)
+        default:
+            for (int i = 0; i < (now->operation == WALK ? 14 : 2); i++)
+                operands[i] = registers[now[i / 3].operands[i % 3]];
+            if (UNUSUAL(!draw(run, machine, now->operation, 0, operands, result, &sizes)))
+                return;
+            now += now->operation == WALK ? 4 : 0;
+        }
+    }
 }

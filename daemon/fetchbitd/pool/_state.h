@@ -14,6 +14,14 @@ enum { DEPTH = 40, MARGIN = 64 - DEPTH, PARKED = 16, LANES = 64 }; /* as in stor
 
 typedef uint64_t u64;
 
+typedef union {
+    u64 word;
+    double x;
+} Bits;
+
+INLINE double from_bits(u64 word) { return (Bits){.word = word}.x; }
+INLINE u64 to_bits(double x) { return (Bits){.x = x}.word; }
+
 typedef struct {
     u64 high, low;
 } Wide;
@@ -50,6 +58,11 @@ static u64 divide(Wide x, u64 n)
 typedef struct {
     u64 z, m;
 } Pair;
+
+typedef struct {
+    Pair pairs[LANES];
+    u64 rows; /* that programs with lanes have run */
+} Lanes;
 
 typedef struct {
     u64 z, m;
@@ -138,7 +151,8 @@ INLINE bool uniform(State *state, Source source, u64 n, u64 *value)
     return state->z < state->m;
 }
 
-/* Pool.recycle. The caller knows that the product fits: `size` is at most its last uniform's n. */
+/* Pool.recycle. The caller knows that the product fits: `size` is at most its last uniform's n,
+ * and that n is at most 2^DEPTH. */
 INLINE void recycle(State *state, u64 value, u64 size)
 {
     state->z = state->z * size + value;

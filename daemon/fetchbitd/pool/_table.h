@@ -21,6 +21,19 @@ typedef struct {
     Pair *parked;
 } Table;
 
+/* From `Table.arrays`, which must outlive the result. */
+static int read_table(PyObject *given, Table *table)
+{
+    Py_ssize_t entry_bytes, guide_bytes, slope_bytes;
+    if (!PyArg_ParseTuple(given, "y#y#y#", &table->entries, &entry_bytes, &table->guide,
+                          &guide_bytes, &table->slopes, &slope_bytes))
+        return 0;
+    table->escape = table->entries + entry_bytes / sizeof(Entry) - 2;
+    table->guide_shift = DEPTH - __builtin_ctzll(guide_bytes / 4);
+    table->slopes = slope_bytes == entry_bytes ? table->slopes : NULL;
+    return 1;
+}
+
 INLINE u64 table_value(u64 z) { return z & ((1ull << DEPTH) - 1); }
 
 INLINE const uint32_t *guide_slot(Table table, u64 z)

@@ -44,16 +44,26 @@ def row_floors(weights: Sequence[float], room: float) -> Floors:
     return ((index, int(weight * factor)) for index, weight in enumerate(weights))
 
 
-def row_draws(pool: Pool, weights: Array, room: float, escape: Escape) -> Array:
-    """An index into each row of `weights`, a matrix of doubles in C order with none negative."""
-    out = np.empty(len(weights), np.int64)
+def row_draws(
+    pool: Pool, weights: Array, count: int, room: float, escape: Escape, removes: bool = False
+) -> Array:
+    """An index into each of `count` rows of `weights`, or `count` of them into its only row.
+
+    It is a matrix of doubles in C order, with none negative. With `removes`, each winner's weight
+    becomes 0.
+    """
+    out = np.empty(count, np.int64)
     length = weights.shape[1]
 
     def step(done: int) -> int:
-        out[done] = pick(pool, row_floors(weights[done].tolist(), room), done, escape)
+        row = weights[done % len(weights)]
+        out[done] = index = pick(pool, row_floors(row.tolist(), room), done % len(weights), escape)
+        if removes:
+            row[index] = 0
         return done + 1
 
-    run_loop(pool, len(out), step, "rows", out, weights, length, room, unit=4 / (length + 2))
+    unit = 4 / (length + 2) if removes or len(weights) > 1 else 1
+    run_loop(pool, count, step, "rows", out, weights, length, room, removes, unit=unit)
     return out
 
 

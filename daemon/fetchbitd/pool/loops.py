@@ -52,23 +52,17 @@ def run_ahead(pool: Pool, loop: str, done: int, stop: int, arguments: tuple[obje
     except SourceUnavailable:
         source = memoryview(b"")  # the draws may need no more; if they do, the step raises
     state = (pool.z, pool.m, pool.spare, pool.spared, source, done, stop)
-    result: _kernel._End = getattr(_kernel, loop)(state, *arguments)
-    pool.z, pool.m, pool.spare, pool.spared, done, taken, bits, recycled = result
+    return settle(pool, getattr(_kernel, loop)(state, *arguments))
+
+
+def settle(pool: Pool, end: "_kernel._End") -> int:
+    """Take over the state in which the kernel ended. Gives the number of draws done."""
+    pool.z, pool.m, pool.spare, pool.spared, done, taken, bits, recycled = end
     if taken:
         pool.feed.consume(taken)
-    tally = pool.tally
-    tally.bits_used += bits
-    tally.bits_recycled += recycled
+    pool.tally.bits_used += bits
+    pool.tally.bits_recycled += recycled
     return done
-
-
-def one_ahead(pool: Pool, loop: str, *arguments: object) -> int | None:
-    """One draw by the kernel's `loop`, or None if it is left to the step."""
-    if KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD:
-        out = _ONE_WORD[:]
-        if run_ahead(pool, loop, 0, 1, (out, *arguments)):
-            return out[0]
-    return None
 
 
 def convert(loop: str, *arguments: object) -> int:
@@ -121,8 +115,11 @@ def ranges(pool: Pool, lows: Array, spans: Array) -> Array:
 
 def table_draw(pool: Pool, table: Table) -> int:
     """One draw. Even for one, the kernel is three times as quick as the step. It never rotates."""
-    value = one_ahead(pool, "table", *table.views, _NO_PAIRS)
-    return table.draw(pool) if value is None else value
+    if KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD:
+        out = _ONE_WORD[:]
+        if run_ahead(pool, "table", 0, 1, (out, table.arrays, _NO_PAIRS)):
+            return out[0]
+    return table.draw(pool)
 
 
 def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, int]]:
@@ -141,7 +138,7 @@ def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, 
         return done + 1
 
     parked = pool.parked if table.rotates else _NO_PAIRS
-    run_loop(pool, count, step, "table", out, *table.views, parked)
+    run_loop(pool, count, step, "table", out, table.arrays, parked)
     return out, outliers
 
 

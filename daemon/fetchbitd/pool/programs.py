@@ -29,7 +29,7 @@ from fetchbitd.pool.table import Array
 Input = Array | float  # a double for each row, in C order, or one for all
 
 STRIDE = 2**21  # steps on single rows between checkpoints: about half a millisecond in C
-# A lane holds 64 bits. These many rows keep what the lanes hold at a bit a row, or at four.
+# A lane holds 64 bits. Once a pool has drawn so many rows, the lanes hold a bit a row, or four.
 ROWS_FOR_ALL_LANES, ROWS_FOR_SOME_LANES, SOME_LANES = 4096, 256, 16
 _NO_LANES = bytearray()
 
@@ -64,12 +64,11 @@ def walk(trace: Trace, operands: Sequence[Number]) -> Double:
 class Program:
     def __init__(self, trace: Trace, outputs: Sequence[Number]) -> None:
         self._steps, self._outputs = needed_steps(trace, outputs), outputs
-        self._code, self._constants, doubles = assemble(self._steps, outputs)
-        self._blank = array("d", bytes(8 * doubles))
-        self._has_lanes = any(value.step == Step.UNIFORM for value in self._steps)
+        self.code = assemble(self._steps, outputs)
+        self._has_lanes = self.code.has_lanes
         walks = sum(value.step == Step.WALK for value in self._steps)
         self._stride = LANES * max(STRIDE // (len(self._steps) + 2000 * walks + 1) // LANES, 1)
-        self.nbytes = 4096 + 600 * len(trace.steps) + 8 * doubles
+        self.nbytes = 4096 + 600 * len(trace.steps)
 
     @staticmethod
     def of(formula: Callable[..., Sequence[Number]], inputs: int) -> "Program":
@@ -94,20 +93,14 @@ class Program:
         """A matrix with a row for each output. `escape` is for a walk."""
         out = np.empty((len(self._outputs), rows))
         width = LANES
-        if self._has_lanes and rows < ROWS_FOR_ALL_LANES:
-            width = SOME_LANES if rows >= ROWS_FOR_SOME_LANES else 1
+        if self._has_lanes:
+            pool.lanes[-1] += rows
+            if rows == 1 or pool.lanes[-1] < ROWS_FOR_SOME_LANES:
+                width = 1
+            elif pool.lanes[-1] < ROWS_FOR_ALL_LANES:
+                width = SOME_LANES
         run = self._in_kernel if loops.KERNEL == "c" and pool.compiled else self._in_python
         run(pool, inputs, out, rows, width, escape)
-        return out
-
-    def run_one(
-        self, pool: Pool, inputs: tuple[float, ...], escape: Escape | None = None
-    ) -> Sequence[float]:
-        """The outputs for a single row."""
-        if not (loops.KERNEL == "c" and pool.compiled):
-            return self.run(pool, inputs, 1, escape)[:, 0].tolist()  # type: ignore[no-any-return]
-        out = self._blank[: len(self._outputs)]
-        self._in_kernel(pool, inputs, out, 1, 1, escape)
         return out
 
     def _in_kernel(
@@ -119,9 +112,10 @@ class Program:
         width: int,
         escape: Escape | None,
     ) -> None:
-        memory = self._blank[:]  # its own, as another request may run this at a checkpoint
+        # Its own, as another request may run this at a checkpoint.
+        memory = array("d", bytes(8 * self.code.memory_doubles))
         lanes = pool.lanes if self._has_lanes and width > 1 else _NO_LANES
-        fixed = (out, rows, inputs, self._code, self._constants, memory, lanes, width)
+        fixed = (out, rows, inputs, self.code, memory, lanes, width)
         done, stop = 0, min(rows, self._stride)
         while True:
             if pool.queued or pool.m >> WORD:  # the kernel then pauses at every draw

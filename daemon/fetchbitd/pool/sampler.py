@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fetchbitd.pacing import checkpoint
+from fetchbitd.pool.calls import Caller, Loop, Prepared
 from fetchbitd.pool.loops import table_draw, table_draws
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array, Table, narrowest
@@ -30,6 +31,10 @@ class Sampler(ABC):
     def parts(self, pool: Pool, count: int) -> tuple[Array, dict[int, int]]:
         """Like `many`, but a few huge values may stand apart, by position, from a narrow array."""
         return self.many(pool, count), {}
+
+    def prepare(self, caller: Caller) -> Prepared | None:
+        """A call that takes just the size. See calls.py."""
+        return None
 
 
 class Constant(Sampler):
@@ -71,6 +76,12 @@ class TableSampler(Sampler):
 
     def parts(self, pool: Pool, count: int) -> tuple[Array, dict[int, int]]:
         return table_draws(pool, self.table, count)
+
+    def prepare(self, caller: Caller) -> Prepared | None:
+        call = caller.call(Loop.TABLE, True, (), self.table.arrays)
+        if self.table.rotates:  # a prepared call never does, and nor does a single draw
+            return lambda size: call(None) if size is None else None
+        return call
 
     def many(self, pool: Pool, count: int) -> Array:
         values, outliers = self.parts(pool, count)

@@ -58,7 +58,7 @@ class Pool:
         """Forget everything. After a failed draw the state may depend on what was not returned."""
         self.z, self.m = 0, 1
         self.parked = array("Q", [0, 1] * PARKED)  # more pairs like (z, m)
-        self.lanes = array("Q", [0, 1] * LANES)  # and yet more
+        self.lanes = array("Q", [0, 1] * LANES + [0])  # yet more, and the rows that could use them
         self.queue, self.queued = 0, 0  # oldest bit highest
         self.spare, self.spared = 0, 0  # what is left of the last source byte
 

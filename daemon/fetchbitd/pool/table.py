@@ -91,8 +91,7 @@ class Table:
         self.rotates = shifts is not None and count >= LEAST_ROTATED
         self.dtype = narrowest(int(least), int(most))
         self.nbytes = self.entries.nbytes + self.guide.nbytes + 12 * self.slopes.nbytes
-        # These are quicker to hand to the kernel than arrays.
-        self.views = self.entries.data, self.guide.data, self.slopes.data
+        self.arrays = self.entries, self.guide, self.slopes  # for the kernel
         self._heads, self._firsts = self.entries[:, 0].data, self.entries[:, 1].data
 
     def draw(self, pool: Pool) -> int:

@@ -9,8 +9,10 @@ from scipy import special, stats
 
 from fetchbit import InvalidRequest
 from fetchbitd import Local
-from fetchbitd.engine import Engine, session
+from fetchbitd.engine import Engine
+from fetchbitd.laws import CATALOGUE
 from fetchbitd.methods.varying import reals
+from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.pool import loops
 from support.bits import bits_used, fits, follows, noise, seeded
 from support.varying import many, traced_anew
@@ -151,13 +153,15 @@ def test_bounds_past_int64():
 
 
 def test_parameters_earn_a_table_by_use(tables):
-    rng, calls = seeded(), session.VARIATES_FOR_A_TABLE // session.LEAST_CHARGE
+    rng, price = seeded(), CATALOGUE["poisson"].table_cost
+    calls = math.ceil(price / (Counts.call_cost + Counts.row_cost))
+    rows = math.ceil((price - Counts.call_cost) / Counts.row_cost)
     for _ in range(calls - 1):
         rng.poisson(3.5)
-    rng.poisson(4.5, session.VARIATES_FOR_A_TABLE - 1)
+    rng.poisson(4.5, rows - 1)
     assert not tables
-    rng.poisson(3.5), rng.poisson(5.5, session.VARIATES_FOR_A_TABLE)
-    assert len(tables) == 2
+    rng.poisson(3.5), rng.poisson(5.5, rows)
+    assert len({plan.key for plan in tables}) == 2
 
 
 @pytest.mark.parametrize(

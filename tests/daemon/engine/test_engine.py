@@ -133,6 +133,7 @@ def test_a_failed_draw_empties_the_pool():
     session = engine.session(Pieces(noise(20)))
     with pytest.raises(SourceUnavailable):
         engine.draw(session, "integers", {"high": 6}, 1000)
+    session.begin()  # as the next request does
     assert (session.pool.m, session.pool.queued, session.pool.spared) == (1, 0, 0)
     assert engine.counters()["variates"] == 0
 
@@ -175,7 +176,7 @@ def test_a_refusal_names_its_cause(law, params, cause):
 
 def test_a_long_vector_gets_the_table_of_as_many_variates():
     vector = draw(noise(2**16), "normal", {"dim": 5000})
-    assert np.array_equal(vector, draw(noise(2**16), "normal", {}, 5000))
+    assert np.array_equal(vector, draw(noise(2**16), "normal", {"dim": 1}, 5000)[:, 0])
 
 
 def test_no_rows_of_parameters_give_an_empty_array_of_the_laws_type():

@@ -10,12 +10,20 @@ from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import flag, integer
 from fetchbitd.methods.uniform import MAX_LISTED, Distinct
 from fetchbitd.methods.urn import Urn
-from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
-from fetchbitd.methods.varying.weights import Categories
+from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
+from fetchbitd.methods.varying.weights import (
+    MOST_SCANNED,
+    Categories,
+    by_weights,
+    prepare_weights,
+)
 from fetchbitd.plans.discrete import weights_plan
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.plans.uniform import UNIFORM_TREES, uniform_plan
+from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.table import Array
+
+_CATEGORIES = Categories()
 
 
 def _choice(method: Method, a: int, replace: bool, **chances: Any) -> Plan:
@@ -42,28 +50,55 @@ def _choice(method: Method, a: int, replace: bool, **chances: Any) -> Plan:
 class _NewWeights(RowMethod):
     """Only floats and logits go with no table. Draws by other weights replay across versions."""
 
-    _categories = Categories()
+    row_cost, call_cost = Categories.row_cost, 0
 
     def serves(self, rows: Rows) -> Array | bool:
-        if not (rows.are_shared and _has_floats(*rows.values)):
+        a, replace, p, logits, _ = rows.values
+        is_new = len(logits.given) == a and replace if logits else p and _has_floats(a, p.given)
+        if not (rows.are_shared and is_new and _CATEGORIES.serves(_chances(rows))):
             return False
-        return self._categories.serves(rows._replace(values=rows.values[2:]))
+        # `shared` would cut more rows into blocks, whose winners could be the same.
+        is_few = rows.size * max(a, 2**9) <= MOST_SCANNED
+        return bool(replace or (is_few and rows.size <= np.count_nonzero(p.given)))
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        return self._categories.many(context, rows._replace(values=rows.values[2:]))
+        if rows.values[1]:
+            return _CATEGORIES.many(context, _chances(rows))
+        weights = np.array(rows.values[2].given, float, ndmin=2)
+        return by_weights(context.pool, weights, rows.size, removes=True), NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        return self._categories.one(context, values[2:]) if _has_floats(*values) else None
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        uniforms = caller.call(Loop.UNIFORMS, True, [Argument.fixed(0, WHOLE), Argument(0, WHOLE)])
+        shuffle = caller.call(Loop.SHUFFLE, True, [Argument(0, WHOLE)])
+        by_replace = prepare_weights(caller, removes=True), prepare_weights(caller)
+
+        def call(size: Any, a: Any, replace: Any, p: Any, logits: Any, temperature: Any) -> Any:
+            if (
+                type(a) is not int
+                or logits is not None
+                or temperature is not None
+                or type(replace) is not bool
+            ):
+                return None
+            if p is not None:
+                return by_replace[replace](size, p) if _has_floats(a, p) else None
+            if replace or size is None:
+                return uniforms(size, a)
+            return None if (order := shuffle(size, a)) is None else order[:size].copy()
+
+        return call
 
 
-def _has_floats(a: int, replace: bool, p: Any, logits: Any, _: Any) -> bool:
-    if logits:
-        return replace and len(logits.given) == a
-    if not (replace and p and len(p.given) == a):
-        return False
-    if isinstance(p.given, np.ndarray):
-        return bool(p.given.dtype.kind == "f")
-    return set(map(type, p.given)) == {float}
+def _chances(rows: Rows) -> Rows:
+    return rows._replace(values=rows.values[2:])
+
+
+def _has_floats(a: int, p: Any) -> bool:
+    if isinstance(p, np.ndarray):
+        return p.shape == (a,) and p.dtype.kind == "f"
+    return isinstance(p, list | tuple) and len(p) == a and set(map(type, p)) == {float}
 
 
 LAW = Law(

@@ -1,7 +1,6 @@
 """The binomial law: P(k) = C(n, k) p^k (1 - p)^(n - k) on 0 .. n."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from fetchbitd.laws.parameters import real, whole
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.rows import Context, Rows
 from fetchbitd.methods.varying.weights import Coins
+from fetchbitd.pool.calls import MOST_ROWS
 from fetchbitd.pool.table import Array
 
 
@@ -42,19 +42,14 @@ def binomial(n: Value, p: Value, q: Value = None) -> MassFunction:
 
 
 class _Binomials(Counts):
-    """One trial is a coin, which needs no logarithm."""
+    """One trial is a coin, which needs no logarithm. Few rows walk, as a prepared call does."""
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         n, p, *ends = rows.values
         coins = Rows((p,), rows.size)
-        if ends or np.any(n != 1) or not Coins().serves(coins):
+        if ends or rows.size <= MOST_ROWS or np.any(n != 1) or not Coins().serves(coins):
             return super().many(context, rows)
         return Coins().many(context, coins)
-
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        if len(values) == 2 and values[0] == 1 and 0 < values[1] < 1:
-            return Coins().one(context, values[1:])
-        return super().one(context, values)
 
 
 LAW = discrete_law(

@@ -1,7 +1,7 @@
 """The logit of a beta variate: t = log(A / B), for gamma variates A and B of shapes a and b."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any, cast
 
@@ -10,12 +10,15 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import U
 from fetchbitd.exact.real import Real
+from fetchbitd.exact.trace import Number, maximum
 from fetchbitd.graphs.densities import Scaled, logit_of_beta
-from fetchbitd.methods.shares import Source, Tree, shares_by_row
+from fetchbitd.methods.shares import LEAST_DOUBLE, Source, Tree, factors, shares_by_row
 from fetchbitd.methods.varying.reals import Reals
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
 from fetchbitd.methods.varying.weights import as_matrix
 from fetchbitd.pacing import blocks, paced
+from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared, by_length
+from fetchbitd.pool.programs import Program
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
@@ -23,6 +26,7 @@ from fetchbitd.pool.table import Array
 # The default accuracy, of the logarithm of each ratio of two shares. It leaves room beside 2^-40.
 DEFAULT_RATIO = 1e-12
 SHORT = 32  # shares. Longer vectors have four times that, as more roundings add up.
+LEAST = 2.0**-200  # alpha with no table
 LARGE = 2**52  # an alpha past this makes a law so narrow that the default must shrink with it
 
 
@@ -59,7 +63,10 @@ class HatLogits(Sampler):
         if not count:
             return np.empty(0)
         context = cast(Context, SimpleNamespace(pool=pool))  # a hat asks for no table
-        logits: Array | None = self._hat.shared(context, Rows(self._shapes, count, True), False)
+        rows = Rows(self._shapes, count, True)
+        logits: Array | None = (
+            self._hat.shared(context, rows, False) if self._hat.serves(rows) else None
+        )
         return self._table().doubles(pool, count) if logits is None else logits
 
 
@@ -69,6 +76,8 @@ class ChangingAlphas(RowMethod):
     Each logit of a balanced tree is drawn under a hat. That wastes some 3 bits a share for short
     vectors, and 5 for long ones.
     """
+
+    call_cost = 0  # one vector takes longer from its many tables
 
     def __init__(self, ratio: float | None) -> None:
         self._ratio = ratio
@@ -82,7 +91,7 @@ class ChangingAlphas(RowMethod):
         matrix = as_matrix(rows.values[0])
         if matrix is None or not 1 < matrix.shape[1] <= 2**16:
             return False
-        are_served: Array = (matrix.min(axis=1) > 2.0**-200) & (matrix.max(axis=1) <= LARGE)
+        are_served: Array = (matrix.min(axis=1) > LEAST) & (matrix.max(axis=1) <= LARGE)
         return are_served if len(are_served) == rows.size else bool(are_served[0])
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
@@ -100,6 +109,53 @@ class ChangingAlphas(RowMethod):
         are_left = np.isnan(logits).any(axis=0)
         logits[:, are_left] = 0
         return shares_by_row(tree, logits), np.flatnonzero(are_left)
+
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        def of_length(length: int) -> Prepared:
+            tree, part = _balanced(length), caller.uncounted()
+            eps = error_of_a_logit(self._ratio or default_ratio(length), tree)
+            alphas = [Argument(place, least=2 * LEAST, most=LARGE) for place in range(length)]
+            add_up = part.call(Loop.VECTOR, False, alphas, _sums(length).code)
+            draw = Reals(logit, False, eps).prepare_near(part, [*map(Argument, range(4))])
+            spread = caller.call(
+                Loop.VECTOR, False, [*map(Argument, range(length - 1))], _shares(length).code
+            )
+
+            def call(_: None, *alpha: Any) -> Any:
+                if (sums := add_up(None, *alpha)) is None:
+                    return None
+                if (logits := draw(None, *sums.reshape(4, -1))) is None:
+                    return None
+                # The bits are spent, so Python finishes if the loan has ended meanwhile.
+                shares = spread(None, *logits.tolist())
+                return shares_by_row(tree, logits[:, None])[0] if shares is None else shares
+
+            return call
+
+        return by_length(of_length, caller)
+
+
+@cache
+def _sums(length: int) -> Program:
+    """The middles and the radii of `_parts`, for the right sides and then the left."""
+    tree = _balanced(length)
+
+    def formula(*alpha: Number) -> list[Number]:
+        lefts, rights = tree.sums(np.array(alpha, object))
+        return [x for sums in (rights, lefts) for x in (*sums, *sums * (2 * U * tree.depth))]
+
+    return Program.of(formula, length)
+
+
+@cache
+def _shares(length: int) -> Program:
+    def formula(*logits: Number) -> list[Number]:
+        scaled = _balanced(length).scaled(*np.array([*map(factors, logits)], object).T)
+        return [maximum(share * 2.0**-500, LEAST_DOUBLE) for share in scaled]
+
+    return Program.of(formula, length - 1)
 
 
 _balanced = lru_cache(8)(Tree.balanced)

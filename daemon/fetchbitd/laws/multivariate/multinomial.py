@@ -121,5 +121,5 @@ LAW = Law(
     _multinomial,
     TREES,
     varying=lambda _: _CHAIN,
-    earns_tables=False,
+    table_cost=math.inf,
 )

@@ -130,5 +130,5 @@ LAW = Law(
     _plan,
     TREES,
     varying=lambda _: _URNS,
-    earns_tables=False,
+    table_cost=math.inf,
 )

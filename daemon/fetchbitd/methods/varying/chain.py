@@ -1,20 +1,24 @@
 """A total split among several outcomes, one outcome at a time across all rows."""
 
+import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.doubles import TINY, U
+from fetchbitd.exact.doubles import HUGE, TINY, Ball, U
 from fetchbitd.exact.real import Real
+from fetchbitd.exact.trace import Number, Trace, where
 from fetchbitd.graphs.masses import LARGEST
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows
 from fetchbitd.methods.varying.weights import as_matrix, have_weights
 from fetchbitd.pacing import checkpoint, paced
+from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared, by_length
+from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
 MOST_TRIALS = int(LARGEST) // 4
@@ -36,6 +40,7 @@ class Chain(RowMethod):
     """
 
     weights_place = 1  # among the two parameters
+    call_cost = 0  # one vector takes longer from its many tables
 
     def __init__(self, counts: Counts, by_table: ByTable, most_outcomes: int) -> None:
         self._counts, self._by_table, self._most_outcomes = counts, by_table, most_outcomes
@@ -79,21 +84,39 @@ class Chain(RowMethod):
         counts[:, -1] = left
         return counts, NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        if not np.all(self.serves(Rows(values, 1, are_shared=True))):
-            return None
-        left, matrix = self._given(values)
-        assert matrix is not None
-        link_for, counts = self.links(matrix), np.zeros(matrix.shape[1], np.int64)
-        for outcome in paced(range(len(counts) - 1)):
-            if not left:
-                break
-            link = link_for(outcome, left)
-            if (drawn := self._counts.one(context, link)) is None:
-                drawn = self._by_table(context, *Rows(link, 1).exact(0))
-            counts[outcome], left = drawn, left - drawn
-        counts[-1] = left
-        return counts
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        trials = arguments[0]._replace(most=MOST_TRIALS)
+
+        def of_length(length: int) -> Prepared:
+            weights = [Argument(1 + place, least=0) for place in range(length)]
+            return caller.call(
+                Loop.VECTOR, True, [trials, *weights], _whole(self._counts, length).code
+            )
+
+        return by_length(of_length, caller) if type(self) is Chain else None
+
+
+@cache
+def _whole(counts: Counts, length: int) -> Program:
+    """All the links of one row, with the shares of `_Shares`. NaN if it is left to `many`."""
+    trace = Trace()
+    left, *weights = (trace.input() for _ in range(1 + length))
+    tails = list(accumulate(reversed(weights)))[::-1]
+    outputs: list[Number] = []
+    for weight, tail, rest in zip(weights, tails, tails[1:], strict=False):
+        balls = [Ball(left)]
+        for part in (weight, rest):
+            share = part / where(tail > 0, tail, 1)
+            balls.append(Ball(share, _radius(share, part, length)))
+        outputs.append(counts.walked(trace, balls))
+        left = left - outputs[-1]
+    return Program(trace, [*outputs, where((tails[0] > 0) & (tails[0] < HUGE / 2), left, math.nan)])
+
+
+def _radius(share: Any, part: Any, length: int) -> Any:
+    return (share * (4 * U * (length + 1)) + TINY) * (part > 0)
 
 
 def _count_type(n: Any) -> np.dtype[Any]:
@@ -113,7 +136,7 @@ class _Shares:
             tails = weights[::-1].cumsum(axis=0)[::-1]
             parts = np.stack([weights[:-1], tails[1:]])
             mids = parts / np.where(tails[:-1] > 0, tails[:-1], 1)
-        radii = (mids * (4 * U * (len(weights) + 1)) + TINY) * (parts > 0)
+        radii = _radius(mids, parts, len(weights))
         self._is_shared = len(matrix) == 1
         self._mids, self._radii = (
             x[..., 0].tolist() if self._is_shared else x for x in (mids, radii)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -19,13 +18,13 @@ from fetchbitd.methods.varying.hat_escape import (
     FIELDS,
     Exact,
     Stretch,
-    one_accepted,
     until_accepted,
 )
 from fetchbitd.methods.varying.residuals import outcome_past
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
 from fetchbitd.pool import programs
-from fetchbitd.pool.store import Pool
+from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
+from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Array
 
 WIDEST_HAT = 2.0**26  # standard deviations. One draw in 500 then escapes from the edge of a box.
@@ -36,6 +35,8 @@ class Counts(RowMethod):
 
     A walk costs the information in its result. A hat costs about half a bit more.
     """
+
+    row_cost, call_cost = 0.3, 1.0
 
     def __init__(self, form: Callable[..., MassFunction], has_ends: bool = False) -> None:
         self.form, self._has_ends = form, has_ends
@@ -63,15 +64,19 @@ class Counts(RowMethod):
             values[left] = 0
         return values.astype(np.int64), left if len(left) else NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        """`values` may also hold `Near`s."""
-        if verify.IS_ON or any(type(value) is int and abs(value) > LARGEST for value in values):
-            return super().one(context, values)
-        pool, rows = context.pool, Rows(values, 1, True)
-        value: float | None = self._walk.run_one(pool, values, partial(self._escape, rows))[0]
-        if value != value:
-            value = one_accepted(pool, self._hat, values, partial(self._exact, rows), _finish)
-        return None if value is None else int(value)
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        if not (first := self._walk.code(len(arguments))):
+            return None
+        hat = self._hat.code(len(arguments))
+        return caller.call(
+            Loop.TRIES, True, arguments, first, 0, hat or first, FIELDS if hat else 0
+        )
+
+    def walked(self, trace: Trace, balls: list[Ball]) -> Number:
+        """A variate as a step of a longer program, or NaN if it needs a hat."""
+        return self._trace_walk(trace, DEPTH, balls)[0]
 
     def _outline(self, balls: list[Ball]) -> tuple[MassFunction, Number, Number, Number, Number]:
         """The law, its mode, the first and last outcome, and whether the row is served."""

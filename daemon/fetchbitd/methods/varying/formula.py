@@ -8,9 +8,10 @@ import numpy as np
 from fetchbitd.exact.doubles import Ball
 from fetchbitd.exact.trace import Number, Trace
 from fetchbitd.methods.varying.rows import Near, Rows
+from fetchbitd.pool.assembly import Assembly
 from fetchbitd.pool.floors import Escape
 from fetchbitd.pool.programs import Program, no_bits
-from fetchbitd.pool.store import Pool
+from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Array
 
 # Takes the trace, the depth of the pool's draws, and a ball for each value of a row.
@@ -29,14 +30,13 @@ class Formula:
         inputs = tuple(_doubles(part) for pair in parts for part in pair)
         return self._program(pool.depth, are_near).run(pool, inputs, rows.size, escape)
 
-    def run_one(
-        self, pool: Pool, values: tuple[Any, ...], escape: Escape | None = None
-    ) -> Sequence[float]:
-        are_near = tuple([type(value) is Near for value in values])
-        if True in are_near:
-            values = tuple([x for v in values for x in (v[:2] if type(v) is Near else (v,))])
-        program = self._programs.get((pool.depth, are_near)) or self._program(pool.depth, are_near)
-        return program.run_one(pool, values, escape)
+    def code(self, inputs: int) -> Assembly | None:
+        """For a prepared call on doubles, if a draw has needed it: tracing takes milliseconds."""
+        program = self._programs.get((DEPTH, (False,) * inputs))
+        return program and program.code
+
+    def code_for(self, are_near: tuple[bool, ...]) -> Assembly:
+        return self._program(DEPTH, are_near).code
 
     def holds(self, rows: Rows) -> Array | bool:
         """For a formula that gives one truth value, and does not draw."""

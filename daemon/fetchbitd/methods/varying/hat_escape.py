@@ -59,19 +59,6 @@ def until_accepted(
     raise stuck_source()
 
 
-def one_accepted(
-    pool: Pool, formula: Formula, values: tuple[float, ...], exact_of: ExactOf, finish: Finish
-) -> float | None:
-    """As `until_accepted`, for one row. None if it is declined."""
-    for _ in range(MAX_RESTARTS):
-        outputs = formula.run_one(pool, values)
-        if outputs[0] == DECLINED:
-            return None
-        if (value := conclude(pool, 0, outputs, exact_of, finish)) is not None:
-            return value
-    raise stuck_source()
-
-
 def conclude(
     pool: Pool, row: int, outputs: Sequence[float], exact_of: ExactOf, finish: Finish
 ) -> float | None:

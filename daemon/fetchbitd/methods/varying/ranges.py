@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
+from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.loops import ranges
 from fetchbitd.pool.table import Array
 
@@ -14,6 +15,8 @@ class Ranges(RowMethod):
 
     Each variate is one of the pool's uniform draws, so it is exact and costs log2 of its range.
     """
+
+    row_cost = call_cost = 0
 
     def serves(self, rows: Rows) -> Array | bool:
         low, high, endpoint = _bounds(*rows.values)
@@ -32,10 +35,13 @@ class Ranges(RowMethod):
             return values.view(np.int64), NO_ROWS
         return values.astype(object), NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> int | None:
-        low, high, endpoint = _bounds(*values)
-        n = high - low + endpoint
-        return low + context.pool.integer(n) if n > 0 else None
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        call = caller.call(Loop.UNIFORMS, True, [Argument(0, WHOLE), Argument(1, WHOLE)])
+        return lambda size, low, high, endpoint: (
+            call(size, low, high) if endpoint is False else None
+        )
 
 
 def _bounds(low: Any, high: Any, endpoint: bool) -> tuple[Any, Any, bool]:

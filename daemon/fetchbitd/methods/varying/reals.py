@@ -45,11 +45,11 @@ from fetchbitd.methods.varying.hat_escape import (
     FIELDS,
     Exact,
     Stretch,
-    one_accepted,
     until_accepted,
 )
 from fetchbitd.methods.varying.rounding import check_accuracy, rounded
 from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
+from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import uniform
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
@@ -106,10 +106,17 @@ class Reals(RowMethod):
         values = until_accepted(context.pool, self._hat, inputs, exact_of, finish)
         return values, np.flatnonzero(np.isnan(values))
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        rows = Rows(values, 1, True)
-        exact_of, finish = partial(self._exact, rows), partial(self._finish, context.pool, rows)
-        return one_accepted(context.pool, self._hat, values + self._eps, exact_of, finish)
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        code = self._hat.code(len(arguments)) if self._is_default else None
+        return code and caller.call(Loop.TRIES, False, arguments, code, FIELDS, code, FIELDS)
+
+    def prepare_near(self, caller: Caller, arguments: list[Argument]) -> Prepared:
+        """For a given eps, and values that each come as a middle and a radius."""
+        code = self._hat.code_for((True,) * (len(arguments) // 2) + (False,))
+        arguments = [*arguments, Argument.fixed(*self._eps)]
+        return caller.call(Loop.TRIES, False, arguments, code, FIELDS, code, FIELDS)
 
     def _law(self, rows: Rows, row: int) -> Any:
         """The row's law on intervals, as a function of their precision."""

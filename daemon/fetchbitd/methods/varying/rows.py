@@ -10,6 +10,7 @@ from gmpy2 import mpq
 from fetchbitd.exact.doubles import TINY, U
 from fetchbitd.exact.real import Real
 from fetchbitd.pacing import blocks
+from fetchbitd.pool.calls import Argument, Caller, Prepared
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
@@ -87,12 +88,18 @@ class Context(Protocol):
     def sampler(self, plan: Any, count: int) -> Sampler:
         """A plan's sampler, for `count` more variates. Its table grows with this client's use."""
 
+    def in_use(self, plan: Any, caller: Caller) -> tuple[Any, Caller]:
+        """That sampler or None, without counting a use, and a caller that stops when it grows."""
+
 
 class RowMethod(ABC):
     """Draws one law, with given options, for any parameters. It holds no randomness."""
 
     # If False, parameters that all rows share go straight to a table, which wastes fewer bits.
     serves_shared = True
+    # The microseconds that it takes beyond a table's, for each row and for each call. The second
+    # is 0 if a table would not speed up small calls, which are then not added up.
+    row_cost, call_cost = 1.0, 3.0
 
     @abstractmethod
     def serves(self, rows: Rows) -> Array | bool:
@@ -109,14 +116,14 @@ class RowMethod(ABC):
         """If not, these values go to a table when all rows share them."""
         return True
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        """One variate, or None to leave it to a table. No value is `Near`."""
-        return self.shared(context, Rows(values, 1, are_shared=True), True)
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        """A call that takes the size and the values, and draws as `many` does. See calls.py."""
+        return None
 
     def shared(self, context: Context, rows: Rows, is_single: bool) -> Any:
-        """The variates of rows that are all alike, or None to leave them to a table."""
-        if not np.all(self.serves(rows)):
-            return None
+        """The variates of served rows that are all alike, or None to leave them to a table."""
         parts = [self.many(context, rows.take(b, b.stop - b.start)) for b in blocks(rows.size)]
         drawn, left = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         if len(left) or not is_single:

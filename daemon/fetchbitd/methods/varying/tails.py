@@ -36,6 +36,7 @@ from fetchbitd.methods.varying.hat_escape import narrowed
 from fetchbitd.methods.varying.residuals import GUARD_BITS
 from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
 from fetchbitd.pacing import checkpoint
+from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import no_bits, recycle, uniform
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import MAX_RESTARTS, Array
@@ -63,6 +64,7 @@ class Try(NamedTuple):
     scale: Number
     first: Number
     last: Number
+    variate: Number  # NaN unless it is accepted
 
 
 class _Tail:
@@ -132,14 +134,11 @@ class Tails(RowMethod):
                 return values, np.flatnonzero(values == 0)
         raise stuck_source()
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> int | None:
-        if not _fits_doubles(values):
-            return None
-        for _ in range(MAX_RESTARTS):
-            tried = Try(*self._try.run_one(context.pool, values))
-            if (value := self._conclude(context.pool, Rows(values, 1, True), 0, tried)) is not None:
-                return value or None
-        raise stuck_source()
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        code, variate = self._try.code(len(arguments)), len(Try._fields) - 1
+        return code and caller.call(Loop.TRIES, True, arguments, code, variate, code, variate)
 
     def _conclude(self, pool: Pool, rows: Rows, row: int, tried: Try) -> int | None:
         """The variate of one try. None if it is rejected, and 0 if it is declined."""
@@ -211,7 +210,8 @@ class _Row:
         start, end = (where(is_kept, a, b) for a, b in zip(kept, lost, strict=True))
         recycle(trace, draw - start, where(is_kept | is_lost, end - start, 0))
         status = where(is_kept, ACCEPTED, where(is_lost, REJECTED, self.is_served * ESCAPED))
-        return Try(status, where(is_kept | is_lost, k, 0), draw, start, end, *self._frame)
+        outcome, variate = where(is_kept | is_lost, k, 0), where(is_kept, k, math.nan)
+        return Try(status, outcome, draw, start, end, *self._frame, variate)
 
 
 def settle(pool: Pool, tried: Try, tail_at: Callable[[Precision], _Tail]) -> int | None:

@@ -6,8 +6,7 @@ otherwise costs the information in its result.
 """
 
 import math
-from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
@@ -20,16 +19,14 @@ from fetchbitd.methods.varying import verify
 from fetchbitd.methods.varying.residuals import GUARD_BITS, outcome_past
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows, Shared
 from fetchbitd.pacing import paced
-from fetchbitd.pool.floors import pick, row_draws, row_floors
-from fetchbitd.pool.loops import one_ahead
+from fetchbitd.pool.calls import WEIGHTS, Argument, Caller, Loop, Prepared
+from fetchbitd.pool.floors import row_draws, row_floors
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
-MOST_SCANNED = 2**17  # weights, over all draws from one list, before a table would be quicker
-FEW_SCANS = 2  # of a list of any length: they are always quicker than its table
+MOST_SCANNED = 2**24  # weights, over all draws without replacement, before a tree is quicker
 LONGEST_ROW = 2**22  # so that the rounding of a row's total is under 2^-31 of it
-SHORT_ROW = 16  # one draw from so few weights is quicker without NumPy
 LOGIT_ERROR, TEMPERED_ERROR = 720, 3600  # in units of u. See `_by_logits`.
 
 Exact = Callable[[int, Precision], list[Interval]]  # a row's true weights
@@ -46,7 +43,9 @@ def room_for(depth: int, length: int, error: int) -> float:
     return math.ldexp(1 - 2 * U * (length + 2 * error + 3), depth)
 
 
-def draw_indices(pool: Pool, weights: Array, error: int, exact: Exact) -> Array:
+def draw_indices(
+    pool: Pool, weights: Array, count: int, error: int, exact: Exact, removes: bool = False
+) -> Array:
     room = room_for(pool.depth, weights.shape[1], error)
 
     def escape(pool: Pool, row: int, floors: dict[int, int], offset: int) -> int:
@@ -57,7 +56,7 @@ def draw_indices(pool: Pool, weights: Array, error: int, exact: Exact) -> Array:
             chances = _chances(exact(row, precision(GUARD_BITS)))
             for (_, size), (_, chance) in zip(row_floors(line, room), chances, strict=False):
                 verify.insist(size <= chance.ldexp(pool.depth).lo, "a floor fits", line)
-    return row_draws(pool, weights, room, escape)
+    return row_draws(pool, weights, count, room, escape, removes)
 
 
 def _chances(weights: list[Interval]) -> Iterator[tuple[int, Interval]]:
@@ -67,7 +66,7 @@ def _chances(weights: list[Interval]) -> Iterator[tuple[int, Interval]]:
 
 def toss(pool: Pool, rows: Rows) -> Array:
     """1 with probability p, for rows of p alone. 1 - p is rounded once."""
-    weights = np.empty((rows.size, 2))
+    weights = np.empty((np.size(rows.values[0]), 2))
     weights[:, 1] = rows.values[0]
     np.subtract(1, rows.values[0], out=weights[:, 0])
 
@@ -75,23 +74,18 @@ def toss(pool: Pool, rows: Rows) -> Array:
         p = mpq(weights[row, 1])
         return [prec(1 - p), prec(p)]
 
-    return draw_indices(pool, weights, 1, exact)
+    return draw_indices(pool, weights, rows.size, 1, exact)
 
 
-def pick_one(pool: Pool, weights: Sequence[float], error: int, exact: Callable[[], Any]) -> int:
-    """As `draw_indices`, for one short row. `exact` gives its weights as fractions."""
-    room = room_for(pool.depth, len(weights), error)
-    if (index := one_ahead(pool, "rows", array("d", weights), len(weights), room)) is not None:
-        return index
-
-    def escape(pool: Pool, _: int, floors: dict[int, int], offset: int) -> int:
-        return outcome_past(pool, floors, offset, lambda prec: _chances([*map(prec, exact())]))
-
-    return pick(pool, row_floors(weights, room), 0, escape)
+def prepare_weights(caller: Caller, error: int = 0, removes: bool = False) -> Prepared:
+    """It takes one list of weights."""
+    return caller.call(Loop.ROWS, True, [Argument(0, WEIGHTS, 0)], error, removes)
 
 
 class Coins(RowMethod):
     """For rows of p."""
+
+    row_cost, call_cost = 0.01, 0
 
     def serves(self, rows: Rows) -> bool:
         (p,) = rows.values  # a fixed coin that is certain needs no bit at all
@@ -100,11 +94,13 @@ class Coins(RowMethod):
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         return toss(context.pool, rows), NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        (p,) = values
-        if verify.IS_ON or not 0 < p < 1:
-            return super().one(context, values)
-        return pick_one(context.pool, (1 - p, p), 1, lambda: (1 - mpq(p), mpq(p)))
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        call = prepare_weights(caller, error=1)
+        return lambda size, p: (
+            call(size, [1 - p, p]) if isinstance(p, float) and 0 < p < 1 else None
+        )
 
 
 def as_matrix(value: Any) -> Array | None:
@@ -135,16 +131,12 @@ def have_weights(matrix: Array) -> Array:
 class Categories(RowMethod):
     """For rows of (weights, logits, temperature), with weights alone or else without them."""
 
+    row_cost, call_cost = 0.05, 0
+
     def serves(self, rows: Rows) -> Array | bool:
         given = [value for value in rows.values[:2] if value is not None]
         matrix = as_matrix(given[0]) if len(given) == 1 else None
         if matrix is None or (rows.values[1] is None and rows.values[2] is not None):
-            return False
-        if (
-            len(matrix) < rows.size
-            and rows.size > FEW_SCANS
-            and matrix.size * rows.size > MOST_SCANNED
-        ):
             return False
         are_valid = (
             have_weights(matrix) if rows.values[1] is None else np.isfinite(_largest(matrix))
@@ -155,37 +147,30 @@ class Categories(RowMethod):
         weights, logits, _ = rows.values
         matrix = as_matrix(weights if logits is None else logits)
         assert matrix is not None
-        draw = _by_weights if logits is None else partial(_by_logits, rows.values[2])
-        if len(matrix) < rows.size:
-            matrix = matrix.repeat(rows.size, axis=0)
-        return draw(context.pool, matrix), NO_ROWS
+        draw = by_weights if logits is None else partial(_by_logits, rows.values[2])
+        return draw(context.pool, matrix, rows.size), NO_ROWS
 
-    def one(self, context: Context, values: tuple[Any, ...]) -> Any:
-        given = values[1] is values[2] is None and values[0] and values[0].given
-        if type(given) is np.ndarray and len(given) <= SHORT_ROW:
-            given = given.tolist()
-        if type(given) is list and len(given) <= SHORT_ROW and not verify.IS_ON:
-            for weight in given:
-                if not (type(weight) is float and 0 <= weight < math.inf):
-                    break
-            else:
-                if 2.0**-900 < sum(given) < 2.0**900:
-                    return pick_one(context.pool, given, 0, lambda: map(mpq, given))
-        return super().one(context, values)
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        call = prepare_weights(caller)
+        return lambda size, p, logits, scale: call(size, p) if logits is scale is None else None
 
 
-def _by_weights(pool: Pool, matrix: Array) -> Array:
+def by_weights(pool: Pool, matrix: Array, count: int, removes: bool = False) -> Array:
+    """With `removes`, each draw from the matrix's one row is in proportion to what remains."""
+
     def exact(row: int, prec: Precision) -> list[Interval]:
         return [prec(mpq(weight)) for weight in paced(matrix[row].tolist())]
 
     scaled, totals = matrix, matrix @ np.ones(matrix.shape[1])
-    if not 2.0**-899 < totals.min() <= totals.max() < 2.0**899:  # a row would have no floors
+    if not (removes or 2.0**-899 < totals.min() <= totals.max() < 2.0**899):  # else no floors
         with np.errstate(under="ignore"):  # exact, but for weights that fall under 2^-1000
             scaled = np.ldexp(matrix, -np.frexp(totals)[1][:, None])
-    return draw_indices(pool, scaled, 0, exact)
+    return draw_indices(pool, scaled, count, 0, exact, removes)
 
 
-def _by_logits(temperature: Any, pool: Pool, matrix: Array) -> Array:
+def _by_logits(temperature: Any, pool: Pool, matrix: Array, count: int) -> Array:
     """A weight is exp(logit - the row's largest), and 0 for a logit of -inf.
 
     That difference is rounded once, which changes the weight by at most 700u of itself while the
@@ -209,9 +194,8 @@ def _by_logits(temperature: Any, pool: Pool, matrix: Array) -> Array:
             for logit in paced(matrix[row].tolist())
         ]
 
-    return draw_indices(
-        pool, weights, LOGIT_ERROR if temperature is None else TEMPERED_ERROR, exact
-    )
+    error = LOGIT_ERROR if temperature is None else TEMPERED_ERROR
+    return draw_indices(pool, weights, count, error, exact)
 
 
 def _largest(matrix: Array) -> Array:

@@ -13,7 +13,7 @@ from fetchbitd.laws.continuous import vonmises
 from fetchbitd.methods.varying import hat_escape, reals, rounding, verify
 from fetchbitd.pool.store import Pool
 from support.bits import RETRY, Pieces, follows, seeded
-from support.varying import Enumeration, many
+from support.varying import Enumeration, many, one
 
 
 def traced_anew(**options):
@@ -27,7 +27,7 @@ def test_one_try_has_the_law_of_the_rounded_angle(monkeypatch):
     monkeypatch.setattr(reals, "CELL_BITS", 1)
     method, edges = traced_anew(precision=1), [-math.pi, -3, -1.5, 1.5, 3, math.pi]
     found = Enumeration(
-        lambda context: int(np.searchsorted(edges[1:-1], method.one(context, (2.5, 1.5)))),
+        lambda context: int(np.searchsorted(edges[1:-1], one(method, context, (2.5, 1.5)))),
         6,
         2**-12,
     )

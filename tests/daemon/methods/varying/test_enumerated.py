@@ -10,7 +10,7 @@ from fetchbitd.methods.varying import hat, hat_escape, reals, residuals, walk, w
 from fetchbitd.methods.varying.rows import Rows, Shared
 from fetchbitd.pool import floors, loops, programs
 from support.bits import RETRY
-from support.varying import Enumeration, traced_anew
+from support.varying import Enumeration, one, traced_anew
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +22,7 @@ def one_try_and_single_bits(monkeypatch):
 
 def enumerate_law(name, values, depth, least, has_ends=False, **options):
     method = traced_anew(name, has_ends, **options)
-    return Enumeration(lambda context: method.one(context, values), depth, least)
+    return Enumeration(lambda context: one(method, context, values), depth, least)
 
 
 WALKS = [
@@ -81,7 +81,9 @@ def test_a_continuous_hat_recycles_uniform_offsets(monkeypatch):
 
 
 def cell_of(method, context):
-    attempt = hat.Try(*method._hat.run_one(context.pool, (2.5, 1.0, 0.0))[: hat_escape.FIELDS])
+    attempt = hat.Try(
+        *method._hat.run(context.pool, Rows((2.5, 1.0, 0.0), 1))[: hat_escape.FIELDS, 0].tolist()
+    )
     return attempt.status, repr(attempt.cell)
 
 
@@ -105,7 +107,7 @@ def test_rows_of_weights_have_their_law(method, values, chances, in_bulk, monkey
     def draw(context):
         if in_bulk:
             return method.many(context, Rows(values, 1, True))[0].item()
-        return method.one(context, values)
+        return one(method, context, values)
 
     monkeypatch.setattr(loops, "KERNEL", "python")
     found = Enumeration(draw, 5, 2**-26)

@@ -11,7 +11,7 @@ from fetchbitd.laws import CATALOGUE
 from fetchbitd.methods.varying import tails, verify
 from fetchbitd.pool import programs
 from support.bits import RETRY, bits_used, fits, seeded
-from support.varying import Enumeration, many
+from support.varying import Enumeration, many, one
 
 
 def traced_anew(name, has_ends=False):
@@ -42,7 +42,7 @@ def enumerate_law(monkeypatch):
 
     def enumerated(name, values, least):
         method = traced_anew(name, has_ends=True)
-        return Enumeration(lambda context: method.one(context, values), 7, least)
+        return Enumeration(lambda context: one(method, context, values), 7, least)
 
     return enumerated
 

@@ -1,0 +1,201 @@
+"""A law bound to the names and options of a call, and the choice of its method."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fetchbit.errors import InvalidRequest
+from fetchbitd.engine.cache import digest, freeze
+from fetchbitd.engine.session import MOST_PREPARED, Session
+from fetchbitd.engine.varying import EXACT_IN_DOUBLES, method_for, shared_value, shared_values
+from fetchbitd.laws.law import Law
+from fetchbitd.methods.varying import verify
+from fetchbitd.methods.varying.rows import Rows, Shared
+from fetchbitd.pacing import with_pacer
+from fetchbitd.plans.plan import Plan
+from fetchbitd.pool.calls import MOST_ROWS, REAL, WHOLE, Argument, Caller, Prepared
+
+# Numbers of these types are equal only if they are the same number, so they may be keys.
+_NUMBERS = frozenset({int, float, bool, np.float64, np.int64})
+_are_numbers = _NUMBERS.issuperset
+
+
+class Bound:
+    """All that is the same for calls with these names and options. Sessions share it.
+
+    `names` are those of the parameters that are given, in the law's order, and then "within".
+    """
+
+    def __init__(self, law: Law, names: tuple[str, ...], options: dict[str, Any], key: Hashable):
+        self.law, self.names, self.options, self.key = law, names, options, digest(key)
+        self.method = method_for(law, options, "within" in names)
+        self._lists = {"within", *(each.name for each in law.parameters if each.rank)}
+
+    def choose(
+        self, session: Session, params: Mapping[str, Any], count: int, most: tuple[int, int]
+    ) -> Rows | None:
+        """The rows to draw with no table, or None for the law's plan, if all share `params`.
+
+        It depends on the call and on the session's history alone. `most` limits the entries of a
+        list, and the bytes of the reply. Rows that differ go with no table wherever they can.
+        """
+        method = self.method
+        # 1. A named method of the paper's, or options that only a plan meets.
+        if not (method and method.serves_shared and count):
+            return None
+        # 2. Going without a table has cost as much as the table would, over all equal calls.
+        cost = method.call_cost + method.row_cost * max(count, session.total)
+        if method.call_cost or count > MOST_ROWS:
+            cost = session.charge(self._history_key(params, most[0]), cost)
+        if cost >= self.law.table_cost:
+            return None
+        # 3. A value is not plainly valid, or passes a limit. The plan will say which.
+        if (values := shared_values(self.law, params)) is None:
+            return None
+        rows = Rows(values, count, are_shared=True)
+        if any(type(value) is Shared and len(value.given) > most[0] for value in values):
+            return None
+        if count * method.variate_bytes(rows) > most[1]:
+            return None
+        # 4. The method does not serve these values, or would waste bits on them.
+        return rows if method.is_thrifty(values) and np.all(method.serves(rows)) else None
+
+    @property
+    def calls_for_a_table(self) -> int:
+        """The single calls that earn one. Its size counts them as past uses."""
+        cost = self.method and self.method.call_cost
+        return int(self.law.table_cost / cost) if cost and self.law.table_cost < math.inf else 0
+
+    def _history_key(self, params: Mapping[str, Any], most_entries: int) -> Hashable:
+        values = [params[name] for name in self.names]
+        if "within" in self.names and type(values[-1]) in (list, tuple):
+            values += values.pop()
+        is_long = any(type(value) is int and abs(value) >> 64 for value in values)
+        if _are_numbers(map(type, values)) and not is_long:
+            return self.key, tuple(values)
+        return self.key, digest([freeze("a parameter", value, most_entries) for value in values])
+
+    def run_prepared(
+        self, session: Session, params: Mapping[str, Any], each: Mapping[str, Any], size: int | None
+    ) -> Any:
+        """The variates, or None with no bit spent."""
+        if not (session.loan and (call := session.bound.get(self.key))):
+            return None
+        values = [each[name] if name in each else params[name] for name in self.names]
+        for name, value in zip(self.names, values, strict=True):
+            if (name in each) != (name not in self._lists and type(value) in (list, np.ndarray)):
+                return None  # the kernel would take a list for what it is not
+        session.loan.lend(session.at_hand())
+        result = with_pacer(lambda: None, call, size, *values)  # no other may take these bytes
+        session.loan.take_back()
+        return result
+
+    def prepare(
+        self, session: Session, caller: Caller, params: Mapping[str, Any], plan: Plan | None
+    ) -> None:
+        """Make ready for a call like the one that was just drawn, by `plan` or with no table."""
+        method = self.method if self.method and self.method.serves_shared else None
+        if verify.IS_ON or not _are_numbers(map(type, self.options.values())):
+            return
+        if max(len(session.bound), len(session.tables)) >= MOST_PREPARED:
+            session.drop_calls()
+        keeps_history = method is None or method.call_cost > 0
+        if plan and keeps_history:
+            key = self._history_key(params, caller.most_rows)
+            sampler, for_table = session.in_use(plan, caller)
+            is_earned = method is None or session.charges.get(key, 0) >= self.law.table_cost
+            if is_earned and sampler and (table := sampler.prepare(for_table)):
+                session.tables[key] = table
+        call = method and method.prepare(session, caller, self._arguments())
+        call = call and self._with_defaults(call)
+        if keeps_history:
+            call = self._with_history(session, call)
+        if call:
+            session.bound[self.key] = call = _with_ends(call) if "within" in self.names else call
+            name = (self.law.name, *self.names, *self.options)
+            session.calls[name] = _with_options(call, len(self.names), *self.options.values())
+
+    def _arguments(self) -> list[Argument]:
+        """One for each of the law's parameters, and for each end of `within`."""
+        arguments = []
+        for place, parameter in enumerate(self.law.parameters):
+            least, most = parameter.span or (-math.inf, math.inf)
+            if parameter.is_whole:  # as doubles, with room for a formula to add 1
+                least, most = max(least, -EXACT_IN_DOUBLES / 2), min(most, EXACT_IN_DOUBLES / 2)
+            arguments.append(Argument(place, WHOLE if parameter.is_whole else REAL, least, most))
+        if "within" in self.names:
+            arguments += [Argument(len(arguments)), Argument(len(arguments) + 1)]
+        return arguments
+
+    def _with_defaults(self, call: Prepared) -> Prepared | None:
+        parameters = self.law.parameters
+        missing = [place for place, each in enumerate(parameters) if each.name not in self.names]
+        if not missing:
+            return call
+        try:
+            defaults = [shared_value(parameters[place], {}) for place in missing]
+        except InvalidRequest:
+            return None
+        if missing[0] == len(self.names) and "within" not in self.names:
+            return lambda size, *values: call(size, *values, *defaults)
+
+        def filled(size: Any, *values: Any) -> Any:
+            whole = list(values)
+            for place, default in zip(missing, defaults, strict=True):
+                whole.insert(place, default)
+            return call(size, *whole)
+
+        return filled
+
+    def _with_history(self, session: Session, call: Prepared | None) -> Prepared:
+        """Step 2 of `choose`, for prepared calls. Each is charged only if it succeeds."""
+        token, price, tables, charges = (
+            self.key,
+            self.law.table_cost,
+            session.tables,
+            session.charges,
+        )
+        call_cost, row_cost = (
+            (self.method.call_cost, self.method.row_cost) if self.method else (0, 0)
+        )
+
+        def chosen(size: Any, *values: Any) -> Any:
+            if not _are_numbers(map(type, values)):
+                return call and call(size, *values)  # rows that differ have no history
+            if table := tables.get(key := (token, values)):
+                return table(size)
+            if call is None or not (size is None or type(size) is int):
+                return None
+            cost = call_cost + row_cost * (size or 1)
+            if charges.get(key, 0) + cost >= price or (result := call(size, *values)) is None:
+                return None
+            session.charge(key, cost)
+            return result
+
+        return chosen
+
+
+def _with_ends(call: Prepared) -> Prepared:
+    def split(size: Any, *values: Any) -> Any:
+        ends = values[-1]
+        if type(ends) in (list, tuple) and len(ends) == 2 and _are_numbers(map(type, ends)):
+            return call(size, *values[:-1], *ends) if ends[0] < ends[1] else None
+        return None
+
+    return split
+
+
+def _with_options(call: Prepared, count: int, *options: Any) -> Prepared:
+    kinds = [*map(type, options)]
+
+    def checked(size: Any, *values: Any) -> Any:
+        given = values[count:]
+        return (
+            call(size, *values[:count])
+            if [*map(type, given)] == kinds and given == options
+            else None
+        )
+
+    return checked if options else call
