@@ -211,6 +211,8 @@ class FloatPlacement(Placement):
         self._floats = floats
 
     def one(self, value: int | mpq) -> float | Fraction:
+        if 0 <= value < self._floats.zero:  # no cell: it only holds an outlier's place
+            return 0.0
         if value >= 0 and (near := self._by_integers(*self._floats.split(int(value)))) is not None:
             return near
         return super().one(self._floats.value(int(value)))

@@ -15,7 +15,7 @@ from fetchbitd.exact.real import Real, compare, power_of_two, to_real
 from fetchbitd.graphs.floats import DOUBLE_BITS as DOUBLE_BITS
 from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
 from fetchbitd.graphs.shape import Ends, Pole
-from fetchbitd.methods.deepening import Deepened, FurtherDigits
+from fetchbitd.methods.convolution import Deepened, FurtherDigits
 from fetchbitd.methods.placement import (
     MAX_IRRATIONAL_BITS,
     FloatPlacement,

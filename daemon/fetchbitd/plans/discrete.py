@@ -10,9 +10,7 @@ from fetchbitd.graphs.listing import MAX_LABELS, Lister
 from fetchbitd.graphs.weights import ListedWeights, Weights
 from fetchbitd.methods.partition import Partition
 from fetchbitd.methods.slabs import Slabs
-from fetchbitd.methods.trees.ddg import Tree, Walks
-from fetchbitd.methods.trees.han_hoshi import ListedHanHoshi
-from fetchbitd.methods.trees.knuth_yao import KnuthYao
+from fetchbitd.methods.trees import KnuthYao, ListedHanHoshi, Tree, Walks
 from fetchbitd.methods.weighted import Coin, Weighted
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.pool.sampler import Constant

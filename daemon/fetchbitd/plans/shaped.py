@@ -18,12 +18,11 @@ from fetchbitd.graphs.graph import Graph
 from fetchbitd.graphs.grid import Grid, cells_needed
 from fetchbitd.graphs.inverse import Inverse
 from fetchbitd.graphs.shape import Ends, Pole, Shape
-from fetchbitd.methods.discretization import MOST_REACH, cell_tree
 from fetchbitd.methods.inversion import Inversion
 from fetchbitd.methods.partition import Partition
 from fetchbitd.methods.rejection import CellRejection
 from fetchbitd.methods.slabs import Slabs
-from fetchbitd.methods.trees.ddg import Walks
+from fetchbitd.methods.trees import MOST_REACH, Walks, cell_tree
 from fetchbitd.methods.uniform import Integers
 from fetchbitd.plans.accuracy import size_bits
 from fetchbitd.plans.continuous import Standard, Way, Ways

@@ -3,9 +3,7 @@
 import math
 
 from fetchbitd.graphs.listing import Listing
-from fetchbitd.methods.trees.ddg import LAST_LEVEL, TREE_DEPTH
-from fetchbitd.methods.trees.fast_dice_roller import FastDiceRoller
-from fetchbitd.methods.trees.han_hoshi import SearchedHanHoshi
+from fetchbitd.methods.trees import LAST_LEVEL, TREE_DEPTH, FastDiceRoller, SearchedHanHoshi
 from fetchbitd.methods.uniform import Integers
 from fetchbitd.plans.discrete import TREES, TreeMakers, listed_trees, tree_or
 from fetchbitd.plans.plan import Method, Plan

@@ -1,6 +1,6 @@
 """The public rule: Han and Hoshi's interval method, for digits in any base.
 
-The walk in methods/trees/han_hoshi.py takes bits, and starts each variate afresh. This one takes
+The walk in methods/trees.py takes bits, and starts each variate afresh. This one takes
 digits, and goes on inside the last pick's interval, so that it loses no part of a roll.
 """
 

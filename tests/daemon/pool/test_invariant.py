@@ -12,10 +12,13 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.real import to_real
 from fetchbitd.graphs.weights import ListedWeights
-from fetchbitd.methods.trees.ddg import Walks
-from fetchbitd.methods.trees.fast_dice_roller import FastDiceRoller
-from fetchbitd.methods.trees.han_hoshi import ListedHanHoshi, SearchedHanHoshi
-from fetchbitd.methods.trees.knuth_yao import KnuthYao
+from fetchbitd.methods.trees import (
+    FastDiceRoller,
+    KnuthYao,
+    ListedHanHoshi,
+    SearchedHanHoshi,
+    Walks,
+)
 from fetchbitd.methods.weighted import Weighted
 from fetchbitd.pool.loops import uniforms
 from fetchbitd.pool.store import PARKED, Pool

@@ -8,7 +8,7 @@ from fetchbitd.graphs.inverse import Inverse
 from fetchbitd.graphs.shape import HALF_LINE, Shape
 from fetchbitd.laws.continuous.rayleigh import rayleigh_density
 from fetchbitd.laws.discrete.geometric import geometric
-from fetchbitd.methods.box_muller import BoxMuller
+from fetchbitd.methods.inversion import BoxMuller
 from fetchbitd.plans.continuous import Way
 from fetchbitd.plans.digits import digit_method, digits_way
 from fetchbitd.plans.discrete import masses_plan

@@ -6,8 +6,7 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.real import Real
 from fetchbitd.laws.kinds import continuous_law
-from fetchbitd.methods.convolution import CantorDigits, cantor_span
-from fetchbitd.methods.deepening import FurtherDigits
+from fetchbitd.methods.convolution import CantorDigits, FurtherDigits, cantor_span
 from fetchbitd.plans.continuous import Way
 from fetchbitd.plans.digits import Digits
 

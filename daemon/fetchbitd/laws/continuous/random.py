@@ -9,7 +9,7 @@ from fetchbitd.graphs.floats import DOUBLE_FINEST
 from fetchbitd.graphs.shape import ONE, ZERO, Ends
 from fetchbitd.laws.continuous.uniform import uniform
 from fetchbitd.laws.kinds import BY_CDF, continuous_law
-from fetchbitd.methods.deepening import FurtherDigits
+from fetchbitd.methods.convolution import FurtherDigits
 from fetchbitd.methods.uniform import Integers
 from fetchbitd.plans.continuous import Ways
 from fetchbitd.plans.shaped import Shaped

@@ -14,8 +14,7 @@ from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
 from fetchbitd.graphs.shape import ONE, Ends
 from fetchbitd.laws.kinds import continuous_law
 from fetchbitd.laws.parameters import expression
-from fetchbitd.methods.convolution import binary_span
-from fetchbitd.methods.deepening import FurtherDigits, RoundedDigits
+from fetchbitd.methods.convolution import FurtherDigits, RoundedDigits, binary_span
 from fetchbitd.pacing import checkpoint
 from fetchbitd.plans.continuous import Way, Ways
 from fetchbitd.plans.digits import Digits, digit_method, digits_way, no_whole_part

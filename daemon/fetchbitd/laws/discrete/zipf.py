@@ -18,9 +18,7 @@ from fetchbitd.graphs.masses import MassFunction, Value, power_tail
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import shape
 from fetchbitd.laws.window import WITHIN, Window, restricted
-from fetchbitd.methods.trees.ddg import LAST_LEVEL, TREE_DEPTH, Walks
-from fetchbitd.methods.trees.han_hoshi import SearchedHanHoshi
-from fetchbitd.methods.trees.knuth_yao import KnuthYao
+from fetchbitd.methods.trees import LAST_LEVEL, TREE_DEPTH, KnuthYao, SearchedHanHoshi, Walks
 from fetchbitd.methods.varying.tails import Tails
 from fetchbitd.pacing import paced
 from fetchbitd.plans.discrete import TREES, listed_trees, masses_plan, slab_plan, tree_or

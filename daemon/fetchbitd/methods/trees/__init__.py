@@ -1,1 +1,0 @@
-"""The paper's trees, which are walked one bit a level."""
