@@ -214,3 +214,7 @@ def compare_masses(masses, oracle):
             require(near(masses.log_mass(k, PREC) - first, log - logs[0]), "log-mass", k)
             if masses.exact:
                 require(near(PREC(masses.exact(k)).log(), log), "exact mass", k)
+
+
+def escapes_of(slabs):
+    return [slabs._part(place) for place in range(len(slabs._starts) - 1)]

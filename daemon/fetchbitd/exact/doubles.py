@@ -287,21 +287,8 @@ def exp_above(x: Number) -> Number:
     return where(x <= 700, series * power_of_two(k), NAN)
 
 
-def product_in_parts(a: Ball, b: Ball) -> tuple[Number, Ball]:
-    """The rounded product, and a ball for the rest. Domain: sizes within 2^±400.
-
-    This is Dekker's product (1971). Each factor is cut into two halves of 26 bits. Their four
-    products are exact, and so is each step that takes them from the rounded product.
-    """
-    (a_high, a_low), (b_high, b_low) = _halves(a.mid), _halves(b.mid)
-    product = a.mid * b.mid
-    rest = a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low
-    rough = abs(a.mid) * b.radius + (abs(b.mid) + b.radius) * a.radius + TINY
-    least, most = minimum(abs(a.mid), abs(b.mid)), maximum(abs(a.mid), abs(b.mid))
-    return product, Ball(rest, where((least >= 2.0**-400) & (most <= 2.0**400), rough, NAN), 5)
-
-
-def _halves(x: Number) -> tuple[Number, Number]:
+def halves(x: Number) -> tuple[Number, Number]:
+    """Two doubles of 26 bits each that add up to x, so that their products are exact (Dekker)."""
     scaled = x * (2.0**27 + 1)
     high = scaled - (scaled - x)
     return high, x - high

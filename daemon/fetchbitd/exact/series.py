@@ -23,13 +23,17 @@ from typing import NamedTuple
 
 from gmpy2 import mpfr, mpq
 
+from fetchbitd.exact.doubles import TINY, Ball, U, polynomial
+from fetchbitd.exact.enclosure import Value, ball_around, between
 from fetchbitd.exact.interval import INFINITY, ZERO, Interval, Precision, precision
 from fetchbitd.exact.real import Real
+from fetchbitd.exact.trace import Number, maximum, where
 from fetchbitd.pacing import checkpoint
 
 LEAST_BITS = 24  # of a sum, even where the caller's own rounding hides them
 SLOPE_BITS = 48
 LARGE_MEAN = 2**26  # from here on, an error of 1 in m is small beside its change over any slab
+MOST_TERMS = 2**8  # of a sum on balls: more could overflow a double
 MOST_POINTS = 2**13  # sums kept for all series together: a table's edges, in some 5 MB
 
 
@@ -44,11 +48,14 @@ class Series:
         keys = repr((self.a.key, None if self.c is None else self.c.key))
         object.__setattr__(self, "key", keys.encode())  # its hash is kept, unlike a fraction's
 
-    def log_at(self, z: Interval, beside: Interval) -> Interval:
+    def log_at(self, z: Value, beside: Value) -> Value:
         """`beside` + log F(z), for z >= 0.
 
         Bits are not worked out that `beside` would hide, or the size of log F at the usual m.
         """
+        if isinstance(z, Ball):  # the slope of log F is at most r(0)
+            change = ball_around(self.ratio(0, precision(64))) * z.radius
+            return beside + self._sum_at(z.mid).log().widened(change.upper)
         if not z.finite:
             return beside + Interval(ZERO, INFINITY, z.prec)
         hidden = max(
@@ -60,8 +67,36 @@ class Series:
         low, high = (_log_sum(self, end, end, z.prec, hidden) for end in (z.lo, z.hi))
         return beside + low.hull(high)
 
-    def log_slope(self, z: Interval) -> Interval:
+    def _sum_at(self, z: Number) -> Ball:
+        """F in doubles, for z >= 0. A negative z counts as 0, and one past `unit` gives NaN.
+
+        All the terms are positive. Term j has 2j + 3 roundings, with its coefficient's. Past the
+        last, each term is at most half of the one before, so the rest is at most the last.
+        """
+        unit, coefficients = self._polynomial
+        x = power = maximum(z, 0) / unit
+        for _ in range(len(coefficients).bit_length() - 1):
+            power = power * power
+        total = polynomial(x, coefficients)
+        error = total * (4 * len(coefficients) * U) + (power + TINY) * (2 * coefficients[-1])
+        return Ball(total, where(x <= 1, error, math.nan), 4)
+
+    @cached_property
+    def _polynomial(self) -> tuple[float, list[float]]:
+        """A power of two, `unit`, and the first terms at z = unit: 2^n + 1 of them."""
+        count = 1 << math.ceil(math.log2(min(4 * self.usual + 48, MOST_TERMS)))
+        prec = precision(96)
+        exponent = ((count + 1) / self.ratio(count, prec)).magnitude - 3
+        terms = [prec(1)]
+        for j in range(count):
+            terms.append(terms[-1] * self.ratio(j, prec).ldexp(exponent) / (j + 1))
+        return 2.0**exponent if abs(exponent) < 500 else math.nan, [float(x.lo) for x in terms]
+
+    def log_slope(self, z: Value) -> Value:
         """F'(z) / F(z). That is the mean of r(J), so it falls as z rises."""
+        if isinstance(z, Ball):
+            low, high = (self.derivative._sum_at(x) / self._sum_at(x) for x in (z.upper, z.lower))
+            return between(low.lower, high.upper) * ball_around(self.ratio(0, precision(64)))
         least = ZERO if z.hi == INFINITY else self._slope_from(z.hi).lo
         return Interval(least, self._slope_from(max(z.lo, ZERO)).hi, z.prec)
 
@@ -90,7 +125,7 @@ class Series:
     @cached_property
     def derivative(self) -> "Series":
         """F' over r(0)."""
-        return Series(self.a + 1, None if self.c is None else self.c + 1)
+        return Series(self.a + 1, None if self.c is None else self.c + 1, self.usual)
 
     @cached_property
     def _size(self) -> int:

@@ -1,21 +1,29 @@
 """The graph of a unimodal law on the integers, from the logarithm of its mass function."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 
 import gmpy2
+import numpy as np
 from gmpy2 import mpfr, mpq
 
+from fetchbitd.exact.doubles import Ball
 from fetchbitd.exact.enclosure import Function, ball_around
 from fetchbitd.exact.interval import INFINITY, ZERO, Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail, cover
+from fetchbitd.exact.trace import Number, where
+from fetchbitd.graphs.graph import HEIGHT_BITS, Bounds, Box, Graph, Memo, Tail, cover, exact_doubles
 from fetchbitd.graphs.heights import Heights
 from fetchbitd.graphs.listing import MAX_LABELS, Listing
-from fetchbitd.graphs.masses import MassFunction
+from fetchbitd.graphs.masses import LARGEST, MassFunction
 from fetchbitd.graphs.shape import Ends
 from fetchbitd.pacing import checkpoint, paced
+from fetchbitd.pool.programs import Program
+from fetchbitd.pool.table import Array
+
+FEWEST_ON_BALLS = 64  # boxes at once. Intervals bound so many sooner than a program is traced.
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,9 @@ class Masses:
             log = tighten(lambda prec: at(prec).log_decay(prec(k)), 24, negligible=mpfr(-64))
             return log.exp().hi
 
+        def on_balls() -> Function:
+            return statement(*map(ball_around, parameters)).log_mass
+
         return Masses(
             lambda k, prec: at(prec).log_mass(prec(k)),
             low,
@@ -62,7 +73,7 @@ class Masses:
             law.log_decay and decay,
             law.exact(),
             Real.of(law.deviation()).log2(),
-            lambda: statement(*map(ball_around, parameters)).log_mass,
+            on_balls if all(x.log2() <= math.log2(LARGEST) - 1 for x in parameters) else None,
         )
 
     @staticmethod
@@ -103,6 +114,29 @@ class AtomGraph(Graph):
             if first < peak < last:
                 heights = heights.hull(self._height(peak, bits, memo))
         return heights if is_whole else Interval(ZERO, heights.hi, heights.prec)
+
+    def on_balls(self, indices: Array, shifts: Array) -> Array | None:
+        if not self._masses.on_balls or len(indices) < FEWEST_ON_BALLS or shifts.max() > 52:
+            return None
+        firsts = np.ldexp(exact_doubles(indices), powers := shifts.astype(np.int32))
+        return self._program(firsts, firsts + (np.ldexp(1.0, powers) - 1))
+
+    @cached_property
+    def _program(self) -> Program:
+        """For boxes inside the range, and on one side of the peaks."""
+        assert self._masses.on_balls
+        log_mass, most = self._masses.on_balls(), int(LARGEST) // 2
+
+        def formula(first: Number, last: Number) -> Bounds:
+            bounds = self._heights.on_balls(log_mass(Ball(first)), log_mass(Ball(last)), 0, None)
+            low, high, left, right = (
+                max(min(k, most), -most)
+                for k in (self._clip(-most), self._clip(most), self._peaks[0], self._peaks[-1])
+            )
+            is_plain = (first > low) & (last < high) & ((last <= left) | (first >= right))
+            return bounds._replace(exponent=where(is_plain, bounds.exponent, math.nan))
+
+        return Program.of(formula, 2)
 
     def roots(self) -> list[Box | Tail]:
         low, high = self._masses.low, self._masses.high

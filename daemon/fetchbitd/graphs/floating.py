@@ -5,15 +5,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from gmpy2 import mpfr, mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import ZERO, Interval, precision
-from fetchbitd.exact.real import Real, power_of_two
+from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import Floats
 from fetchbitd.graphs.graph import Box, Graph, Memo, Tail, cover
 from fetchbitd.graphs.grid import Place, edges
 from fetchbitd.graphs.shape import Ends
+from fetchbitd.pool.table import Array
 
 
 class Lump(NamedTuple):
@@ -44,6 +46,10 @@ class Curve(ABC):
     ) -> tuple[Interval, Interval] | None:
         """As `Graph.chord`."""
         return None
+
+    def on_balls(self, low: Array, high: Array) -> Array:
+        """As `DensityBounds.on_balls`, for a curve that `has_chords`."""
+        raise NotImplementedError
 
     @abstractmethod
     def bound_tail(self, start: mpq, memo: Memo) -> tuple[mpfr, mpfr]:
@@ -153,6 +159,41 @@ class FloatingGraph(Graph):
         if not (ends := self._curve.chord(low, high, heights.ldexp(-stretch.finest), memo)):
             return None
         return ends[0].ldexp(stretch.finest), ends[1].ldexp(stretch.finest)
+
+    def on_balls(self, indices: Array, shifts: Array) -> Array | None:
+        """As `enclose` and `chord`, for the numbers and the seams."""
+        if not self.has_chords or self._floats.joint >> 62:
+            return None
+        sizes, is_mirrored = np.maximum(indices, ~indices), indices < 0
+        up, down = np.maximum([shifts, -shifts], 0).astype(object)
+        firsts, lasts = (sizes << up) >> down, (((sizes + 1) << up) - 1) >> down
+        is_whole = (firsts > self._floats.zero) & (lasts < min(self._last, 2**63)) & (shifts > -48)
+        parts = np.where(is_whole & (shifts < 0), sizes - (firsts << down), 0)  # into the cell
+        share = np.ldexp(1.0, shifts.clip(-48, 0).astype(np.int32))
+        ends = []
+        for cells, past in (firsts, 0), (lasts, 1):  # as `_among_numbers`
+            cells = np.where(is_whole, cells - 1, self._floats.zero).astype(np.int64)
+            digits, powers = self._floats.split_many(cells)
+            heads = np.where(is_whole & (digits <= 2**53), digits, math.nan)
+            ends.append([heads, (parts.astype(float) + past) * share + 0.5, powers])
+        low, high = np.array(ends)
+        finest, coarsest = low[2].astype(np.int32), high[2].astype(np.int32)
+        for at in np.flatnonzero(~is_whole).tolist():
+            start, stop = edges(sizes[at], int(shifts[at]))
+            is_seam = self._seams <= start < self._lumps
+            if is_seam and (stretch := self._stretch(start, stop, False)) and not stretch.is_whole:
+                low[:, at], high[:, at] = ((1, 0, ceil_log2(y)) for y in stretch[:2])
+                coarsest[at] = stretch.coarsest
+        signs = np.array([[-1], [-1], [1]])
+        found = self._curve.on_balls(
+            *np.where(is_mirrored, [high * signs, low * signs], [low, high])
+        )
+        # `found` is laid out as `Bounds` is. A floor that could underflow is left out.
+        is_kept = is_whole & (coarsest - finest < 512) & (found[1] > 2.0**-500)
+        found[1] = np.ldexp(np.where(is_kept, found[1], 0), np.where(is_kept, finest - coarsest, 0))
+        found[0] += coarsest
+        found[3:, ~is_whole | (finest != coarsest)] = math.nan
+        return found
 
     def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
         start = tail.side * power_of_two(tail.octave + self._far_exponent)

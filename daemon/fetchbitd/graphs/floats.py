@@ -4,11 +4,13 @@ from collections.abc import Hashable
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
+from fetchbitd.pool.table import Array
 
 DOUBLE_PRECISION = 53
 DOUBLE_FINEST = -1074  # the least positive double is 2 to this power
@@ -31,6 +33,14 @@ class Format(NamedTuple):
             return count, self.finest
         doublings = (count >> (self.bits - 1)) - 1
         return count - (doublings << (self.bits - 1)), self.finest + doublings
+
+    def split_many(self, counts: Array) -> tuple[Array, Array]:
+        """`split` on an array. Exponents stop at 2^16, far past the limit on a variate's size."""
+        if self.bits is None or self.bits > 63:
+            return counts, np.full(len(counts), self.finest, np.int32)
+        doublings = np.maximum((counts >> (self.bits - 1)) - 1, 0)
+        digits = counts - (doublings << (self.bits - 1))
+        return digits, np.minimum(doublings + self.finest, 2**16).astype(np.int32)
 
     def count(self, size: mpq) -> int:
         """That of the number nearest to a size >= 0. A tie goes up."""
@@ -70,6 +80,13 @@ class Floats:
         if cell < self.joint:
             return self.near.split(cell - self.zero)
         return self.main.split(cell - self.main_zero)
+
+    def split_many(self, cells: Array) -> tuple[Array, Array]:
+        """`split` on an array of int64."""
+        digits, exponents = self.main.split_many(np.maximum(cells - self.main_zero, 0))
+        if len(near := np.flatnonzero(cells < self.joint)):
+            digits[near], exponents[near] = self.near.split_many(cells[near] - self.zero)
+        return digits, exponents
 
     def value(self, cell: int) -> mpq:
         if cell < 0:

@@ -4,14 +4,17 @@ A cell stands for an integer, or for a short range of real numbers. A box (index
 stretch [index·2^shift, (index + 1)·2^shift) of the line; a negative shift makes it part of a cell.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import Interval
+from fetchbitd.pool.table import Array
 
 Box = tuple[int, int]
 Memo = dict[Hashable, Interval]
@@ -28,6 +31,22 @@ class Tail(NamedTuple):
     def box(self, step: int = 0) -> Box:
         """The stretch that reaches from 2^(octave + step) to twice that."""
         return (1 if self.side > 0 else -2), self.octave + step
+
+
+class Bounds(NamedTuple):
+    """Doubles that bound a graph over a box, in units of 2^exponent. Each may be an array.
+
+    The graph is between `floor` and `ceiling`. It is also between the line through the two lows and
+    the line through the two highs, unless those are NaN. An exponent of NaN says "unable".
+    """
+
+    exponent: Any
+    floor: Any
+    ceiling: Any
+    left_low: Any = math.nan
+    left_high: Any = math.nan
+    right_low: Any = math.nan
+    right_high: Any = math.nan
 
 
 class Graph(ABC):
@@ -57,6 +76,13 @@ class Graph(ABC):
         """
         raise NotImplementedError
 
+    def on_balls(self, indices: Array, shifts: Array) -> Array | None:
+        """The `Bounds` of many boxes at once, as the lines of a matrix. None if there is no way.
+
+        The indices are Python's integers. Each box that this is unable to bound goes to `enclose`.
+        """
+        return None
+
     def roots(self) -> list[Box | Tail]:
         """Disjoint parts that cover the support."""
         raise NotImplementedError
@@ -82,3 +108,8 @@ def cover(first: int, last: int) -> list[Box]:
     """One or two boxes that hold the cells first..last, and at most four times as many."""
     shift = (last - first).bit_length()
     return [(index, shift) for index in range(first >> shift, (last >> shift) + 1)]
+
+
+def exact_doubles(integers: Array) -> Array:
+    """NaN for those that are too large for doubles to count on from."""
+    return np.where(abs(integers) < 2**52, integers, math.nan).astype(float)

@@ -53,7 +53,7 @@ class Grid:
         return ((x - self.origin) / self.step).bounds(LOCATION_BITS)
 
     @cached_property
-    def _limits(self) -> tuple[tuple[Place, Place] | None, ...]:
+    def limits(self) -> tuple[tuple[Place, Place] | None, ...]:
         if self.count:
             return (0, 0), (self.count, self.count)
         return tuple(None if end is None else self.locate(end) for end in self.ends)
@@ -68,7 +68,7 @@ class Grid:
     def trim_between(
         self, start: Place, stop: Place
     ) -> tuple[Place | Real, Place | Real, bool] | None:
-        low, high = self._limits
+        low, high = self.limits
         if (low and stop <= low[0]) or (high and start >= high[1]):
             return None
         return (

@@ -1,26 +1,31 @@
 """Cutting a graph into slabs: boxes, each with a certified floor and ceiling, and two tails.
 
-Floats choose which box to split. That shapes the table and its waste, and never the law.
+Boxes are split in rounds, so that the kernel can bound many at once. Rough logarithms choose which
+to split. That shapes the table and its waste, and never the law.
 """
 
-import heapq
 import math
 from collections import defaultdict
-from functools import reduce
-from itertools import count
-from typing import NamedTuple
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
-from gmpy2 import mpfr
+import numpy as np
+from gmpy2 import get_exp, mpfr
 
-from fetchbitd.exact.interval import INFINITY, ZERO, precision
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail
+from fetchbitd.exact.interval import INFINITY, ZERO, Precision, precision
+from fetchbitd.graphs.graph import HEIGHT_BITS, Bounds, Box, Graph, Memo, Tail
+from fetchbitd.methods.varying import verify
 from fetchbitd.pacing import checkpoint, paced
+from fetchbitd.pool.table import Array
 
+_DOUBLE = Precision(53)
 _UP = precision(64).up
 
 FINE_ENOUGH = 32  # caps under 2^-32 of the floors waste less than a table's own rounding
 MOST_CUTS = 9  # of stairs: more pieces would lose more to rounding than their finer steps gain
 USUAL_CAPS = 80  # over the slabs' number squared: twice the share of a normal law that stairs leave
+FEWEST_ON_BALLS = 4  # boxes of a round: intervals are as quick for fewer
+MOST_AT_ONCE = 2**11  # boxes to split in a round: about a millisecond, on balls
 DECAYS = mpfr(2**-8), mpfr(1 - 2**-12)  # of a tail's area by octave: more would make slow draws
 
 
@@ -44,116 +49,160 @@ def area(height: mpfr, shift: int) -> mpfr:
 
 
 def _log2(value: mpfr) -> float:
-    """Within 0.1, monotone, and quick."""
+    """Within 0.1, monotone, and the same on every machine."""
     if not ZERO < value < INFINITY:
         return math.inf if value else -math.inf
     exponent, mantissa = _UP.frexp(value)
     return float(exponent - 2 + 2 * float(mantissa))
 
 
+def _logs(values: Array) -> Array:
+    """`_log2` of doubles."""
+    mantissas, exponents = np.frexp(values)
+    return np.where(values > 0, exponents - 2 + 2 * mantissas, -math.inf)
+
+
+def in_one_unit(values: Array, exponents: Array) -> tuple[Array, int]:
+    """Each value·2^exponent as a multiple of one power of two, and its exponent.
+
+    The largest is then about 1. A far smaller one may lose up to 2^-1074 by underflow.
+    """
+    sizes = np.where(values > 0, exponents + np.frexp(values)[1], -math.inf)
+    unit = int(sizes.max(initial=-(2**31)))
+    return np.ldexp(values, (exponents - unit).clip(-4096, 4096).astype(np.int32)), unit
+
+
+def _total(values: Array, exponents: Array) -> mpfr:
+    values, unit = in_one_unit(values, exponents)
+    return area(mpfr(values.cumsum()[-1].item(), 53), unit) if values.any() else ZERO
+
+
 class Partition:
-    """The result of splitting the largest cap about `splits` times, and until floors hold enough.
+    """The result of splitting the largest caps about `splits` times, and until floors hold enough.
 
     With `most_splits`, a cap counts as what stairs will leave of it, and splitting goes on so far
     while the caps are larger than a usual law's. The result depends on these arguments alone.
+
+    Each slab has an entry in `indices`, `shifts` and `bounds`.
     """
 
     def __init__(self, graph: Graph, splits: int, most_splits: int = 0) -> None:
         self._graph, self._for_stairs = graph, most_splits > 0
-        self._bends: dict[Box, float] = {}  # log2 of the area of a smooth slab's band
-        self.memo: Memo = {}
-        self._order = count()
-        self._open: list[tuple[float, int, int, Slab | Envelope]] = []
-        self._closed: list[Slab] = []
-        self._floors = ZERO
-        for part in graph.roots():
-            self._add(part)
+        self._memo: Memo = {}
+        # A column for each box so far: its shift, the logarithms of the areas of its floor and cap,
+        # and its `Bounds`. One that has been split is left with no height.
+        self._columns, self._boxes, self._count = np.empty((10, 0)), np.empty(0, object), 0
+        self.tails: list[Envelope] = []
+        roots = graph.roots()
+        self.tails += [self._envelope(part) for part in roots if isinstance(part, Tail)]
+        boxes = np.array([part for part in roots if not isinstance(part, Tail)], object)
+        self._add(boxes[:, 0], boxes[:, 1].astype(np.int64))
         self._refine(splits, most_splits)
-        parts = [*self._closed, *(item[-1] for item in self._open)]
-        self.slabs = [part for part in parts if isinstance(part, Slab)]
-        self.tails = [part for part in parts if isinstance(part, Envelope)]
         self.floor_area, self.total_area = self._areas()
         if max(_log2(self.total_area), -_log2(self.floor_area)) > graph.most_height_bits:
             raise graph.refusal()
-        self._bends, self._open, self._closed = {}, [], []
+        kept = np.flatnonzero(Bounds(*self._columns[3:, : self._count]).ceiling)
+        self.indices, self.shifts = self._boxes[kept], self._columns[0, kept].astype(np.int64)
+        self.bounds = Bounds(*self._columns[3:, kept])
+
+    @cached_property
+    def slabs(self) -> list[Slab]:
+        columns = (self.indices, self.shifts, *self.bounds[:3])
+        return [
+            Slab((index, shift), area(mpfr(low, 53), int(power)), area(mpfr(high, 53), int(power)))
+            for index, shift, power, low, high in paced(
+                zip(*[x.tolist() for x in columns], strict=True)
+            )
+        ]
 
     def _refine(self, splits: int, most_splits: int) -> None:
-        next_check = splits
-        for done in count():
-            if not self._open:
-                return
-            if math.log2(len(self._open)) - self._open[0][0] < _log2(self._floors) - FINE_ENOUGH:
+        done, next_check = 0, splits
+        # Halving a box leaves an eighth of the cap of stairs. Others may be slow to enclose.
+        leeway = 3 if self._for_stairs else 1
+        while True:
+            shifts, floors, caps = self._columns[:3, : self._count]
+            tail_caps = [_log2(tail.area) for tail in self.tails]
+            top = max([caps.max(), *tail_caps])
+            if top == -math.inf or top + _log2(mpfr(len(caps), 53)) < floors.max() - FINE_ENOUGH:
                 return
             if done >= next_check:
-                floors, total = self._areas()
-                if total <= _UP.mul(floors, 1 + self._graph.cap_ratio) and (
-                    done >= most_splits or self._caps_over(floors) * splits**2 <= USUAL_CAPS
+                floor_area, total = self._areas()
+                if total <= _UP.mul(floor_area, 1 + self._graph.cap_ratio) and (
+                    done >= most_splits or self._caps_over(floor_area) * splits**2 <= USUAL_CAPS
                 ):
                     return
                 if done > max(splits, most_splits) + self._graph.spare_splits:
                     raise self._graph.refusal()
                 next_check = done + done // 8 + 4
             checkpoint()
-            self._split(heapq.heappop(self._open)[-1])
+            chosen = np.flatnonzero(caps >= top - leeway)
+            # Among unbounded boxes the smallest goes first, and alone, so a pole is soon found out.
+            order, most = (-caps, next_check - done) if top < math.inf else (shifts, 1)
+            chosen = chosen[order[chosen].argsort(kind="stable")[: min(most, MOST_AT_ONCE)]]
+            tails = [side for side, cap in enumerate(tail_caps) if cap >= top - leeway]
+            done += len(chosen) + len(tails)
+            self._split(chosen, tails)
 
-    def _caps_over(self, floors: mpfr) -> float:
-        unit = _log2(floors)
-        return sum(2.0 ** (-item[0] - unit) for item in self._open)
+    def _caps_over(self, floor_area: mpfr) -> float:
+        logs = np.append(self._columns[2, : self._count], [_log2(t.area) for t in self.tails])
+        whole = np.floor(logs := logs[logs > -math.inf])
+        return float(_UP.div(_total(logs - whole + 1, whole), floor_area))
 
     def _areas(self) -> tuple[mpfr, mpfr]:
-        floors = total = ZERO
-        for part in paced([*self._closed, *(item[-1] for item in self._open)]):
-            if isinstance(part, Slab):
-                floors = _UP.add(floors, area(part.floor, part.box[1]))
-                total = _UP.add(total, area(part.ceiling, part.box[1]))
+        shifts, _, _, exponents, floors, ceilings = self._columns[:6, : self._count]
+        floor_area, total = (_total(heights, exponents + shifts) for heights in (floors, ceilings))
+        total = reduce(_UP.add, (tail.area for tail in self.tails), total)
+        return max(floor_area, self._graph.seen_area), total
+
+    def _split(self, chosen: Array, tails: list[int]) -> None:
+        firsts, shifts = 2 * self._boxes[chosen], self._columns[0, chosen].astype(np.int64) - 1
+        self._columns[1:3, chosen], self._columns[4:6, chosen] = -math.inf, 0
+        parts = [(firsts, shifts), (firsts + 1, shifts)]
+        for side in tails:
+            tail = self.tails[side].tail
+            parts.append((np.array(tail.box()[:1], object), np.array([tail.octave], np.int64)))
+            self.tails[side] = self._envelope(Tail(tail.side, tail.octave + 1))
+        self._add(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _add(self, indices: Array, shifts: Array) -> None:
+        found = self._graph.on_balls(indices, shifts) if len(indices) >= FEWEST_ON_BALLS else None
+        if found is None:
+            found = np.full((len(Bounds._fields), len(indices)), math.nan)
+        for at in paced(np.flatnonzero(verify.IS_ON | np.isnan(found[0])).tolist()):
+            if math.isnan(found[0, at]):
+                found[:, at] = self._on_intervals(indices[at], int(shifts[at]))
             else:
-                total = _UP.add(total, part.area)
-        return max(floors, self._graph.seen_area), total
+                _verify(self._graph, indices[at], int(shifts[at]), Bounds(*found[:, at].tolist()))
+        found[3:, ~np.isfinite(found[3:]).all(axis=0)] = math.nan
+        bounds = Bounds(*found)
+        caps = np.where(self._graph.atomic & (shifts == 0), 0, bounds.ceiling - bounds.floor)
+        if self._for_stairs:
+            band = np.maximum(bounds.left_high - bounds.left_low, caps / 2**MOST_CUTS)
+            caps = np.fmin(caps, band)
+        logs = _logs(np.array([bounds.floor, caps])) + (bounds.exponent + shifts)
+        start, self._count = self._count, self._count + len(indices)
+        if self._count > len(self._boxes):
+            self._columns = np.hstack([self._columns, np.empty((10, self._count + 256))])
+            self._boxes = np.append(self._boxes, np.empty(self._count + 256, object))
+        self._boxes[start : self._count] = indices
+        self._columns[:, start : self._count] = [shifts, *logs, *found]
 
-    def _split(self, part: Slab | Envelope) -> None:
-        if isinstance(part, Envelope):
-            self._add(part.tail.box())
-            self._add(Tail(part.tail.side, part.tail.octave + 1))
-            return
-        index, shift = part.box
-        self._floors = _UP.sub(self._floors, area(part.floor, shift))
-        # Half of a smooth slab has a band a quarter as high.
-        bend = self._bends.pop(part.box) - 3 if part.box in self._bends else None
-        self._add((2 * index, shift - 1), bend)
-        self._add((2 * index + 1, shift - 1), bend)
-
-    def _add(self, part: Box | Tail, bend: float | None = None) -> None:
-        if isinstance(part, Tail):
-            envelope = self._envelope(part)
-            self._push(envelope, _log2(envelope.area), part.octave)
-            return
-        index, shift = part
-        heights = self._graph.enclose(index, shift, HEIGHT_BITS, self.memo)
-        if not heights.hi:
-            return
-        is_atom = self._graph.atomic and not shift
-        if heights.hi == INFINITY and (is_atom or shift <= self._graph.least_shift):
-            raise self._graph.refusal(part)
-        slab = Slab(part, heights.lo, heights.hi)
-        self._floors = _UP.add(self._floors, area(heights.lo, shift))
-        if is_atom or heights.lo == heights.hi:
-            self._closed.append(slab)
-            return
-        log_cap = _log2(heights.width) + shift
-        if bend is None and self._for_stairs and heights.is_tight(1):
-            ends = self._graph.chord(index, shift, heights, self.memo)
-            bend = _log2(ends[0].width) + shift if ends and ends[0].finite else None
-        if bend is not None and bend < log_cap:
-            self._bends[part] = bend
-            log_cap = max(bend, log_cap - MOST_CUTS)
-        self._push(slab, log_cap, shift)
-
-    def _push(self, part: Slab | Envelope, log_cap: float, shift: int) -> None:
-        # Among unbounded boxes the smallest goes first, so that a pole is soon found out.
-        heapq.heappush(self._open, (-log_cap, shift, next(self._order), part))
+    def _on_intervals(self, index: int, shift: int) -> Bounds:
+        graph = self._graph
+        heights = graph.enclose(index, shift, HEIGHT_BITS, self._memo)
+        if heights.hi == INFINITY and ((graph.atomic and not shift) or shift <= graph.least_shift):
+            raise graph.refusal((index, shift))
+        is_smooth = self._for_stairs and heights.hi and heights.is_tight(0)
+        ends = (is_smooth and graph.chord(index, shift, heights, self._memo)) or ()
+        exponent = get_exp(heights.hi if heights.finite else heights.lo)
+        doubles: list[Any] = []
+        for part in (heights, *ends):
+            part = part.at(_DOUBLE).ldexp(-exponent)
+            doubles += [float(part.lo) if part.lo > 2.0**-1000 else 0.0, float(part.hi)]
+        return Bounds(exponent, *doubles)
 
     def _envelope(self, tail: Tail) -> Envelope:
-        height, ratio = self._graph.bound_tail(tail, self.memo)
+        height, ratio = self._graph.bound_tail(tail, self._memo)
         decay = max(precision(32).up.mul(ratio, 2), DECAYS[0])
         if decay > DECAYS[1]:
             return Envelope(tail, INFINITY, decay)
@@ -170,3 +219,17 @@ class Partition:
         total = reduce(_UP.add, masses.values())
         shares = ((float(_UP.div(mass, total)), box[1]) for box, mass in paced(masses.items()))
         return sum(share * (shift - math.log2(share)) for share, shift in shares if share)
+
+
+def _verify(graph: Graph, index: int, shift: int, bounds: Bounds) -> None:
+    """For verify mode: the heights at a box's edges, and at three places between, are in bounds."""
+    depth, prec = shift if graph.atomic else 64, precision(160)
+    for quarter in range(5):
+        offset = min((quarter << depth) // 4, (1 << depth) - 1)
+        height = graph.enclose((index << depth) + offset, shift - depth, 96, {})
+        height, share = height.ldexp(-int(bounds.exponent)), prec(offset).ldexp(-depth)
+        is_held = bounds.floor <= height.hi and height.lo <= bounds.ceiling
+        if math.isfinite(sum(bounds)):
+            low, high = (prec(bounds[3 + i]) * (1 - share) + share * bounds[5 + i] for i in (0, 1))
+            is_held = is_held and low.lo <= height.hi and height.lo <= high.hi
+        verify.insist(is_held, "a slab holds the graph", (index, shift, bounds))

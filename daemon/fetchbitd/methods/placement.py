@@ -10,9 +10,10 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.doubles import halves
 from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
-from fetchbitd.graphs.floats import Floats, Format
+from fetchbitd.graphs.floats import Floats
 from fetchbitd.graphs.shape import Ends
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool import loops
@@ -176,7 +177,7 @@ class Placement:
                 np.minimum(out, 2.0**63 - 1024, out=out)  # so that it converts back
             # Dekker's product and Knuth's sum are free of error, so about 100 bits are kept.
             product = out * step
-            (cell_head, cell_tail), (step_head, step_tail) = _halves(out), _halves(step)
+            (cell_head, cell_tail), (step_head, step_tail) = halves(out), halves(step)
             rest = cell_head * step_head - product
             rest += cell_head * step_tail
             rest += cell_tail * step_head
@@ -236,32 +237,13 @@ class FloatPlacement(Placement):
     def _convert(self, cells: Array, out: Array) -> None:
         floats, (factor, exponent) = self._floats, self._factor
         cells = cells.astype(np.int64, copy=False)
-        sizes = cells ^ (cells >> 63)
-        digits, exponents = _split(floats.main, np.maximum(sizes - floats.main_zero, 0))
-        if len(near := np.flatnonzero(sizes < floats.joint)):
-            digits[near], exponents[near] = _split(floats.near, sizes[near] - floats.zero)
+        digits, exponents = floats.split_many(cells ^ (cells >> 63))
         with np.errstate(over="ignore", under="ignore"):
             np.ldexp(digits * factor, exponents + exponent, out=out)
         np.copysign(out, cells, out=out)
         for place in np.flatnonzero(digits >> 53).tolist():  # too many digits for a double
             out[place] = self.one(cells.item(place))
         self._clip(out)
-
-
-def _split(numbers: Format, counts: Array) -> tuple[Array, Array]:
-    """`Format.split` on an array. Exponents stop at 2^16, by when any double has overflowed."""
-    if numbers.bits is None:
-        return counts, np.full(len(counts), numbers.finest, np.int32)
-    doublings = np.maximum((counts >> (numbers.bits - 1)) - 1, 0)
-    digits = counts - (doublings << (numbers.bits - 1))
-    return digits, np.minimum(doublings + numbers.finest, 2**16).astype(np.int32)
-
-
-def _halves(x: Array | float) -> tuple[Array | float, Array | float]:
-    """Two doubles of 26 bits each that sum to x."""
-    scaled = x * (2.0**27 + 1)
-    head = scaled - (scaled - x)
-    return head, x - head
 
 
 def _double_from(bound: mpq, is_strict: bool) -> float:

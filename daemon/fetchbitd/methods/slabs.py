@@ -3,28 +3,26 @@
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator
-from functools import reduce
-from itertools import accumulate, chain
 from typing import NamedTuple
 
-from gmpy2 import mpq
+import numpy as np
+from gmpy2 import get_exp, mpq
 
-from fetchbitd.exact.interval import Interval, precision
+from fetchbitd.exact.doubles import U
 from fetchbitd.exact.real import power_of_two
-from fetchbitd.graphs.graph import Box, Graph
-from fetchbitd.methods.partition import MOST_CUTS, Envelope, Partition
+from fetchbitd.graphs.graph import Bounds, Box, Graph
+from fetchbitd.methods.partition import MOST_CUTS, Envelope, Partition, area
 from fetchbitd.methods.settle import accepted_box, pick_cell
-from fetchbitd.methods.stairs import Band, Stairs
+from fetchbitd.methods.stairs import Bands, Stairs
 from fetchbitd.pacing import paced
 from fetchbitd.pool.sampler import TableSampler
-from fetchbitd.pool.slopes import Slope, pick
+from fetchbitd.pool.slopes import FRACTION_BITS, Slope, pick
 from fetchbitd.pool.store import Pool, stuck_source
-from fetchbitd.pool.table import LEAST_ROTATED, Table
+from fetchbitd.pool.table import LEAST_ROTATED, Array, Table
 
 # These numbers trade set-up for waste. Any others would give the same law.
 FEWEST_CUTS = 7  # a slab with fewer cells than these make has an entry for each cell
-MOST_SLOPED = 2**14  # slabs: about two seconds of set-up
+MOST_SLOPED = 2**14  # slabs: under 0.1 s of set-up on balls, and some seconds on intervals
 
 
 class _Floors(NamedTuple):
@@ -52,54 +50,91 @@ class Slabs(TableSampler):
         merges: bool = True,
         most_cuts: int = MOST_CUTS,
     ) -> None:
-        self._origin, is_sloped = origin, graph.has_chords and splits > 0
+        self._graph, self._origin, is_sloped = graph, origin, graph.has_chords and splits > 0
         partition = _partition(graph, splits) if is_sloped else Partition(graph, splits)
-        # A band's area is under twice its slab's, and half of the table is far more than all slack.
-        least_scale = precision(64).down.div(2.0 ** (depth - 2), partition.total_area)
-        bands = [
-            Band.around(
-                slab,
-                graph,
-                _cuts(slab.box[1], most_cuts if is_sloped else 0),
-                least_scale,
-                partition.memo,
-            )
-            for slab in paced(partition.slabs)
-        ]
-        prec, tails = precision(64), partition.tails
-        areas = chain((band.area() for band in bands), (envelope.area for envelope in tails))
-        # Fit the whole area into the table's 2^depth values, less what rounding up may add.
-        room = (1 << depth) - sum(band.slack for band in bands) - len(tails)
-        scale = prec.down.div(room, reduce(prec.up.add, paced(areas)))
-        self._graph, self._scale, factor = graph, mpq(scale), Interval(scale, scale, prec)
+        self._indices, self._shifts, self._tails = (
+            partition.indices,
+            partition.shifts,
+            partition.tails,
+        )
+        shifts, most = partition.shifts, most_cuts if is_sloped else 0
 
-        # Each escape is the caps of some stairs, a tail, or a floor that the table cannot hold.
-        all_stairs = [band.stairs(scale) for band in paced(bands)]
-        self._escapes: list[Stairs | Envelope | _Floors] = [*all_stairs, *tails]
-        sizes = [stairs.cap << stairs.cuts for stairs in all_stairs]
-        sizes += [(Interval(tail.area, tail.area, prec) * factor).ceil() for tail in tails]
-        slopes, firsts, shifts = [], [], []
-        for floors in paced(_floors(all_stairs, graph, merges)):
-            (index, shift), slope = floors
-            first = (index << max(shift, 0)) - origin
-            if not slope.total:
-                continue
-            if shift >= slope.cuts and max(-first, first + (1 << shift)) <= graph.table_cells:
-                slopes.append(slope)
-                firsts.append(first)
-                shifts.append(shift)
-            else:
-                self._escapes.append(floors)
-                sizes.append(slope.total)
-        self._starts = list(accumulate(sizes, initial=0))
-        weights = [slope.total for slope in slopes]
+        # From here on, the whole area is from 1/2 to 1.
+        unit = get_exp(partition.total_area)
+        powers = (partition.bounds.exponent + shifts - unit).clip(-4096, 4096).astype(np.int32)
+        areas = Bounds(0, *np.ldexp(partition.bounds[1:], powers))
+        tails = np.array([float(area(tail.area, -unit)) for tail in self._tails])
+        # A band's area is under twice its slab's, and half of the table is far more than all slack.
+        cuts = np.where(shifts >= FEWEST_CUTS, np.minimum(shifts, most), most)
+        bands = Bands.of(areas, cuts, 2.0 ** (depth - 2))
+        # Fit the whole area into the table's 2^depth values, less what rounding up may add.
+        room = (1 << depth) - int(bands.slack().sum()) - len(tails)
+        scale = room / math.fsum(np.append(bands.area(), tails).tolist()) * (1 - 2.0**-44)
+        self._scale = mpq(scale) / power_of_two(unit)
+        self._slopes, self._caps = bands.stairs(scale)
+
+        # Each escape is the caps of some stairs, a tail, or floors that the table cannot hold.
+        indices, shifts, slopes = self._floors(merges)
+        firsts = (indices << np.maximum(shifts, 0).astype(object)) - origin
+        lasts = firsts + (1 << np.maximum(shifts, 0).astype(object))
+        weights: Array = np.asarray(Slope(*slopes.T).total)
+        fits = (shifts >= slopes[:, 0]) & (np.maximum(-firsts, lasts) <= graph.table_cells)
+        held, others = np.flatnonzero(fits & (weights > 0)), np.flatnonzero(~fits & (weights > 0))
+        self._far_floors = [
+            _Floors((indices[at], int(shifts[at])), Slope(*slopes[at].tolist())) for at in others
+        ]
+        tail_sizes = (tails * (scale * (1 + 4 * U))).astype(np.int64) + 1
+        sizes = np.concatenate([[0], self._caps << bands.cuts, tail_sizes, weights[others]])
+        self._starts: list[int] = sizes.cumsum().tolist()
         self.table = Table(
-            depth, weights, firsts, self._escape, shifts, slopes if is_sloped else None
+            depth,
+            weights[held],
+            firsts[held],
+            self._escape,
+            shifts[held],
+            slopes[held].tolist() if is_sloped else None,
         )
         self.table.rotates |= is_sloped and splits >= LEAST_ROTATED
         assert self.table.covered + self._starts[-1] <= 1 << depth
-        index_bytes = max(band.box[0].bit_length() for band in bands) // 7
-        self.nbytes = 16384 + self.table.nbytes + (500 + index_bytes) * len(sizes)
+        index_bytes = int(abs(indices).max()).bit_length() // 7
+        self.nbytes = 16384 + self.table.nbytes + (200 + index_bytes) * len(sizes)
+
+    def _floors(self, merges: bool) -> tuple[Array, Array, Array]:
+        """Indices, shifts and slopes. Floors in cells of one label are one outcome, if `merges`.
+
+        The choice among them would otherwise be wasted.
+        """
+        indices, shifts, slopes = self._indices, self._shifts, np.stack(self._slopes, axis=1)
+        is_kept = np.ones(len(shifts), bool)
+        cells: Counter[int] = Counter()
+        for at in paced(np.flatnonzero(merges & (shifts < np.maximum(slopes[:, 0], 1))).tolist()):
+            (index, shift), slope, _ = self._stairs(at)
+            is_kept[at] = not (shift or slope.cuts) and self._graph.label(index) == index
+            if shift > 0:
+                cells.update(dict(enumerate(slope.sums(shift), index << shift)))
+            elif not is_kept[at]:
+                cells[self._graph.label(index >> -shift)] += slope.total
+        flat = np.zeros((len(cells), 3), np.int64)
+        flat[:, 1] = [weight << FRACTION_BITS for weight in cells.values()]
+        return (
+            np.append(indices[is_kept], np.array(list(cells), object)),
+            np.append(shifts[is_kept], flat[:, 0]),
+            np.vstack([slopes[is_kept], flat]),
+        )
+
+    def _stairs(self, at: int) -> Stairs:
+        slope = Slope(*(int(column[at]) for column in self._slopes))  # type: ignore[index]
+        return Stairs((self._indices[at], int(self._shifts[at])), slope, int(self._caps[at]))
+
+    def _part(self, place: int) -> Stairs | Envelope | _Floors:
+        """What owns the values from `_starts[place]` on."""
+        if (past := place - len(self._caps)) < 0:
+            return self._stairs(place)
+        return (
+            self._tails[past]
+            if past < len(self._tails)
+            else self._far_floors[past - len(self._tails)]
+        )
 
     def _escape(self, pool: Pool, offset: int) -> int | None:
         box = self.box_past_floors(pool, offset)
@@ -108,9 +143,9 @@ class Slabs(TableSampler):
     def box_past_floors(self, pool: Pool, offset: int) -> Box | None:
         """For a value that no entry of the table owns: a box in which its point is uniform."""
         place = bisect_right(self._starts, offset) - 1
-        if place == len(self._escapes):
+        if place == len(self._starts) - 1:
             return None
-        part, offset = self._escapes[place], offset - self._starts[place]
+        part, offset = self._part(place), offset - self._starts[place]
         if isinstance(part, Stairs):
             number, offset = divmod(offset, part.cap)
             pool.recycle(offset, part.cap)
@@ -150,21 +185,3 @@ def _partition(graph: Graph, splits: int) -> Partition:
     """
     slabs = min(splits, 48 + math.isqrt(splits * (16 if splits <= 2**15 else 64)))
     return Partition(graph, slabs, min(16 * slabs, MOST_SLOPED))
-
-
-def _cuts(shift: int, most: int) -> int:
-    return min(shift, most) if shift >= FEWEST_CUTS else most
-
-
-def _floors(all_stairs: list[Stairs], graph: Graph, merges: bool) -> Iterator[_Floors]:
-    """Floors in cells of one label are one outcome, or the choice among them would be wasted."""
-    cells: Counter[int] = Counter()
-    for (index, shift), slope, _ in paced(all_stairs):
-        if not merges or (shift >= slope.cuts and (shift or graph.label(index) == index)):
-            yield _Floors((index, shift), slope)
-        elif shift <= 0:
-            cells[graph.label(index >> -shift)] += slope.total
-        else:
-            for cell, weight in enumerate(slope.sums(shift), index << shift):
-                cells[cell] += weight
-    yield from (_Floors((cell, 0), Slope.flat(weight)) for cell, weight in cells.items())

@@ -143,8 +143,10 @@ class Shaped(Standard):
 
     def usual_size(self, ends: Ends) -> float:
         """A far end of `within` says little, so this goes by the peak and the tails."""
-        peak = size_bits(self._peak(ends))
-        return min(max(self.reach / 8, peak), math.inf if ends.width is None else size_bits(*ends))
+        peak, usual = size_bits(self._peak(ends)), self.reach / 8
+        if self.shape.distribution and usual > 1:
+            usual = max(usual, self.shape.distribution.isf(precision(64)(2**-8)).magnitude)
+        return min(max(usual, peak), math.inf if ends.width is None else size_bits(*ends))
 
     def overflow_chance(self, ends: Ends) -> float:
         """The area of the tails' envelopes from the largest double on, over that of some floors."""

@@ -10,6 +10,7 @@ product far from overflow and underflow.
 import math
 from typing import NamedTuple, Protocol
 
+from fetchbitd.exact.doubles import halves
 from fetchbitd.pool.store import DEPTH, Pool
 
 DOMAIN = 2.0**400  # loc, scale and eps are under this, and scale and eps are over its inverse
@@ -103,17 +104,11 @@ def _edge(z: float, row: Row) -> tuple[float, float, float]:
     """
     loc, scale, tail = row
     product = scale * z
-    (a, a_low), (b, b_low) = _halves(scale), _halves(z)
+    (a, a_low), (b, b_low) = halves(scale), halves(z)
     lost = ((a * b - product) + a * b_low + a_low * b) + a_low * b_low
     total, carry = _two_sum(loc, product)
     head, rest = _two_sum(total, carry + (lost + tail * z))
     return head, rest, (abs(loc) + abs(product)) * 2.0**-102
-
-
-def _halves(x: float) -> tuple[float, float]:
-    scaled = x * (2.0**27 + 1)
-    head = scaled - (scaled - x)
-    return head, x - head
 
 
 def _two_sum(a: float, b: float) -> tuple[float, float]:

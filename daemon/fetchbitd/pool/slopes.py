@@ -22,13 +22,10 @@ class Slope(NamedTuple):
     base: int
     rise: int
 
-    @staticmethod
-    def flat(weight: int) -> "Slope":
-        return Slope(0, weight << FRACTION_BITS, 0)
-
     @property
     def total(self) -> int:
-        return self._pair << (self.cuts - 1) if self.cuts else self.weight(0)
+        """This also works on arrays. With no cuts the base is whole, and `_pair` is 1 short."""
+        return ((self._pair + (self.cuts == 0)) << self.cuts) >> 1
 
     @property
     def _pair(self) -> int:

@@ -5,7 +5,7 @@ import math
 import gmpy2
 import numpy as np
 import pytest
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpfr
 
 from fetchbitd.exact import doubles, stirling
 from fetchbitd.exact.doubles import Ball
@@ -152,18 +152,6 @@ def test_the_quick_exponential_is_above_and_close():
     with gmpy2.context(precision=100):
         for value, bound in zip(x[x <= 700].tolist(), bounds[x <= 700].tolist(), strict=True):
             assert gmpy2.exp(value) <= bound < gmpy2.exp(max(value, -700)) * 1.0003
-
-
-def test_a_product_in_parts_is_exact():
-    def parts(a, b):
-        product, rest = doubles.product_in_parts(Ball(a), Ball(b))
-        return product, rest.mid, rest.radius
-
-    a, b = inputs(8), inputs(9)
-    lines = np.array([a, b, *Program.of(parts, 2)(a, b)]).T
-    lines = lines[np.isfinite(lines[:, 4])].tolist()
-    assert len(lines) > 3000
-    assert all(mpq(a) * mpq(b) == mpq(product) + mpq(rest) for a, b, product, rest, _ in lines)
 
 
 def test_the_constants_are_the_nearest_doubles():

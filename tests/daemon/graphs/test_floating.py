@@ -27,6 +27,7 @@ from fetchbitd.plans.plan import Method, Setup
 from fetchbitd.pool import loops
 from fetchbitd.pool.store import Pool
 from support.bits import Pieces, fits, noise
+from support.claims import escapes_of
 
 DOUBLES = Floats(53, -1074)
 SMALL = [Floats(1, -3), Floats(3, -5), Floats(4, -2, 2, -6), Floats(None, -1, 3, -7)]
@@ -124,7 +125,7 @@ def test_far_cells_and_tails_complete_the_law():
 def test_every_piece_holds_the_graph_between_its_floor_and_its_cap(monkeypatch, law, params):
     monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 100))
     sampler = find_law(law).plan_for(params).build(Setup(40, 512))
-    sloping = [part for part in sampler._escapes if isinstance(part, Stairs) and part.cuts]
+    sloping = [part for part in escapes_of(sampler) if isinstance(part, Stairs) and part.cuts]
     assert len(sloping) > 15
     for stairs in sloping:
         for number in range(0, 1 << stairs.cuts, 73):

@@ -12,6 +12,7 @@ from fetchbitd.methods.partition import Envelope, Partition
 from fetchbitd.methods.stairs import Stairs
 from fetchbitd.plans.plan import Setup
 from support.bits import IdealPool, one_try
+from support.claims import escapes_of
 
 pytestmark = [
     pytest.mark.usefixtures("single_tries"),
@@ -54,12 +55,12 @@ def build(law, params, setup):
 @pytest.mark.parametrize(("eps", "kind"), [(2**-8, Envelope), (2**-80, slabs._Floors)])
 def test_the_escapes_of_slabs(monkeypatch, error, eps, kind):
     # What follows an escape never sees its offset, so the part that it reached stands for it.
-    monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 12))
+    monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 12, 1))
     monkeypatch.setattr(slabs, "accepted_box", lambda pool, graph, box, *heights: (box, "cap"))
     monkeypatch.setattr(slabs.Slabs, "_in_tail", lambda self, pool, tail, size: hash(tail.tail))
     sampler = build("cauchy", {"eps": eps}, Setup(13, 32))
-    assert any(type(part) is Stairs and part.cuts for part in sampler._escapes)
-    assert any(type(part) is kind for part in sampler._escapes)
+    assert any(type(part) is Stairs and part.cuts for part in escapes_of(sampler))
+    assert any(type(part) is kind for part in escapes_of(sampler))
 
     def escape(pool):
         return sampler.box_past_floors(pool, pool.uniform(sampler._starts[-1]))

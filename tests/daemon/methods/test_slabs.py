@@ -16,11 +16,12 @@ from fetchbitd.laws import CATALOGUE, find_law
 from fetchbitd.methods import slabs
 from fetchbitd.methods.partition import Partition
 from fetchbitd.methods.settle import pick_cell
-from fetchbitd.methods.stairs import Band, Stairs
+from fetchbitd.methods.stairs import Bands, Stairs
 from fetchbitd.plans.plan import Setup
+from fetchbitd.pool.slopes import Slope
 from fetchbitd.pool.store import Pool
 from support.bits import RETRY, IdealPool, Pieces, fits, noise, one_try
-from support.claims import described
+from support.claims import described, escapes_of
 from support.oracles import cases, oracle_for
 
 INF = math.inf
@@ -132,7 +133,7 @@ def test_cells_have_their_exact_probabilities_with_very_few_slabs(law, params, o
 
 def test_a_draw_that_lands_in_a_tail_has_the_law_of_that_tail():
     sampler = coarse("cauchy", {"eps": 0.5}, 40)[1]
-    envelope, offset = sampler._escapes[-1], sampler._starts[-2]
+    envelope, offset = escapes_of(sampler)[-1], sampler._starts[-2]
     pool, start = Pool(Pieces(noise(2**18))), 2**envelope.tail.octave
     tries = (sampler._in_tail(pool, envelope, sampler._starts[-1] - offset) for _ in range(6000))
     cells = [pick_cell(pool, *box) for box in tries if box]
@@ -159,7 +160,7 @@ def test_every_piece_of_a_slab_holds_the_oracles_density_between_its_floor_and_i
     monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 48))
     even = {**params, "within": within, "eps": "2^-40"}
     sampler = find_law(law).plan_for(even).build(Setup(40, 2**15))
-    sloping = [part for part in sampler._escapes if isinstance(part, Stairs) and part.cuts]
+    sloping = [part for part in escapes_of(sampler) if isinstance(part, Stairs) and part.cuts]
     assert len(sloping) > 10
     pieces = [
         (*stairs.piece(number), stairs.floor(number), stairs.floor(number) + stairs.cap)
@@ -171,7 +172,7 @@ def test_every_piece_of_a_slab_holds_the_oracles_density_between_its_floor_and_i
     z = float(grid.origin) + float(grid.step) * (index + np.linspace(0, 1, 9)) * 2**shift
     density = oracle_for(law, params).pdf(float(placed.loc) + float(placed.scale) * z)
     # The units: a graph's heights are multiples of its peak, and a table scales their areas.
-    log_unit = placed.shape.log_mass(precision(64)) - sampler._graph._heights._unit
+    log_unit = placed.shape.log_mass(precision(64)) - sampler._graph._bounds._heights._unit
     unit = float(sampler._scale) * float(placed.scale) * math.exp(log_unit.lo)
     areas = density * 2**shift * unit
     assert (floor <= areas * (1 + 1e-10)).all()
@@ -184,9 +185,9 @@ def test_every_piece_of_a_slab_holds_the_oracles_density_between_its_floor_and_i
     st.floats(2**13, 2**38),
 )
 def test_stairs_hold_their_band_and_stay_within_their_slack(cuts, ends, scale):
-    prec, count = precision(64), 1 << cuts
-    band = Band((0, 0), cuts, *(prec(mpq(low), mpq(high)) for low, high in ends))
-    stairs = band.stairs(prec(mpq(scale)).lo)
+    count, band = 1 << cuts, Bands(np.array([cuts]), *np.reshape(ends, (4, 1)))
+    slope, caps = band.stairs(scale)
+    stairs = Stairs((0, 0), Slope(*(column.item() for column in slope)), caps.item())
 
     def line(which, edge):
         left, right = (mpq(end[which]) for end in ends)
@@ -197,14 +198,14 @@ def test_stairs_hold_their_band_and_stay_within_their_slack(cuts, ends, scale):
         assert stairs.floor(j) + stairs.cap >= max(line(1, j), line(1, j + 1))
     total = sum(stairs.floor(j) + stairs.cap for j in range(count))
     assert total == stairs.floors.total + count * stairs.cap
-    assert total <= mpq(band.area()) * mpq(scale) + band.slack
+    assert total <= mpq(band.area().item()) * mpq(scale) + band.slack().item()
 
 
 def test_the_caps_of_pieces_complete_the_exact_cell_probabilities(monkeypatch):
     monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 6))
     params = {"eps": 2**-4, "within": [-2, 2]}
     sampler = find_law("normal").plan_for(params).build(Setup(40, 512))
-    assert sum(part.cuts for part in sampler._escapes) >= 8
+    assert sum(part.cuts for part in escapes_of(sampler)) >= 8
     assert sampler.table.covered < 0.85 * 2**40
     cells = sampler.many(Pool(Pieces(noise(2**19))), 40_000)
     masses = np.diff(stats.truncnorm(-2, 2).cdf(np.linspace(-2, 2, 33)))

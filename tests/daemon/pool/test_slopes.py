@@ -21,7 +21,7 @@ ONE = 1 << FRACTION_BITS
 def slopes(draw, most=30, most_cuts=4):
     cuts = draw(st.integers(0, most_cuts))
     first, last = (draw(st.integers(3 * ONE, most * ONE)) for _ in range(2))
-    return Slope(cuts, first, (last - first) >> cuts) if cuts else Slope.flat(first // ONE)
+    return Slope(cuts, first, (last - first) >> cuts) if cuts else Slope(0, first // ONE * ONE, 0)
 
 
 @given(slopes())

@@ -1,0 +1,221 @@
+"""Bounds on a built-in density over any stretch of a line: on balls, and else on intervals."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
+
+import numpy as np
+from gmpy2 import mpfr, mpq
+
+from fetchbitd.exact.doubles import LN2, Ball, choose
+from fetchbitd.exact.enclosure import Function, ball_around, between
+from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
+from fetchbitd.exact.real import Real, ceil_log2
+from fetchbitd.exact.trace import Number, maximum, minimum, power_of_two, where
+from fetchbitd.graphs.graph import HEIGHT_BITS, Bounds, Memo
+from fetchbitd.graphs.grid import Place
+from fetchbitd.graphs.heights import Heights, LogHeight, around_chord
+from fetchbitd.graphs.shape import Ends, Shape
+from fetchbitd.pool.programs import Program
+from fetchbitd.pool.table import Array
+
+Around = tuple[Place, Place]  # places on either side of a point
+
+
+class DensityBounds:
+    """The density of z = origin + step·place, with z kept within `ends`.
+
+    The density is monotone but for one turn, so its heights between two points are those at the
+    points or at the turn. `locate` gives places around a z, and `limits` are those of the ends.
+
+    An end with a pole, or with a peak too thin to search for, is cut off at the place that `cuts`
+    gives. The mass beyond is a *lump*: the area under a bounded graph over t in (0, 1).
+    """
+
+    def __init__(
+        self,
+        shape: Shape,
+        ends: Ends,
+        origin: Real,
+        step: Real,
+        locate: Callable[[Real], Around],
+        limits: Sequence[Around | None],
+        cuts: Sequence[Place | None],
+    ) -> None:
+        self._shape, self._origin, self._step = shape, origin, step
+        self._ends, self._limits, self._widths = list(ends), list(limits), {}
+        peaks: list[LogHeight] = []
+        for side, (end, cut) in enumerate(zip(ends, cuts, strict=True)):
+            if end is not None and cut is not None:
+                self._ends[side], self._limits[side] = origin + step * cut, (cut, cut)
+                self._widths[side] = (origin + step * cut - end) * (-1 if side else 1)
+                peaks.append(partial(self._log_lump, side, 0))
+        peaks += [partial(self._log_height, end) for end in self._ends if end is not None]
+        self._turn = None
+        if shape.turning is not None:
+            turn, (low, high) = locate(shape.turning), self._limits
+            if not ((low and turn[1] <= low[0]) or (high and turn[0] >= high[1])):
+                self._turn = turn
+                peaks.append(partial(self._log_height, shape.turning))
+        self._heights = Heights(peaks)
+        self._nearest_fall = cache(lambda side: self._fall(abs(shape.last_turn).max(1) * side))
+
+    def _z(self, point: Place | Real | None, prec: Precision) -> Interval:
+        """Of a place, or of a `Real`, which is a z already."""
+        if isinstance(point, Real):
+            return point.at(prec)
+        if self._origin.rational is not None and self._step.rational is not None:
+            return prec(self._origin.rational + point * self._step.rational)
+        return self._origin.at(prec) + prec(point) * self._step.at(prec)
+
+    def _log_height(self, point: Place | Real | None, prec: Precision) -> Interval:
+        return self._shape.log_density(self._z(point, prec))
+
+    def _height(self, point: Place | Real | None, bits: int, memo: Memo) -> Interval:
+        if (height := memo.get((point, bits))) is None:
+            height = memo[point, bits] = self._heights.at(partial(self._log_height, point), bits)
+        return height
+
+    def enclose(self, low: Place, high: Place, bits: int, memo: Memo) -> Interval:
+        start, stop = self._limits
+        if (start and high <= start[0]) or (stop and low >= stop[1]):
+            return precision(bits)(0)
+        first = self._ends[0] if start and low <= start[1] else low
+        last = self._ends[1] if stop and high >= stop[0] else high
+        heights = self._height(first, bits, memo).hull(self._height(last, bits, memo))
+        if self._shape.wavy_until is not None:
+            shared = ceil_log2(mpq(max(-low, high), high - low))  # leading bits of the two points
+            prec = precision(bits + max(shared, self._heights.guard) + 32)
+            z = self._z(first, prec).hull(self._z(last, prec))
+            heights = _with_turns(heights, z, self._shape.log_slope)
+        if self._turn and low < self._turn[1] and self._turn[0] < high:
+            heights = heights.hull(self._height(self._shape.turning, bits, memo))
+        is_cut = (start and low < start[1]) or (stop and high > stop[0])
+        return Interval(ZERO, heights.hi, heights.prec) if is_cut else heights
+
+    def chord(
+        self, low: Place, high: Place, heights: Interval, memo: Memo
+    ) -> tuple[Interval, Interval] | None:
+        start, stop = self._limits
+        if (start and low <= start[1]) or (stop and high >= stop[0]):
+            return None
+        # Any precision is sound. Twice the heights' keeps rounding far under the error.
+        prec = precision(2 * HEIGHT_BITS + self._heights.guard)
+        z = self._z(low, prec).hull(self._z(high, prec))
+        rise = self._shape.log_slope(z) * (prec(high - low) * self._step.at(prec))
+        left, right = (self._height(place, HEIGHT_BITS, memo) for place in (low, high))
+        return around_chord(left, right, rise * heights)
+
+    def on_balls(self, low: Array, high: Array) -> Array:
+        """The `Bounds` between many pairs of places, each given as (head + tail)·2^power."""
+        inputs = []
+        for head, tail, power in low, high:
+            more = np.frexp(head + tail)[1]  # a logarithm near 0 has the least error
+            inputs += [np.ldexp(head, -more), np.ldexp(tail, -more), power + more]
+        return self._program(*inputs)
+
+    @cached_property
+    def _program(self) -> Program:
+        """The same steps as `enclose` and `chord`. They work on t, which is z or else log z."""
+        density, step_power = self._shape.on_balls(), self._step.roughly().magnitude
+        step = ball_around(self._step.ldexp(-step_power))
+
+        def t_at(head: Number, tail: Number, power: Number) -> Ball:
+            offset = (Ball(head) + tail) * step
+            if density.is_in_logs and self._origin.rational == 0:  # z may be under all the doubles
+                t = offset.log() + Ball.near(LN2) * (power + step_power)
+            else:
+                z = offset * _power_of_two(power + step_power) + ball_around(self._origin)
+                t = z.log() if density.is_in_logs else z
+            if not density.is_in_logs or self._shape.support.high is None:
+                return t
+            # The support ends at z = 1, and the distance from there needs all of its digits.
+            unit, end = _power_of_two(power), ball_around((1 - self._origin) / self._step)
+            beyond = (Ball(head * unit) - end + tail * unit) * ball_around(self._step)
+            return choose(beyond.mid > -0.5, beyond.log1p(), t)
+
+        def t_of(z: Real | None, infinity: float) -> Ball:
+            if z is None or (density.is_in_logs and z.rational == 0):
+                return Ball(infinity)
+            return ball_around(z.log() if density.is_in_logs else z)
+
+        def formula(*edges: Number) -> Bounds:
+            left, right = t_at(*edges[:3]), t_at(*edges[3:])
+            slope, length = density.slope_at(between(left.lower, right.upper)), right - left
+            is_monotone: Number = self._shape.wavy_until is None
+            if is_monotone and self._turn:
+                turn = t_of(self._shape.turning, -math.inf)
+                is_monotone = (right.upper <= turn.lower) | (left.lower >= turn.upper)
+            steepest = maximum(minimum(-slope.lower, slope.upper), 0)  # as in `_with_turns`
+            overshoot = where(is_monotone, 0, (length * steepest).upper)
+            if density.is_in_logs:  # the box's width over z, which is what t gains along it
+                length = between(-(-length).expm1().upper, length.expm1().upper)
+            logs = density.log_at(left), density.log_at(right)
+            bounds = self._heights.on_balls(*logs, overshoot, slope * length)
+            start, stop = map(t_of, self._ends, (-math.inf, math.inf))
+            is_inside = (start.upper < left.lower) & (right.upper < stop.lower)
+            return bounds._replace(exponent=where(is_inside, bounds.exponent, math.nan))
+
+        return Program.of(formula, 6)
+
+    def _log_lump(self, side: int, t: Place, prec: Precision) -> Interval:
+        """An area over the line is a mass over `step`. Let the lump be w wide in z.
+
+        1. At distance d from a pole of power a, the density is d^(a - 1)·rest(d).
+        2. With d = w·t^(1/a), the mass d^(a - 1)·rest(d) dd becomes (w^a / a)·rest(d) dt.
+
+        If `rest` is monotone, the heights between two values of t are again those at the two. With
+        no pole, the lump is flat, and the CDF gives its mass.
+        """
+        width, log_step = self._widths[side].at(prec), self._step.at(prec).log()
+        if not (pole := self._shape.poles[side]):
+            assert self._shape.distribution
+            return self._shape.distribution.cdf(width).log() + self._shape.log_mass(prec) - log_step
+        power, log_width = pole.power.at(prec), width.log()
+        log_rest: Interval = pole.log_rest(log_width + prec(t).log() / power)
+        return power * log_width - power.log() - log_step + log_rest
+
+    def over_lump(self, side: int, t: Place, u: Place, bits: int) -> Interval:
+        first, last = (self._heights.at(partial(self._log_lump, side, x), bits) for x in (t, u))
+        if not (pole := self._shape.poles[side]) or pole.rest_slope is None:
+            return first.hull(last)
+        prec = precision(first.prec.bits + HEIGHT_BITS)
+        distances = self._widths[side].at(prec) * (prec(t, u).log() / pole.power.at(prec)).exp()
+        return _with_turns(first.hull(last), distances, pole.rest_slope)
+
+    def bound_tail(self, start: Place, memo: Memo) -> tuple[mpfr, mpfr]:
+        """(H, r) such that no height from start·2^i to twice that passes H·r^i.
+
+        1. Let z0 have the size |start|·step - |origin|. Past start·2^i, z is past z0·2^i. The tail
+           starts past the turn, so the density f falls outwards, and is under f(z0·2^i) there.
+        2. Doubling z is a step of fixed length in log |z|, where log f is concave. So f(2z) / f(z)
+           never rises outwards, and its value at one z bounds it for all that are farther out.
+        3. That holds for z0 and for the nearest z that concavity covers. The first is tighter, and
+           the second serves where the heights at z0 are out of range.
+        """
+        side = 1 if start > 0 else -1
+        first = (self._step * abs(start) - abs(self._origin)) * side
+        ratio = min(self._fall(first), self._nearest_fall(side))
+        return self._height(first, HEIGHT_BITS, {}).hi, ratio
+
+    def _fall(self, z: Real) -> mpfr:
+        return self._heights.ratio(partial(self._log_height, z * 2), partial(self._log_height, z))
+
+
+def _power_of_two(exponent: Number) -> Number:
+    """NaN unless a product with it is far from overflow and underflow."""
+    return where(abs(exponent) < 900, power_of_two(exponent), math.nan)
+
+
+def _with_turns(edges: Interval, x: Interval, log_slope: Function) -> Interval:
+    """The heights over x, from the range of the two at its edges, wherever the graph may turn.
+
+    Let log f have slopes from -down to up. Seen from the left edge, it rises by at most up·width.
+    Seen from the right edge, it is higher by at most down·width. So it passes the higher edge by no
+    more than the lesser of these. Likewise below.
+    """
+    slope = log_slope(x)
+    if slope.lo >= 0 or slope.hi <= 0:
+        return edges
+    most = Interval(ZERO, min((-slope).hi, slope.hi), x.prec) * Interval(ZERO, x.width, x.prec)
+    return edges * most.hull(-most).at(edges.prec).exp()
