@@ -15,6 +15,7 @@ import tempfile
 import time
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 
 import atheris
 import click
@@ -26,11 +27,11 @@ with atheris.instrument_imports(include=["fetchbit", "fetchbitd"]):
     from fetchbitd import pacing
     from fetchbitd.commands.arguments import parse_settings
     from fetchbitd.commands.values import count_of
-    from fetchbitd.egd.protocol import Parser, UnknownCommand
+    from fetchbitd.egd import Conversation
     from fetchbitd.engine import Engine, Limits
     from fetchbitd.engine.operations import respond
     from fetchbitd.exact import expression
-    from fetchbitd.service import decoder, encoder
+    from fetchbitd.service import decoder
     from fetchbitd.service.jobs import Job
 
 TIMEOUT = 5  # seconds for one input, with the instrumentation's overhead
@@ -148,7 +149,7 @@ def fuzz_request(data: bytes) -> None:
     pacing.pacer.set(pace)
     try:
         result = respond(engine, engine.session(Feed()), supply, job.request)
-        encoder.encode_result(job.number, result, pace)
+        job.answer(result, pace)
     except FetchbitError as error:
         job.refuse(error)
     except Cancelled:
@@ -157,10 +158,11 @@ def fuzz_request(data: bytes) -> None:
 
 def fuzz_egd(data: bytes) -> None:
     def parsed(pieces: list[bytes]) -> list[object]:
-        parser, requests = Parser(), []
-        with contextlib.suppress(UnknownCommand):
-            for piece in pieces:
-                requests.extend(parser.feed(piece))
+        unread, requests = iter(pieces), []
+        conversation = Conversation(SimpleNamespace(recv=lambda _: next(unread, b"")))
+        with contextlib.suppress(EOFError):
+            while True:
+                requests.append(conversation.request())
         return requests
 
     assert parsed([data]) == parsed([bytes([byte]) for byte in data])

@@ -1,4 +1,4 @@
-"""Listening sockets for the daemon and `fetchbit egd`: made at a path, or passed by systemd."""
+"""A listening socket at a path, for the daemon and `fetchbit egd`."""
 
 import contextlib
 import errno
@@ -12,34 +12,6 @@ from pathlib import Path
 
 BACKLOG = 4096  # a whole worker pool may connect in the same moment
 LOCK_SECONDS = 2.0  # a server holds the lock for microseconds, but any reader of the folder can
-
-_FIRST_PASSED = 3
-
-
-def passed_sockets() -> list[socket.socket]:
-    """The sockets of socket activation. Raises `ValueError` if one is of the wrong kind."""
-    pid, count = take_number("LISTEN_PID"), take_number("LISTEN_FDS")
-    os.environ.pop("LISTEN_FDNAMES", None)
-    if pid != os.getpid():
-        return []
-    return [_adopt(descriptor) for descriptor in range(_FIRST_PASSED, _FIRST_PASSED + count)]
-
-
-def take_number(name: str) -> int:
-    """One of systemd's variables, or 0. It is removed, so that no child inherits it."""
-    value = os.environ.pop(name, "")
-    return int(value) if value.isdecimal() else 0
-
-
-def _adopt(descriptor: int) -> socket.socket:
-    with contextlib.suppress(OSError):
-        passed = socket.socket(fileno=descriptor)
-        listens = passed.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN)
-        known = passed.family in (socket.AF_UNIX, socket.AF_INET, socket.AF_INET6)
-        if listens and known and passed.type == socket.SOCK_STREAM:
-            passed.set_inheritable(False)
-            return passed
-    raise ValueError("the socket unit must pass listening stream sockets: ListenStream, Accept=no")
 
 
 @contextlib.contextmanager

@@ -28,9 +28,9 @@ class _Commands(click.Group):
 
 class _Fatal(click.ClickException):
     def show(self, file: Any = None) -> None:
-        from fetchbitd import journal
+        from fetchbitd import systemd
 
-        journal.say(journal.ERROR, f"Error: {self.message}")
+        systemd.say(systemd.ERROR, f"Error: {self.message}")
 
 
 class _BadSettings(_Fatal):

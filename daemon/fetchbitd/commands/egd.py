@@ -11,7 +11,8 @@ import click
 
 from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
-from fetchbitd import journal, listening
+from fetchbitd import listening, systemd
+from fetchbitd.egd import Server
 
 
 @click.command()
@@ -29,20 +30,11 @@ def egd(connect: Callable[[], Client], path: str, group: str | None) -> None:
       qemu-system-x86_64 -chardev socket,id=egd,path=/tmp/egd.sock \\
           -object rng-egd,id=rng,chardev=egd -device virtio-rng-pci,rng=rng ...
     """
-    from fetchbitd.egd.server import Server
-
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with contextlib.ExitStack() as cleanup:
-        listeners = _passed() or [_listen(path, group, cleanup)]
-        journal.say(journal.INFO, f"serving EGD on {listeners[0].getsockname()}")
+        listeners = systemd.passed_sockets() or [_listen(path, group, cleanup)]
+        systemd.say(systemd.INFO, f"serving EGD on {listeners[0].getsockname()}")
         Server(listeners, connect).run()
-
-
-def _passed() -> list[socket.socket]:
-    try:
-        return listening.passed_sockets()
-    except ValueError as error:
-        raise InvalidRequest(str(error)) from None
 
 
 def _listen(path: str, group: str | None, cleanup: contextlib.ExitStack) -> socket.socket:

@@ -13,7 +13,7 @@ import click
 
 from fetchbit.client import Client
 from fetchbit.errors import FetchbitError, InvalidRequest
-from fetchbitd import journal
+from fetchbitd import systemd
 
 MOST_BYTES = 4096  # the kernel's pool holds 32, so more would only be wasted
 USUAL_SECONDS = 120  # the kernel reseeds once a minute at most, so it has no use for haste
@@ -72,14 +72,14 @@ def feed_kernel(
         # Never created, so that a mistyped name does not leave secret bytes in a file.
         with open(os.open(device, os.O_WRONLY | os.O_NONBLOCK), "wb", 0) as pool, connect() as rng:
             if once:
-                journal.say(*_feed(pool, rng, count))
+                systemd.say(*_feed(pool, rng, count))
             else:
                 _keep_feeding(pool, rng, count, every or USUAL_SECONDS)
     except FetchbitError as error:
-        journal.say(journal.ERROR, f"fetchbit: {error}")
+        systemd.say(systemd.ERROR, f"fetchbit: {error}")
         raise SystemExit(2 if isinstance(error, InvalidRequest) else 1) from None
     except OSError as error:
-        journal.say(journal.ERROR, f"fetchbit: cannot feed {device}: {error.strerror}")
+        systemd.say(systemd.ERROR, f"fetchbit: cannot feed {device}: {error.strerror}")
         raise SystemExit(1) from None
 
 
@@ -92,9 +92,9 @@ def _keep_feeding(pool: BinaryIO, rng: Client, count: int, seconds: float) -> No
         except InvalidRequest:
             raise
         except FetchbitError as error:
-            outcome = journal.WARNING, f"Fed nothing, and will try again: {error}"
+            outcome = systemd.WARNING, f"Fed nothing, and will try again: {error}"
         if outcome != last:
-            journal.say(*outcome)
+            systemd.say(*outcome)
         last = outcome
         time.sleep(seconds)
 
@@ -104,8 +104,8 @@ def _feed(pool: BinaryIO, rng: Client, count: int) -> tuple[int, str]:
     data, doubt = _fetch(rng, count)
     if doubt := doubt or _credit(pool.fileno(), data):
         pool.write(data)
-        return journal.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
-    return journal.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
+        return systemd.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
+    return systemd.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
 
 
 def _fetch(rng: Client, count: int) -> tuple[bytes, str | None]:

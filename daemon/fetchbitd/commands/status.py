@@ -53,14 +53,10 @@ def status(connect: Opener, as_json: bool, watch: bool, check: bool, users: bool
             write(json.dumps(now) + "\n" if as_json else text(now, now, 0))
     if check and connect.hardware and "serving_hardware" not in now:
         raise SourceUnavailable("the daemon is too old to promise hardware")
-    if check and not (now["serving_hardware"] if connect.hardware else _is_serving(now)):
+    if check and not now["serving_hardware" if connect.hardware else "serving"]:
         reasons = "; ".join(f"{s['name']}: {s['reason'] or s['state']}" for s in now["sources"])
         wanted = "hardware" if connect.hardware else "source"
         raise SourceUnavailable(f"no {wanted} serves: {printable(reasons)}")
-
-
-def _is_serving(now: Status) -> bool:
-    return any(source["serving"] for source in now["sources"])
 
 
 def _settled(rng: Blocking, seconds: float) -> Status:
@@ -77,14 +73,14 @@ def _watch(rng: Blocking, now: Status, as_json: bool, text: Callable[..., str]) 
     """A watch outlasts a restart of the daemon."""
     redraws = sys.stdout.isatty() and not as_json
     before, seconds, seen_at = now, 0.0, time.monotonic()
-    with _keyboard() as (has_keys, quits):
+    with _keyboard() as keys:
         clear = "\x1b[H\x1b[J" if redraws else ""
-        foot = "\nPress q to leave.\n" if redraws and has_keys else "" if redraws else "\n"
+        foot = "\nPress q to leave.\n" if redraws and keys else "" if redraws else "\n"
         while True:
             write(json.dumps(now) + "\n" if as_json else clear + text(now, before, seconds) + foot)
             before = now
             while now is before:
-                if quits(_WATCH_SECONDS):
+                if _quits(keys):
                     return
                 try:
                     now = rng.status()
@@ -94,28 +90,28 @@ def _watch(rng: Blocking, now: Status, as_json: bool, text: Callable[..., str]) 
 
 
 @contextlib.contextmanager
-def _keyboard() -> Iterator[tuple[bool, Callable[[float], bool]]]:
-    """Whether keys can be read, and a pause that is cut short, and true, if the key is q."""
-    keys = sys.stdin.fileno()
-    if not _is_ours(keys):
-        yield False, _sleep
+def _keyboard() -> Iterator[list[int]]:
+    """The terminal's descriptor, if keys can be read from it."""
+    if not _is_ours(terminal := sys.stdin.fileno()):
+        yield []
         return
-
-    def quits(seconds: float) -> bool:
-        deadline = time.monotonic() + seconds
-        while select.select([keys], [], [], max(0.0, deadline - time.monotonic()))[0]:
-            typed = os.read(keys, 64)
-            if not typed or b"q" in typed.lower():  # nothing, if the terminal has hung up
-                return True
-        return False
-
-    saved = termios.tcgetattr(keys)
+    saved = termios.tcgetattr(terminal)
     try:
-        tty.setcbreak(keys, termios.TCSANOW)
-        yield True, quits
+        tty.setcbreak(terminal, termios.TCSANOW)
+        yield [terminal]
     finally:
         with contextlib.suppress(termios.error):
-            termios.tcsetattr(keys, termios.TCSANOW, saved)
+            termios.tcsetattr(terminal, termios.TCSANOW, saved)
+
+
+def _quits(keys: list[int]) -> bool:
+    """A pause that is cut short, and true, if the key is q."""
+    deadline = time.monotonic() + _WATCH_SECONDS
+    while select.select(keys, [], [], max(0.0, deadline - time.monotonic()))[0]:
+        typed = os.read(keys[0], 64)
+        if not typed or b"q" in typed.lower():  # nothing, if the terminal has hung up
+            return True
+    return False
 
 
 def _is_ours(terminal: int) -> bool:
@@ -124,11 +120,6 @@ def _is_ours(terminal: int) -> bool:
         return os.tcgetpgrp(terminal) == os.getpgrp()
     except OSError:  # it is not the controlling terminal, if it is one at all
         return os.isatty(terminal)
-
-
-def _sleep(seconds: float) -> bool:
-    time.sleep(seconds)
-    return False
 
 
 def _users(now: Status, *_: object) -> str:
@@ -143,7 +134,7 @@ def _users(now: Status, *_: object) -> str:
 
 def _text(now: Status, before: Status, seconds: float) -> str:
     """With --source there is no daemon, and so no version, uptime or connections."""
-    totals = [("serving", "yes" if _is_serving(now) else "NO"), ("kernel", now["kernel"])]
+    totals = [("serving", "yes" if now["serving"] else "NO"), ("kernel", now["kernel"])]
     if "serving_hardware" in now:
         totals.insert(1, ("from hardware", "yes" if now["serving_hardware"] else "no"))
     if "uptime" in now:

@@ -9,7 +9,7 @@ from typing import Any
 
 from fetchbit_drivers.errors import printable
 from fetchbitd.service.config import Config
-from fetchbitd.service.peers import Peer
+from fetchbitd.service.router import Peer
 
 BURST_SECONDS = 1.0  # of a user's bit rate that may be taken at once
 MOST_NAMED = 256  # users with labels of their own, besides those with a quota: 1,000 series

@@ -1,10 +1,13 @@
 """One request, from its arrival to its reply, and the fields that are the service's to check."""
 
+from collections.abc import Callable
 from typing import Any
+
+import msgpack
 
 from fetchbit import wire
 from fetchbit.errors import FetchbitError, InvalidRequest
-from fetchbitd.service import decoder, encoder
+from fetchbitd.service import decoder
 from fetchbitd.service.router import TRACKED, Envelope
 
 OVERHEAD = 1024  # bytes: about what a short request takes in memory, decoded
@@ -13,6 +16,7 @@ FASTEST_PROGRESS = 0.02  # seconds
 DECODED_SIZE = 4  # a guess at the memory that work on a long request takes, over its length
 
 _AT_ONCE = ("status", "cancel")
+_OBJECTS_A_STEP = 256  # packed between pauses: under a millisecond of fractions
 _NO_REQUEST: dict[str, Any] = {}
 
 
@@ -65,14 +69,28 @@ class Job:
             if len(self.envelope) == 1:  # a REQ socket would take a report for the reply
                 self.progress = max(seconds, FASTEST_PROGRESS)
 
-    def explain_delay(self, reason: str) -> list[Any]:
-        """The progress message of a request that waits for a source."""
-        fields = {"v": wire.VERSION, "id": self.number, "progress": False, "reason": reason}
-        return [wire.pack(fields)]
+    def message(self, **fields: Any) -> list[Any]:
+        """A reply of one frame."""
+        return [wire.pack({"v": wire.VERSION, "id": self.number, **fields})]
 
-    def refuse(self, error: FetchbitError) -> None:
+    def answer(self, result: Any, pause: Callable[[], None] = lambda: None) -> list[Any]:
+        """The frames of the reply. `pause` is called now and then while a long one is packed."""
+        if type(result) is bytes:
+            dtype, shape, data = "bytes", (len(result),), result
+        elif not (hasattr(result, "ndim") and hasattr(result, "__len__")):  # a 0-d array has both
+            return self.message(result=result)
+        elif result.dtype.kind == "O":
+            dtype, shape, data = "object", result.shape, _pack_objects(result.ravel(), pause)
+        else:
+            dtype, shape = result.dtype.name, result.shape
+            data = result.astype(result.dtype.newbyteorder("<"), copy=False).ravel().view("u1").data
+        return [*self.message(result={"dtype": dtype, "shape": shape}), data]
+
+    def refuse(self, error: FetchbitError) -> list[Any]:
         self.outcome = error.code
-        self.reply = encoder.encode_error(self.number, error)
+        # A message may quote an argument, which need not be valid Unicode.
+        text = str(error).encode(errors="backslashreplace").decode()
+        return self.message(error={"code": error.code, "message": text})
 
     def estimate(self) -> int:
         """A guess at the bytes that the work will hold, or 0 if they are few."""
@@ -92,3 +110,12 @@ class Job:
 def _bounded(count: int) -> int:
     """The counts are not checked yet, and a product of huge ones would hold the loop for long."""
     return min(max(count, 0), 1 << 63)
+
+
+def _pack_objects(values: Any, pause: Callable[[], None]) -> Any:
+    packer = msgpack.Packer(default=wire.to_extension)
+    data = bytearray(packer.pack_array_header(len(values)))
+    for start in range(0, len(values), _OBJECTS_A_STEP):
+        pause()
+        data += b"".join(map(packer.pack, values[start : start + _OBJECTS_A_STEP]))
+    return data

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 
 from fetchbit.transport import endpoints
 from fetchbit.transport.endpoints import Endpoint
-from fetchbitd import listening
-from fetchbitd.service import systemd
+from fetchbitd import listening, systemd
 from fetchbitd.service.config import CannotStart, Config, ConfigError
 
 NO_NETWORK = (
@@ -22,7 +21,10 @@ NO_NETWORK = (
 def open_all(config: Config, cleanup: contextlib.ExitStack) -> list[socket.socket]:
     """Those that systemd passed, and those that are configured. With neither, the default."""
     check(config)
-    opened = [cleanup.enter_context(passed) for passed in systemd.passed_sockets()]
+    try:
+        opened = [cleanup.enter_context(passed) for passed in systemd.passed_sockets()]
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
     for passed in opened:
         if passed.family != socket.AF_UNIX:
             _require_keys(endpoint_of(passed), passed.getsockname()[0], config)
@@ -31,8 +33,8 @@ def open_all(config: Config, cleanup: contextlib.ExitStack) -> list[socket.socke
         if endpoint in taken:
             continue
         try:
-            opening = _unix if endpoint.path else _tcp
-            opened.append(cleanup.enter_context(opening(endpoint, config)))
+            unix = listening.at_path(endpoint.path, config.socket_mode, config.socket_group)
+            opened.append(cleanup.enter_context(unix if endpoint.path else _tcp(endpoint, config)))
         except OSError as error:
             raise CannotStart(f"cannot listen on {endpoint}: {error.strerror or error}") from None
     return opened
@@ -106,7 +108,3 @@ def _tcp(endpoint: Endpoint, config: Config) -> Iterator[socket.socket]:
         listener.bind(address)
         listener.listen(listening.BACKLOG)
         yield listener
-
-
-def _unix(endpoint: Endpoint, config: Config) -> contextlib.AbstractContextManager[socket.socket]:
-    return listening.at_path(endpoint.path, config.socket_mode, config.socket_group)

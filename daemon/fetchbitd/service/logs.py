@@ -6,22 +6,22 @@ import traceback
 from pathlib import Path
 
 from fetchbit_drivers.errors import printable
-from fetchbitd import journal
+from fetchbitd import systemd
 
 log = logging.getLogger("fetchbitd")
 
 BURST, PERIOD = 10, 30.0  # lines of one kind, in that many seconds
 
 _PRIORITIES = {
-    logging.DEBUG: journal.DEBUG,
-    logging.INFO: journal.INFO,
-    logging.WARNING: journal.WARNING,
+    logging.DEBUG: systemd.DEBUG,
+    logging.INFO: systemd.INFO,
+    logging.WARNING: systemd.WARNING,
 }
 
 
 def start() -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_Lines(journal.is_connected()))
+    handler.setFormatter(_Lines(systemd.has_journal()))
     handler.addFilter(RateLimit())
     logging.getLogger().addHandler(handler)
     logging.raiseExceptions = False  # a closed or full log must not stop the service
@@ -69,5 +69,5 @@ class _Lines(logging.Formatter):
         if dropped := getattr(record, "dropped", 0):
             line += f" ({dropped:,} lines like this were left out)"
         if self._journal:  # which adds the time
-            return f"<{_PRIORITIES.get(record.levelno, journal.ERROR)}>{line}"
+            return f"<{_PRIORITIES.get(record.levelno, systemd.ERROR)}>{line}"
         return f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} {record.levelname.lower()}: {line}"

@@ -1,17 +1,22 @@
-"""The ROUTER socket, which never blocks, and the news of who has disconnected from it."""
+"""The ROUTER socket, which never blocks: who may connect, whose a message is, and who has left."""
 
+import contextlib
+import re
 import socket
 import sys
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 import zmq
 import zmq.backend
+from zmq.utils import z85
 
 from fetchbit import wire
 from fetchbitd.service.config import Config
 from fetchbitd.service.listeners import endpoint_of
-from fetchbitd.service.peers import Doorkeeper
+from fetchbitd.service.logs import log
+
+_CREDENTIALS = re.compile(r"[\w.-]+:(\d+):\d+:(\d+)")  # ZeroMQ's host:uid:gid:pid, from the kernel
 
 MAX_ENVELOPE = 4  # frames between the routing id and the request: REQ's two, and two proxies'
 MAX_LABEL = 255  # bytes in each of them, as in a routing id
@@ -25,6 +30,48 @@ _SOURCE = int(zmq.SRCFD)
 _send = zmq.backend.Socket.send  # without the wrapper, which costs as much again
 
 Envelope = list[bytes]
+
+
+class Peer(NamedTuple):
+    """`user` and `process` name the shares. Never the routing id, which a client may choose."""
+
+    user: str
+    process: object
+    key: bytes | None = None
+
+
+def identify(frame: zmq.Frame, descriptor: int, curve: bool) -> Peer:
+    address = ""
+    with contextlib.suppress(zmq.ZMQError, UnicodeError):
+        address = str(frame.get("Peer-Address"))
+    if match := _CREDENTIALS.fullmatch(address):
+        # The pid is 0 for a process in a namespace that we cannot see into.
+        return Peer(f"uid {match[1]}", int(match[2]) or (address, descriptor))
+    if curve:  # without it, a client could set this property for itself
+        with contextlib.suppress(zmq.ZMQError, UnicodeError):
+            key = str(frame.get("User-Id"))
+            return Peer(f"key {key}", (address, descriptor), key.encode())
+    return Peer("loopback", (address, descriptor))
+
+
+class Doorkeeper:
+    """Answers ZeroMQ's question about each CURVE handshake (ZAP). Without it any key is let in."""
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", allow: Collection[bytes]) -> None:
+        self.allow = allow
+        self.socket = context.socket(zmq.REP)
+        self.socket.bind("inproc://zeromq.zap.01")
+
+    def answer(self) -> None:
+        while self.socket.poll(0):
+            version, number, _, address, _, mechanism, *credentials = self.socket.recv_multipart()
+            key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
+            if key in self.allow:
+                verdict = [b"200", b"OK", key]
+            else:
+                verdict = [b"400", b"Unknown key", b""]
+                log.warning("refused the key %s from %s", key.decode(), address.decode())
+            self.socket.send_multipart([version, number, *verdict, b""])
 
 
 class Gone(Exception):

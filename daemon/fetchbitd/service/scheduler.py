@@ -11,14 +11,14 @@ from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidReque
 from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
-from fetchbitd.service import decoder, encoder, peers
+from fetchbitd.service import decoder
 from fetchbitd.service.accounts import Accounts
 from fetchbitd.service.budget import Budget, Unread
 from fetchbitd.service.config import Config
 from fetchbitd.service.jobs import Job
 from fetchbitd.service.logs import log
 from fetchbitd.service.rationing import Rations
-from fetchbitd.service.router import Envelope, Gone, Router
+from fetchbitd.service.router import Envelope, Gone, Peer, Router, identify
 from fetchbitd.service.shares import FairShare
 from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Worker, Workshop
 
@@ -30,7 +30,7 @@ UNHEARD = -1  # a connection's state, besides a worker's: the client must read b
 
 
 class Connection:
-    def __init__(self, name: bytes, peer: peers.Peer, descriptor: int, worker: Worker) -> None:
+    def __init__(self, name: bytes, peer: Peer, descriptor: int, worker: Worker) -> None:
         self.name, self.peer, self.descriptor, self.worker = name, peer, descriptor, worker
         self.outbox: deque[tuple[Envelope, list[Any]]] = deque()
         self.unread = Unread()
@@ -90,7 +90,7 @@ class Scheduler:
             self._drop(self.connections[name])
         if not self._router.is_open(descriptor):
             return None
-        peer = peers.identify(frame, descriptor, self._router.curve)
+        peer = identify(frame, descriptor, self._router.curve)
         share = self.shares.child(peer.user).child(peer.process).child(name)
         worker = Worker(self._shop, share, self.accounts.of(peer))
         share.owner = self.connections[name] = Connection(name, peer, descriptor, worker)
@@ -114,7 +114,7 @@ class Scheduler:
             if jobs or job.frame is not None:  # a lone short request is always let in
                 self.budget.require(job.size)
         except FetchbitError as error:
-            job.refuse(error)
+            job.reply = job.refuse(error)
             self._reply(connection, job)
             return False
         self.budget.queued += job.size
@@ -153,7 +153,7 @@ class Scheduler:
             shop, session = self._shop, connection.worker.session
             result = respond(shop.engine, session, shop.rations.supply, job.request)
             result |= self.describe() | {"users": self.accounts.report(connection.peer)}
-        job.reply = encoder.encode_result(job.number, result, lambda: None)
+        job.reply = job.answer(result)
         self._reply(connection, job)
 
     def _cancel(self, connection: Connection, request: dict[str, Any]) -> bool:
@@ -282,21 +282,18 @@ class Scheduler:
         rations = connection.worker.rations
         moving = not connection.starved or rations.arrived > connection.reported
         connection.reported = now
-        if job.waits and not moving:
-            message = job.explain_delay(rations.supply.delay())
-        else:
-            message = encoder.encode_progress(job.number, moving)
-        self._send(connection, job.envelope, message)
+        why = {"reason": rations.supply.delay()} if job.waits and not moving else {}
+        self._send(connection, job.envelope, job.message(progress=moving, **why))
 
     def drop_ended(self) -> None:
         if ended := set(self._router.ended()):
             for connection in [one for one in self.connections.values() if one.descriptor in ended]:
                 self._drop(connection)
 
-    def refuse_waiting(self, error: FetchbitError, whose: Callable[[peers.Peer], bool]) -> None:
+    def refuse_waiting(self, error: FetchbitError, whose: Callable[[Peer], bool]) -> None:
         for connection in [one for one in self.connections.values() if whose(one.peer)]:
             for job in connection.worker.jobs:
-                self._send(connection, job.envelope, encoder.encode_error(job.number, error))
+                self._send(connection, job.envelope, job.refuse(error))
             self._drop(connection)
 
     def _drop(self, connection: Connection) -> None:

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from time import monotonic
+from time import monotonic, monotonic_ns
 from typing import Any
 
 import zmq
@@ -26,7 +26,7 @@ from fetchbitd.service.config import CannotStart, Config, ConfigError
 from fetchbitd.service.logs import log
 from fetchbitd.service.router import Router
 from fetchbitd.service.scheduler import UNHEARD, Scheduler
-from fetchbitd.service.systemd import Notifier
+from fetchbitd.systemd import Notifier
 from fetchbitd.upstream import INSTANCE
 
 BUSY_TICK = 0.02  # seconds between rounds of upkeep while any request is in hand
@@ -97,9 +97,9 @@ class Server:
             log.info("listening on %s", endpoint)
         gc.freeze()  # or each full collection would walk every module, for milliseconds
         log.info("fetchbitd %s is ready", self._version)
-        self._notifier.ready(self._summarise())
+        self._notifier.send("READY=1", f"STATUS={self._summarise()}")
         self._loop()
-        self._notifier.stopping()
+        self._notifier.send("STOPPING=1")
         log.info("stopping")
         self._scheduler.refuse_waiting(DaemonUnavailable("the daemon is stopping"), lambda _: True)
 
@@ -146,14 +146,14 @@ class Server:
         period = self._notifier.watchdog_seconds
         if period and now - self._pinged >= period / 2:
             self._pinged = now
-            self._notifier.alive()
+            self._notifier.send("WATCHDOG=1")
 
     def _on_supply(self) -> None:
         self._supply.clear_wakeup()
         self._scheduler.on_supply(monotonic())
         if (summary := self._summarise()) != self._summary:
             self._summary = summary
-            self._notifier.status(summary)
+            self._notifier.send(f"STATUS={summary}")
 
     def _on_signals(self) -> None:
         with contextlib.suppress(BlockingIOError):
@@ -161,9 +161,9 @@ class Server:
             if signal.SIGTERM in caught or signal.SIGINT in caught:
                 self._stopping = True
             elif signal.SIGHUP in caught:
-                self._notifier.reloading()
+                self._notifier.send("RELOADING=1", f"MONOTONIC_USEC={monotonic_ns() // 1000}")
                 self._reload()
-                self._notifier.ready(self._summarise())
+                self._notifier.send("READY=1", f"STATUS={self._summarise()}")
 
     def _reload(self) -> None:
         old = self._config

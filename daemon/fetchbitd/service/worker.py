@@ -17,7 +17,7 @@ from fetchbit_drivers import HardwareSupply, NoSource
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.pacing import pacer
-from fetchbitd.service import decoder, encoder, logs
+from fetchbitd.service import decoder, logs
 from fetchbitd.service.accounts import Account
 from fetchbitd.service.jobs import Job
 from fetchbitd.service.rationing import RESERVE, SMALL, Rations
@@ -135,17 +135,18 @@ class Worker:
     def _answer(self, job: Job) -> None:
         self._begun = True
         try:
-            result = self._result(job)  # first, as a long request may end with its id
-            job.reply = encoder.encode_result(job.number, result, self._pace)
+            job.reply = job.answer(self._result(job), self._pace)
         except _Cancelled:
             pass
         except FetchbitError as error:
-            job.refuse(error)
+            job.reply = job.refuse(error)
         except MemoryError:
-            job.refuse(InvalidRequest("the request needs more memory than the daemon has"))
+            job.reply = job.refuse(
+                InvalidRequest("the request needs more memory than the daemon has")
+            )
         except Exception as error:
             logs.log.error("a request failed inside the daemon", exc_info=True)
-            job.refuse(FetchbitError(f"a fault in fetchbitd: {logs.where(error)}"))
+            job.reply = job.refuse(FetchbitError(f"a fault in fetchbitd: {logs.where(error)}"))
         self._begun = False
 
     def _result(self, job: Job) -> Any:

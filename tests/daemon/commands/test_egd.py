@@ -9,40 +9,39 @@ import stat
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fetchbitd.egd import server, stock
-from fetchbitd.egd.protocol import Command, Parser, Request, UnknownCommand
+from fetchbitd import egd
 from support.daemons import PATIENCE, Daemon, FedDaemon
 from support.sources import until
 
 _BYTE = st.integers(0, 255)
 REQUESTS = st.one_of(
-    st.just((b"\0", Request(Command.LEVEL))),
-    _BYTE.map(lambda n: (bytes([1, n]), Request(Command.READ_SOME, n))),
-    _BYTE.map(lambda n: (bytes([2, n]), Request(Command.READ_ALL, n))),
-    st.binary(max_size=255).map(
-        lambda data: (bytes([3, 7, 9, len(data)]) + data, Request(Command.OFFER, len(data)))
-    ),
-    st.just((b"\4", Request(Command.PID))),
+    st.just((b"\0", (egd.LEVEL, 0))),
+    _BYTE.map(lambda n: (bytes([1, n]), (egd.READ_SOME, n))),
+    _BYTE.map(lambda n: (bytes([2, n]), (egd.READ_ALL, n))),
+    st.binary(max_size=255).map(lambda data: (bytes([3, 7, 9, len(data)]) + data, (egd.OFFER, 0))),
+    st.just((b"\4", (egd.PID, 0))),
 )
 
 
 @given(st.lists(REQUESTS), st.integers(1, 300), st.integers(5, 255))
 def test_requests_parse_alike_however_they_are_split(requests, piece, unknown):
     stream = b"".join(data for data, _ in requests) + bytes([unknown, 0])
-    parser, parsed = Parser(), []
-    with pytest.raises(UnknownCommand):
-        for start in range(0, len(stream), piece):
-            parsed.extend(parser.feed(stream[start : start + piece]))
+    pieces = (stream[start : start + piece] for start in range(0, len(stream), piece))
+    conversation, parsed = egd.Conversation(SimpleNamespace(recv=lambda _: next(pieces))), []
+    with pytest.raises(EOFError):
+        while True:
+            parsed.append(conversation.request())
     assert parsed == [request for _, request in requests]
 
 
 def test_a_taker_in_line_is_not_overtaken_by_a_smaller_one():
-    supply, first, asked = stock.Stock(), [], threading.Event()
+    supply, first, asked = egd.Stock(), [], threading.Event()
 
     def still_wanted():
         asked.set()
@@ -114,12 +113,12 @@ def test_clients_get_the_daemons_bytes_once_each_and_an_offer_changes_nothing(tm
     (tmp_path / "bytes").write_bytes(random.Random(0).randbytes(20_000))
     with Daemon("--source", f"replay:{tmp_path}/bytes") as daemon:
         with daemon.client() as rng:
-            expected = b"".join(rng.bytes(stock.PIECE) for _ in range(2))
+            expected = b"".join(rng.bytes(egd.PIECE) for _ in range(2))
         daemon.stop()
         with Bridge(daemon.start()) as bridge:
             one, other = bridge.connect(), bridge.connect()
-            until(lambda: level(one) == 8 * stock.CAPACITY)
-            assert ask(one, b"\3\0\x18\3abc\0", 4) == (8 * stock.CAPACITY).to_bytes(4, "big")
+            until(lambda: level(one) == 8 * egd.CAPACITY)
+            assert ask(one, b"\3\0\x18\3abc\0", 4) == (8 * egd.CAPACITY).to_bytes(4, "big")
             one.sendall(b"\2")  # its second half comes after another client's requests
             assert ask(other, b"\2\xff\2\0\2\5", 260) == expected[:260]
             assert ask(one, b"\x0a\1\3", 14) == expected[260:270] + b"\3" + expected[270:273]
@@ -129,7 +128,7 @@ def test_clients_get_the_daemons_bytes_once_each_and_an_offer_changes_nothing(tm
 
 def test_it_waits_out_a_dry_source_and_a_restart_of_the_daemon():
     with FedDaemon() as daemon:
-        daemon.feed(os.urandom(stock.PIECE + 100))
+        daemon.feed(os.urandom(egd.PIECE + 100))
         with Bridge(daemon, "--group", grp.getgrgid(os.getgid()).gr_name) as bridge:
             assert stat.S_IMODE(bridge.path.stat().st_mode) == 0o660
             patient, leaver = bridge.connect(), bridge.connect()
@@ -144,7 +143,7 @@ def test_it_waits_out_a_dry_source_and_a_restart_of_the_daemon():
             patient.shutdown(socket.SHUT_WR)
             daemon.kill()
             assert "waiting for bytes" in bridge.process.stderr.readline()
-            daemon.start().feed(os.urandom(4 * stock.PIECE))
+            daemon.start().feed(os.urandom(4 * egd.PIECE))
             assert len(read(patient, 256)) == 255
 
 
@@ -154,14 +153,14 @@ def test_a_client_that_never_reads_is_held_back_and_holds_nobody_up(bridge):
     with pytest.raises(TimeoutError):
         greedy.sendall(b"\2\xff" * 2_000_000)
     greedy.settimeout(PATIENCE)
-    assert len(greedy.recv(1 << 20, socket.MSG_PEEK)) <= 2 * server.UNREAD_BYTES
+    assert len(greedy.recv(1 << 20, socket.MSG_PEEK)) <= 2 * egd.UNREAD_BYTES
     assert len(ask(bridge.connect(), b"\2\xff" * 40, 10_200)) == 10_200
 
 
 def test_a_client_may_write_all_its_requests_before_it_reads_as_qemu_does():
     count = 256 * 1024 // 255  # each write takes a buffer of the kernel's, and some 280 fill it
     with FedDaemon() as daemon:
-        daemon.feed(bytes(stock.PIECE))
+        daemon.feed(bytes(egd.PIECE))
         with Bridge(daemon) as bridge:
             qemu = bridge.connect()
             for _ in range(count // 2):  # while the source is dry
@@ -185,7 +184,7 @@ def test_clients_are_bounded_and_their_seats_come_back(bridge):
             return bool(ask(client, b"\0", 4))
         return False
 
-    crowd = [bridge.connect() for _ in range(server.MOST_CLIENTS + 1)]
+    crowd = [bridge.connect() for _ in range(egd.MOST_CLIENTS + 1)]
     assert not is_served(crowd[-1])
     for client in crowd:
         client.close()

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from fetchbitd.cli import main
 from fetchbitd.service.accounts import MOST_NAMED, OTHERS, Accounts
 from fetchbitd.service.config import Config, ConfigError, load
-from fetchbitd.service.peers import Peer
+from fetchbitd.service.router import Peer
 from support import commands
 from support.daemons import Daemon, FedDaemon, Raw, run, scrape
 from support.sources import until

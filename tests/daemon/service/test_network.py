@@ -12,8 +12,9 @@ from click.testing import CliRunner
 
 import fetchbit
 from fetchbit import DaemonUnavailable, InvalidRequest
+from fetchbitd import systemd
 from fetchbitd.cli import main
-from fetchbitd.service import listeners, systemd
+from fetchbitd.service import listeners
 from fetchbitd.service.config import ConfigError, load
 from support.daemons import Daemon, Raw, run
 

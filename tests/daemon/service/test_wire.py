@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from fetchbit import InvalidRequest, wire
-from fetchbitd.service import decoder, encoder
+from fetchbitd.service import decoder
+from fetchbitd.service.jobs import Job
 
 simple = st.one_of(
     st.none(),
@@ -38,7 +39,7 @@ def decode(frame, weights=1000):
 
 
 def through_the_wire(result):
-    first, *rest = encoder.encode_result(1, result, lambda: None)
+    first, *rest = Job([], 0, 0.0).answer(result)
     value = wire.decode_reply(first)["result"]
     return wire.decode_bulk(value, bytes(rest[0])) if rest else value
 

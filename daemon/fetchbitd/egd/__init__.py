@@ -1,1 +1,0 @@
-"""The Entropy Gathering Daemon's protocol, through which QEMU and others take a daemon's bytes."""
