@@ -25,8 +25,7 @@ with atheris.instrument_imports(include=["fetchbit", "fetchbitd"]):
     from fetchbit import FetchbitError, InvalidRequest, SourceUnavailable, wire
     from fetchbit_drivers import Supply
     from fetchbitd import pacing
-    from fetchbitd.commands.arguments import parse_settings
-    from fetchbitd.commands.values import count_of
+    from fetchbitd.commands.arguments import count_of, parse_settings
     from fetchbitd.egd import Conversation
     from fetchbitd.engine import Engine, Limits
     from fetchbitd.engine.operations import respond

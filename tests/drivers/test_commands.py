@@ -5,8 +5,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from fetchbitd.cli.devices import devices
-from fetchbitd.cli.emulate import emulate
+from fetchbitd.cli.boards import devices, emulate
 
 
 def run(command, *arguments):

@@ -9,8 +9,11 @@ from typing import Any
 
 import click
 
-# Each is a module here with a command of its own name, imported only when it is wanted.
-_COMMANDS = ("check", "devices", "emulate", "keygen", "units")
+from fetchbitd import systemd
+
+# The module of each, which is imported only when it is wanted.
+_COMMANDS = {"check": "check", "devices": "boards", "emulate": "boards"}
+_COMMANDS |= {"keygen": "installing", "units": "installing"}
 
 
 class _Commands(click.Group):
@@ -20,16 +23,13 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(
-            importlib.import_module(f".{cmd_name}", __name__), cmd_name
-        )
+        module = importlib.import_module(f".{_COMMANDS[cmd_name]}", __name__)
+        command: click.Command = getattr(module, cmd_name)
         return command
 
 
 class _Fatal(click.ClickException):
     def show(self, file: Any = None) -> None:
-        from fetchbitd import systemd
-
         systemd.say(systemd.ERROR, f"Error: {self.message}")
 
 

@@ -7,16 +7,8 @@ from typing import Any
 import click
 
 from fetchbit.samplers import cost_request
-from fetchbitd.commands.arguments import (
-    LawCommand,
-    complete_law,
-    law_arguments,
-    law_name,
-    names_in_order,
-    no_such_law,
-    parse_settings,
-    plain_words,
-)
+from fetchbitd.commands import arguments
+from fetchbitd.commands.arguments import LawCommand, complete_law, law_arguments, law_name
 from fetchbitd.commands.formats import printable, table, write
 from fetchbitd.commands.opening import Opener, offline
 
@@ -47,7 +39,7 @@ def cost(connect: Opener, law: str, settings: tuple[str, ...], as_json: bool) ->
       fetchbit cost binomial 100 1/200
       fetchbit cost normal eps=2^-20
     """
-    request = cost_request(law, parse_settings(law, settings))
+    request = cost_request(law, arguments.parse_settings(law, settings))
     with connect() as rng:
         found = rng._ask(request)
     if as_json:
@@ -81,7 +73,7 @@ def laws(connect: Opener, law: str | None, as_json: bool) -> None:
         known = rng.laws()
     entry = next((entry for entry in known if entry["name"] == law), None)
     if law is not None and entry is None:
-        raise no_such_law(law, known)
+        raise arguments.no_such_law(law, known)
     if as_json:
         write(json.dumps(entry or known, default=str) + "\n")
     elif entry:
@@ -98,7 +90,7 @@ def _overview(known: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
         yield _HEADINGS.get(group, group.capitalize()), ""
         for law in known:
             if law["group"] == group:
-                yield f"  {law['name']}", plain_words(law)
+                yield f"  {law['name']}", arguments.plain_words(law)
 
 
 def _usage(law: dict[str, Any]) -> str:
@@ -113,7 +105,7 @@ def _usage(law: dict[str, Any]) -> str:
 def _details(law: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for parameter in law["parameters"]:
         yield parameter["name"], parameter["range"]
-    if names := names_in_order(law["name"]):
+    if names := arguments.names_in_order(law["name"]):
         yield "by position", " ".join(names)
     yield "options", ", ".join(law["options"])
     yield "methods", ", ".join(law["methods"])

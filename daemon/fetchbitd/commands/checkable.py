@@ -11,7 +11,7 @@ import click
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import Blocking
 from fetchbitd.commands.opening import Opener
-from fetchbitd.commands.progress import progress
+from fetchbitd.commands.progress import Meter, Progress
 from fetchbitd.files.lines import chosen
 from fetchbitd.public.receipt import Receipt, Terms
 from fetchbitd.public.rule import Picks, draw
@@ -90,7 +90,7 @@ def _drawn(connect: Opener, picks: Picks) -> tuple[list[int], dict[str, Any], li
         winners, digits = roll(dice, attempt)
         return winners, {"kind": "dice", "sides": dice.sides, "min": dice.lowest}, digits
     digits, origins = [], set[str]()
-    with connect() as rng, progress(rng, None, "bytes", lambda: 8, prints=False):
+    with connect() as rng, Progress(rng, Meter(None, "bytes"), lambda: 8, prints=False):
         winners = draw(picks, _fetched(rng, digits, origins), 256)
     if [spec.kind for spec in connect.specs()] == ["seed"]:
         return winners, {"kind": "seed", "text": connect.specs()[0].target}, digits

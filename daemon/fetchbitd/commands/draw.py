@@ -10,12 +10,10 @@ import click
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import Blocking
 from fetchbit.samplers.calls import Draw, Request
-from fetchbitd.commands.arguments import LawCommand, law_arguments, parse_settings
-from fetchbitd.commands.fetching import bits_each, one, pieces, whole
+from fetchbitd.commands.arguments import LawCommand, count_of, law_arguments, parse_settings
 from fetchbitd.commands.formats import WRITERS, write, write_bytes
 from fetchbitd.commands.opening import Opener
-from fetchbitd.commands.progress import progress
-from fetchbitd.commands.values import count_of
+from fetchbitd.commands.progress import Meter, Progress, bits_each, one, pieces, whole
 
 _PLOTTED = 10_000  # enough for a smooth shape
 _POOL_BITS = 64  # that a pool holds beyond what its variates take
@@ -138,9 +136,8 @@ def bytes_(connect: Opener, count: int | None, as_hex: bool) -> None:
         raise InvalidRequest("with dice, say how many bytes")
 
     def run(rng: Blocking) -> None:
-        with progress(rng, count, "bytes", lambda: 8, prints=True) as advance:
-            for data in rng._ask_many(_byte_requests(count)):
-                advance(len(data))
+        with Progress(rng, Meter(count, "bytes"), lambda: 8, prints=True) as advance:
+            for data in map(advance, rng._ask_many(_byte_requests(count))):
                 write_bytes(data.hex().encode() if as_hex else data)
 
     _serve(connect, run, lambda: 8 * (count or 0))

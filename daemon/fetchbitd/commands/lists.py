@@ -12,11 +12,11 @@ import click
 
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers.calls import Draw
+from fetchbitd.commands.arguments import count_of
 from fetchbitd.commands.checkable import ListDraw
-from fetchbitd.commands.fetching import one, pieces, whole
 from fetchbitd.commands.formats import WRITERS, write, write_bytes
 from fetchbitd.commands.opening import Opener
-from fetchbitd.commands.values import count_of
+from fetchbitd.commands.progress import one, pieces, whole
 from fetchbitd.files import LARGEST_FILE
 from fetchbitd.files.layout import Note
 from fetchbitd.files.lines import Lines, rereadable

@@ -13,9 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 _ROWS = 22  # fits a terminal of 24 lines
-_TAIL = (
-    200  # one value in this many at each end may fall outside the bins, or a tail would fill them
-)
+# One value in this many at each end may fall outside the bins, or a tail would fill them.
+_TAIL = 200
 
 
 def plot(values: list[Any]) -> None:

@@ -1,4 +1,4 @@
-"""A progress bar for long work, on a terminal only."""
+"""Long draws in pieces, so that they can be printed as they come, with a bar on a terminal."""
 
 import contextlib
 import datetime
@@ -10,12 +10,17 @@ from typing import Any
 
 from fetchbit.errors import FetchbitError
 from fetchbit.samplers import Blocking
+from fetchbit.samplers.calls import Batch, Draw
 from fetchbitd.commands.formats import printable
+from fetchbitd.commands.opening import offline
 
 _PATIENCE = 0.5  # seconds: quicker work needs no bar
 _REFRESH = 0.5  # seconds between looks at the source
 _SILENCE = 2.0  # seconds without a byte, after which a healthy source is said to be awaited
 _LONGEST_WAIT = 1e9  # seconds, some thirty years: no forecast need say more
+
+_SMALLEST_PIECE = 10_000  # values: a second's worth on a slow board
+_PIECES = 100  # enough for a smooth bar
 
 
 class Meter:
@@ -26,13 +31,13 @@ class Meter:
     corrects the estimate.
     """
 
-    def __init__(self, total: int | None, unit: str, now: float) -> None:
+    def __init__(self, total: int | None, unit: str, now: float | None = None) -> None:
         self.total, self.unit = total, unit
         self.bits_each: float | None = None
         self.done = 0
         self.estimate = 0.0
         self._seen_done = 0
-        self._seen_at = self._fed_at = now
+        self._seen_at = self._fed_at = time.monotonic() if now is None else now
         self._bits_at_piece: int | None = None
         self._bytes = 0
         self._rate = 0.0
@@ -82,56 +87,41 @@ class Meter:
         return f"no bytes for {silence:.0f} s" if silence >= _SILENCE else None
 
 
-@contextlib.contextmanager
-def progress(
-    rng: Blocking,
-    total: int | None,
-    unit: str,
-    bits_each: Callable[[], float | None],
-    *,
-    prints: bool,
-) -> Iterator[Callable[[int], object]]:
-    """Gives the function to call with each amount done. Only slow work asks for `bits_each`.
+class Progress:
+    """A context that gives a function to pass each piece of the results through, before printing.
 
-    Work that `prints` to the terminal would tear a bar, so the bar goes when a result comes,
-    and returns if the next is slow.
+    The bar is drawn by a thread of its own, since the caller's thread is waiting for results. Only
+    slow work asks for `bits_each`. Work that `prints` to the terminal would tear a bar, so the bar
+    goes when a result comes, and returns if the next is slow.
     """
-    if not sys.stderr.isatty():
-        yield lambda amount: None
-        return
-    bar = _Bar(rng, Meter(total, unit, time.monotonic()), bits_each, prints and sys.stdout.isatty())
-    threading.Thread(target=bar.watch, daemon=True).start()
-    try:
-        yield bar.advance
-    finally:
-        bar.finish()
-
-
-class _Bar:
-    """Drawn by a thread of its own, since the caller's thread is waiting for results."""
 
     def __init__(
-        self, rng: Blocking, meter: Meter, bits_each: Callable[[], float | None], shares: bool
+        self, rng: Blocking, meter: Meter, bits_each: Callable[[], float | None], *, prints: bool
     ) -> None:
         self._rng, self._meter, self._bits_each = rng, meter, bits_each
-        self._shares_terminal = shares
+        self._shares_terminal = prints and sys.stdout.isatty()
         self._finished = threading.Event()
         self._lock = threading.Lock()  # held while the screen changes
         self._live: Any = None
         self._quiet_until = 0.0
 
-    def advance(self, amount: int) -> None:
-        """To be called before the results are printed."""
-        self._meter.done += amount
+    def __enter__(self) -> Callable[[Any], Any]:
+        if sys.stderr.isatty():
+            threading.Thread(target=self._watch, daemon=True).start()
+        return self._advance
+
+    def _advance(self, piece: Any) -> Any:
+        self._meter.done += len(piece)
         if self._shares_terminal:
             self._quiet_until = time.monotonic() + _SILENCE
             self._hide()
+        return piece
 
-    def finish(self) -> None:
+    def __exit__(self, *exception: object) -> None:
         self._finished.set()
         self._hide()
 
-    def watch(self) -> None:
+    def _watch(self) -> None:
         if self._finished.wait(_PATIENCE):
             return
         with contextlib.suppress(FetchbitError):
@@ -171,3 +161,33 @@ class _Bar:
             if self._live is not None:
                 self._live.stop()
                 self._live = None
+
+
+@contextlib.contextmanager
+def pieces(rng: Blocking, draw: Draw, count: int, *, prints: bool) -> Iterator[Iterator[Any]]:
+    """Arrays of `count` variates in all. Leaving the context takes the bar off the screen."""
+    most = max(1, _SMALLEST_PIECE // draw.width(), count // _PIECES)
+    with Progress(rng, Meter(count, "variates"), lambda: bits_each(draw), prints=prints) as advance:
+        yield map(advance, rng._ask_many(draw.requests(count, most)))
+
+
+def bits_each(draw: Draw) -> float | None:
+    """Worked out here, since the engine that draws is busy."""
+    found = offline()._ask({"op": "cost", "law": draw.law, "params": draw.params})
+    bits: float | None = found["expected"] or found["lower_bound"]
+    return bits
+
+
+def one(rng: Blocking, draw: Draw) -> Any:
+    """A single variate, which may still be long in coming."""
+    with Progress(rng, Meter(1, "variate"), lambda: bits_each(draw), prints=False):
+        return rng._run(draw)
+
+
+def whole(rng: Blocking, draw: Draw, count: int) -> Any:
+    """All the variates as one array."""
+    batch = Batch(draw, (count,))
+    with pieces(rng, draw, count, prints=False) as results:
+        for result in results:
+            batch.add(result)
+    return batch.result()

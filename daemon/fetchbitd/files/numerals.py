@@ -81,13 +81,9 @@ def read_column(cells: Mapping[int, str], mark: str | None, usual: str | None) -
         if any(value.numerator < 0 for value in known[cell].values()):
             raise UnreadableText(f"line {line}: the weight {cell!r} is negative")
     mark = mark or _decimal_mark(cells, known, usual)
-    values = {cell: _value(found, mark) for cell, found in known.items()}
+    values = {cell: found.get(mark, next(iter(found.values()))) for cell, found in known.items()}
     _refuse_mixed_units(cells, values)
     return [values[cell] for cell in cells.values()]
-
-
-def _value(found: dict[str, Fraction], mark: str) -> Fraction:
-    return found[mark] if mark in found else next(iter(found.values()))
 
 
 def _decimal_mark(

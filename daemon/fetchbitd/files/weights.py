@@ -10,17 +10,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
+from fetchbitd.files import plain
 from fetchbitd.files.cells import Row, split, uncut
 from fetchbitd.files.identifiers import doubt_by_name, doubt_by_values
 from fetchbitd.files.layout import LABEL_NAME, WEIGHT_NAME, Note, header_and_entries, one_of
 from fetchbitd.files.numerals import read_column, readings
-from fetchbitd.files.plain import (
-    column_entries,
-    entries_at,
-    entries_under,
-    is_heading,
-    list_entries,
-)
 from fetchbitd.files.workbooks import sheet_rows, unmistakable
 from fetchbitd.text import WORKBOOKS, UnreadableText, decode
 
@@ -100,7 +94,7 @@ def _equal_entries(
 ) -> list[Row] | None:
     """The entries as rows of one cell, or None if the file is to be read for weights."""
     if hints.is_list:
-        if (entries := lines(())) and is_heading(entries[0]):
+        if (entries := lines(())) and plain.is_heading(entries[0]):
             note(f"line {entries[0].line} looks like a header, but with --list it is an entry")
         return entries
     if hints.weights:
@@ -110,15 +104,15 @@ def _equal_entries(
     remarks = {r.line for r in uncut_rows if not hints.is_literal and (r.is_comment or r.is_rule)}
     rows = [row for row in rows if row.line not in remarks]
     if not hints.labels:
-        return list_entries(rows, delimiter, lambda: lines(remarks), note)
+        return plain.list_entries(rows, delimiter, lambda: lines(remarks), note)
     if not (hints.are_equal and rows):
-        return column_entries(rows, hints.labels)
+        return plain.column_entries(rows, hints.labels)
     width = max(len(row.cells) for row in rows)
     if hints.labels in map(str, range(1, width + 1)):  # even if the first row has such a cell
-        return entries_at(rows, int(hints.labels) - 1)
-    if (under := entries_under(rows, hints.labels)) is not None:
+        return plain.entries_at(rows, int(hints.labels) - 1)
+    if (under := plain.entries_under(rows, hints.labels)) is not None:
         return under
-    return entries_at(rows, _chosen("--labels", hints.labels, rows[0].cells, width) or 0)
+    return plain.entries_at(rows, _chosen("--labels", hints.labels, rows[0].cells, width) or 0)
 
 
 def _weighted_entries(
@@ -202,19 +196,13 @@ def _labels(rows: list[Row], label_at: int, note: Note) -> list[str]:
         if not row.cell(label_at):
             raise UnreadableText(f"line {row.line}: the label is missing")
     labels = [_CONTROLS.sub(" ", row.cell(label_at)) for row in rows]
-    _note_repeat(labels, rows, note)
-    return labels
-
-
-def _note_repeat(labels: list[str], rows: list[Row], note: Note) -> None:
-    """It may mean the wrong column, and it lets `--no-replace` give a label twice."""
-    if len(set(labels)) == len(labels):
-        return
+    # A repeat may mean the wrong column, and it lets `--no-replace` give a label twice.
     lines: dict[str, int] = {}
     for label, row in zip(labels, rows, strict=True):
         if (first := lines.setdefault(label, row.line)) != row.line:
             note(f"line {row.line} repeats the label of line {first}; each row is its own entry")
-            return
+            break
+    return labels
 
 
 def _columns(header: Row | None, rows: list[Row], hints: Hints) -> tuple[int, int]:
@@ -252,8 +240,9 @@ def _columns(header: Row | None, rows: list[Row], hints: Hints) -> tuple[int, in
 
 def _holds_labels(used: list[int], rows: list[Row]) -> bool:
     """Whether the first column, though it has numbers, is not that of the weights."""
-    if len(used) > 2:
-        return _counts(used[0], rows)
+    if len(used) > 2:  # then only if it numbers the rows
+        cells = [row.cell(used[0]) for row in rows]
+        return any(cells == [str(i) for i in range(first, first + len(rows))] for first in (0, 1))
     return not _adds_to_one(used[0], rows) or _adds_to_one(used[1], rows)
 
 
@@ -266,12 +255,6 @@ def _adds_to_one(column: int, rows: list[Row]) -> bool:
         if not 0 <= value < 1 or total > 1 or total.denominator > 10**30:  # no typed one is longer
             return False
     return total == 1
-
-
-def _counts(column: int, rows: list[Row]) -> bool:
-    """Whether the column only numbers the rows."""
-    cells = [row.cell(column) for row in rows]
-    return any(cells == [str(i) for i in range(first, first + len(rows))] for first in (0, 1))
 
 
 def _chosen(flag: str, choice: str | None, names: list[str], width: int) -> int | None:

@@ -251,14 +251,11 @@ class Scheduler:
         self.budget.unread.add(sent, len(frames[-1]))
         return True
 
-    def _flush(self, connection: Connection) -> None:
-        while connection.outbox and self._send(connection, *connection.outbox[0]):
-            self.budget.queued -= sum(map(len, connection.outbox.popleft()[1]))
-        self._begin_next(connection)
-
     def retry_unheard(self) -> None:
         for connection in [one for one, why in self.waiting.items() if why == UNHEARD]:
-            self._flush(connection)
+            while connection.outbox and self._send(connection, *connection.outbox[0]):
+                self.budget.queued -= sum(map(len, connection.outbox.popleft()[1]))
+            self._begin_next(connection)
 
     def tick(self, now: float) -> None:
         """Report progress, drop what is gone or idle, and have those that wait look again."""

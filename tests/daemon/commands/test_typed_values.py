@@ -14,8 +14,7 @@ from fetchbit import InvalidRequest
 from fetchbit.samplers.calls import Draw
 from fetchbitd import Local
 from fetchbitd.commands import main
-from fetchbitd.commands.arguments import names_in_order, parse_settings
-from fetchbitd.commands.values import count_of, read_value
+from fetchbitd.commands.arguments import count_of, names_in_order, parse_settings, read_value
 
 LAWS = Local(b"").laws()
 

@@ -1,17 +1,36 @@
-"""`fetchbitd emulate`."""
+"""`fetchbitd devices` and `fetchbitd emulate`: the boards that are attached, and those played."""
 
+import json
 import os
 import shlex
 import signal
+import sys
 import threading
 from pathlib import Path
 from typing import BinaryIO
 
 import click
 
+from fetchbit_drivers.discovery import attached
 from fetchbit_drivers.emulators import MODELS, Terminal
 
 MAX_RATE = 1e10  # bits a second: far more than a pty carries
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print the list as JSON.")
+def devices(as_json: bool) -> None:
+    """List the attached boards, and the spec for each. No port is opened."""
+    found = attached()
+    if as_json:
+        click.echo(json.dumps([device._asdict() for device in found], indent=2))
+        return
+    for device in found:
+        note = "" if device.known else "  (unknown: use it only if it is your own generator)"
+        click.echo(f"{device.model}  {device.path}  {device.usb_id}".rstrip() + note)
+        click.echo(f"    --source {shlex.quote(device.spec)}")
+    if not any(device.known for device in found):
+        click.echo("No known board is attached. `fetchbitd emulate` plays one.", err=True)
 
 
 @click.command()
@@ -40,7 +59,7 @@ def emulate(model: str, link: Path | None, noise: BinaryIO | None, rate: float |
         board.rate = rate
     # Unwinding by exception also ends a read of --from that blocks.
     for stop in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(stop, _unplug)
+        signal.signal(stop, lambda *_: sys.exit(0))
     try:
         terminal = Terminal(board, link)
         port = link or terminal.path
@@ -49,7 +68,3 @@ def emulate(model: str, link: Path | None, noise: BinaryIO | None, rate: float |
         terminal.run(threading.Event())
     except OSError as error:
         raise click.ClickException(str(error)) from None
-
-
-def _unplug(number: int, frame: object) -> None:
-    raise SystemExit(0)
