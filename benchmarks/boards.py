@@ -46,8 +46,9 @@ def urandom_supplied() -> None:
     taken = 0
     with contextlib.closing(Supply([parse_spec("urandom")])) as supply:
         while taken < URANDOM_MIB << 20:
-            supply.wait(PATIENCE)
-            count = len(supply.peek())
+            supply.clear_wakeup()
+            if not (count := len(supply.peek())):
+                supply.sleep(PATIENCE)
             supply.consume(count)
             taken += count
 

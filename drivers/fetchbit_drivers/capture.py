@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .driver import Opening
 from .errors import Ended, Restarted, SourceError, printable
 from .health.sp800_90b import STARTUP_SAMPLES
-from .opening import Opening
 from .samples import Samples, checked_samples, sample_bits, sample_type
 from .spec import SourceSpec
 

@@ -35,10 +35,6 @@ class Xor:
         return 0 if self.cancels else min(part.size for part in self._parts)
 
     @property
-    def capacity(self) -> int:
-        return min(part.capacity for part in self._parts)
-
-    @property
     def refill_level(self) -> int:
         return min(part.refill_level for part in self._parts)
 

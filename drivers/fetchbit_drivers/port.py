@@ -17,11 +17,10 @@ from urllib.parse import urlsplit
 
 import serial
 
-from .driver import READ_SIZE, Driver
+from .driver import POLL, READ_SIZE, Driver
 from .errors import Absent, SourceError, SpecError, open_failure
 
 URL_SCHEMES = ("socket", "rfc2217", "hwgrep")
-POLL = 0.1  # seconds that one wait may last, so that a stop is noticed soon
 QUIET = 0.15  # seconds of silence after which a USB adapter has nothing more in its buffers
 REPLY_SECONDS = 3.0  # for a board to answer, or to fall silent, during set-up
 

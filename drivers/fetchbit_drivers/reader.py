@@ -10,16 +10,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .driver import READ_SIZE, Stopped
+from .driver import READ_SIZE, Opening, Stopped
 from .errors import Absent, Ended, HealthFailure, Restarted, SourceError, printable
-from .flag import Flag
 from .health import History
 from .health.repeats import Starts
-from .opening import Opening
 from .pipeline import Pipeline
 from .reservoir import CAPACITY, Reservoir
 from .samples import sample_type
 from .spec import SourceSpec
+from .wakeup import Flag
 
 log = logging.getLogger("fetchbit_drivers")
 log.addHandler(logging.NullHandler())

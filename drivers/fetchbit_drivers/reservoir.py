@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 
-from .flag import Flag
+from .wakeup import Flag
 
 CAPACITY = 4 << 20  # bytes: over a minute of a slow board, and 20 ms of the engine at full speed
 REFILL_LEVEL = 3 << 20  # so that the reader wakes for a batch of work, not for each request

@@ -16,8 +16,7 @@ from .sources.command import Command, program_of
 from .sources.dice import Dice
 from .sources.file import File, Replay
 from .sources.homemade import HomeMade
-from .sources.seed import Seed
-from .sources.urandom import Urandom
+from .sources.software import Seed, Urandom
 
 ENTRY_POINTS = "fetchbit.drivers"
 BUILT_IN: dict[str, type[Driver]] = {

@@ -19,7 +19,7 @@ from .spec import SourceSpec
 from .wakeup import Wakeup
 
 CLOSE_SECONDS = 0.9  # for all readers together; one that is stuck in a device is left behind
-WAIT_SLICE = 0.5  # seconds: another thread may close the descriptor that `wait` sleeps on
+WAIT_SLICE = 0.5  # seconds: another thread may close the descriptor that `sleep` waits on
 UNEXTRACTED = (
     "its bits are served as they come, so any bias reaches the variates; "
     "`fetchbitd check` gives a spec with an extractor"
@@ -65,10 +65,6 @@ class Supply:
     @property
     def _readers(self) -> list[Reader]:
         return readers_of(self._suppliers)
-
-    @property
-    def capacity(self) -> int:
-        return sum(reader.reservoir.capacity for reader in self._serving()) or self._given.received
 
     @property
     def refill_level(self) -> int:
@@ -137,17 +133,6 @@ class Supply:
 
     def clear_wakeup(self) -> None:
         self._wakeup.clear()
-
-    def wait(self, timeout: float | None) -> bool:
-        """Block until `peek` would return bytes or raise. False if the time ran out first."""
-        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        while True:
-            self._wakeup.clear()
-            if self._dead or not self._hopeful() or self.available():
-                return True
-            if (left := deadline - time.monotonic()) <= 0:
-                return False
-            self.sleep(left)
 
     def sleep(self, seconds: float) -> None:
         """Block for `seconds` at most, or until something has happened since `clear_wakeup`."""

@@ -10,7 +10,7 @@ import pytest
 
 from fetchbit_drivers import NoSource, SpecError, Supply, parse_spec
 from fetchbit_drivers.reservoir import CAPACITY
-from support.sources import Wire, noise, reaches, supplied, take, take_all, until
+from support.sources import Wire, noise, reaches, supplied, take, take_all, until, wait
 
 
 def test_given_bytes_are_served_untested_until_they_run_out():
@@ -97,16 +97,16 @@ def test_sources_share_the_load_and_no_byte_is_lost_or_doubled(capture):
 
 def test_the_reservoir_is_bounded_and_refills():
     with supplied("urandom") as supply:
-        until(lambda: supply.available() == supply.capacity)
+        until(lambda: supply.available() == CAPACITY)
         time.sleep(0.1)
-        assert supply.status()[0]["bytes"] == supply.capacity
+        assert supply.status()[0]["bytes"] == CAPACITY
         assert len(take(supply, 3 * CAPACITY)) == 3 * CAPACITY
 
 
 def test_the_descriptor_wakes_a_poll_loop():
     with Wire() as wire, supplied(f"serial:{wire.path},stall=60") as supply:
         until(wire.is_held)
-        assert not supply.wait(0.01) and not supply.peek()
+        assert not wait(supply, 0.01) and not supply.peek()
         assert not select.select([supply], [], [], 0)[0]
         wire.send(noise(5000))
         assert select.select([supply], [], [], 30)[0] and supply.peek()

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from fetchbit_drivers.sources.urandom import READ_SIZE, Urandom
+from fetchbit_drivers.sources.software import READ_SIZE, Urandom
 
 
 def seeded_opening(seed):

@@ -68,10 +68,22 @@ def reaches(supply, state, words="", index=0):
     return seen[0]
 
 
+def wait(supply, seconds=PATIENCE):
+    """Block until `peek` would return bytes or raise. False if the time ran out first."""
+    deadline = time.monotonic() + seconds
+    while True:
+        supply.clear_wakeup()
+        if supply._dead or not supply._hopeful() or supply.available():
+            return True
+        if (left := deadline - time.monotonic()) <= 0:
+            return False
+        supply.sleep(left)
+
+
 def take(supply, count):
     data = bytearray()
     while len(data) < count:
-        assert supply.wait(PATIENCE)
+        assert wait(supply)
         data += (piece := supply.peek()[: count - len(data)])
         supply.consume(len(piece))
     return bytes(data)
@@ -81,7 +93,7 @@ def take_all(supply):
     """The bytes up to NoSource, and its reason."""
     data = bytearray()
     while True:
-        assert supply.wait(PATIENCE)
+        assert wait(supply)
         try:
             data += (piece := supply.peek())
         except NoSource as error:

@@ -102,7 +102,7 @@ class Receipt(Terms):
         if kind == "dice" and self.source.get("min") not in (0, 1):
             raise Unproved("the receipt's source has faces that start at neither 0 nor 1")
         if kind == "seed":
-            from fetchbit_drivers.sources.seed import blocks  # the drivers are slow to import
+            from fetchbit_drivers.sources.software import blocks  # the drivers are slow to import
 
             if not isinstance(text, str) or text.encode(errors="replace").decode() != text:
                 raise Unproved("the receipt's seed is not text")

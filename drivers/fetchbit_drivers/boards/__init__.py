@@ -4,8 +4,7 @@ from .board import Board
 from .neug import NeuG
 from .onerng import OneRNG
 from .swiftrng import SwiftRNG
-from .truerng import TrueRNG
-from .truerngpro import TrueRNGpro
+from .truerng import TrueRNG, TrueRNGpro
 
 BOARDS: dict[str, type[Board]] = {
     "truerng": TrueRNG,

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HealthFailure
-from .alarms import ALPHA_BITS
+from .sp800_90b import ALPHA_BITS
 
 LIMIT = 2 * (ALPHA_BITS + 1) * math.log(2)
 SPANS = 4 ** np.arange(17)  # pieces in a sum. The short spans notice a fault that begins late

@@ -10,7 +10,7 @@ from ..driver import READ_SIZE
 from ..errors import HealthFailure
 from ..samples import sample_bits, sample_type
 from . import History
-from .alarms import ALPHA_BITS
+from .sp800_90b import ALPHA_BITS
 from .twins import TwinFinder
 
 WINDOW_SAMPLES = 1 << 14  # covers a SwiftRNG's block, the largest that a board could send twice

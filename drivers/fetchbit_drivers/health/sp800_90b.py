@@ -7,8 +7,11 @@ import numpy as np
 
 from ..errors import HealthFailure
 from ..samples import Samples
-from .alarms import ALPHA_BITS
 
+# A source that keeps its claim fails any one test at a given sample with probability about
+# 2^-ALPHA_BITS. Ten years are 2^28.3 seconds, so even at 2^30 samples a second each test has one
+# chance in 50 of stopping it in that time, and all of them together less than one in ten.
+ALPHA_BITS = 64
 STARTUP_SAMPLES = 1024  # section 4.3
 SHORTFALL = 3  # a window is long enough to fail a source with this many times less than its claim
 

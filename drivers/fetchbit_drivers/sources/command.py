@@ -10,13 +10,13 @@ import subprocess
 from collections import deque
 from collections.abc import Mapping
 
-from ..driver import READ_SIZE
+from ..driver import POLL, READ_SIZE
 from ..errors import Ended, SourceError, SpecError, open_failure
-from ..health.alarms import ALPHA_BITS
 from ..health.repeats import REMEMBERED_STARTS
-from ..port import POLL, readable
+from ..health.sp800_90b import ALPHA_BITS
+from ..port import readable
 from ..samples import sample_type
-from .formatted import Formatted
+from .file import Formatted
 
 COMPLAINT_LENGTH = 200  # characters of standard error: its end goes into the source's reason
 GRACE = 0.3  # seconds from SIGTERM to SIGKILL: closing must take under a second

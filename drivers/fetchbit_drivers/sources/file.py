@@ -7,12 +7,15 @@ import re
 import stat
 import time
 import tty
+from collections.abc import Collection, Mapping
+from typing import ClassVar
 
-from ..driver import READ_SIZE
+from ..driver import READ_SIZE, Driver
 from ..errors import Absent, Ended, SourceError, open_failure
+from ..framing import LongLines, Packed
+from ..layout import KEYS, Layout
 from ..port import readable
 from ..recording import has_note
-from .formatted import Formatted
 
 # Some kernel drivers, such as a TPM's behind /dev/hwrng, return only once they have every byte that
 # was asked for. So a device is asked for little at first, and for more while it answers quickly.
@@ -21,6 +24,41 @@ QUICK_SECONDS = 0.02  # twice this is still within the shortest `stall`
 
 # Rolls, or any longer text. A recording of that length looks so at most once in a million.
 _TEXT = re.compile(rb"[0-9HTht ,;\t\r\n]{6,}|[\t\r\n -~]{16,}")
+
+
+class Formatted(Driver):
+    """What `file` and `command` share: the keys that describe a layout."""
+
+    keys: ClassVar[Collection[str]] = KEYS
+
+    def __init__(self, target: str, options: Mapping[str, str]) -> None:
+        super().__init__(target, options)
+        self._layout = Layout(options)
+        self.levels = self._layout.levels
+
+    def read(self, timeout: float) -> bytes:
+        if waiting := self._framing.feed(b""):
+            return waiting
+        try:
+            return self._framing.feed(self._read_bytes(timeout))
+        except Ended:
+            if self._ended_cleanly() and (last := self._framing.end()):
+                return last
+            raise
+
+    def _begin(self, from_the_start: bool) -> None:
+        """To be called on opening. A stream that is joined midway may begin with half a line."""
+        binary = self._layout.format == "binary"
+        self._framing = Packed(self._layout) if binary else LongLines(self._layout, from_the_start)
+
+    def _excerpt(self) -> list[bytes]:
+        return self._framing.excerpt if isinstance(self._framing, LongLines) else []
+
+    def _read_bytes(self, timeout: float) -> bytes:
+        raise NotImplementedError
+
+    def _ended_cleanly(self) -> bool:
+        raise NotImplementedError
 
 
 class File(Formatted):

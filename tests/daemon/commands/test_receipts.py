@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fetchbit import SourceUnavailable
-from fetchbit_drivers.sources.seed import blocks
+from fetchbit_drivers.sources.software import blocks
 from fetchbitd.commands import main
 from fetchbitd.public.rule import OutOfDigits, Picks, draw
 
