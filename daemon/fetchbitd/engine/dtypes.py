@@ -1,6 +1,8 @@
 """The `dtype` of a draw on the wire. Whether the law fits it is decided before any bit is taken."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,11 +24,19 @@ def check_dtype(dtype: Any, law: Law, params: Mapping[str, Any], each: Mapping[s
         if dtype != "float64" or params.get("exact") or "exact" in each:
             raise InvalidRequest(f"dtype must be float64 for {law.name}, and not go with exact")
         return
-    for row in zip(*each.values(), strict=True) if each else [()]:
-        checkpoint()
+
+    def fits(row: Iterable[Any]) -> bool:
         entries = [x.item() if isinstance(x, np.generic) else x for x in row]
-        if not _fits(law, {**params, **dict(zip(each, entries, strict=True))}, *_ends(dtype)):
-            raise InvalidRequest(f"with these parameters, {law.name} may not fit dtype {dtype}")
+        return _fits(law, {**params, **dict(zip(each, entries, strict=True))}, *_ends(dtype))
+
+    # A row takes a millisecond. But each tail grows with a parameter throughout, or shrinks, so
+    # rows fit if the corners of their box do. Those need not be valid, and then the rows decide.
+    spans = [_span(column) for column in each.values()]
+    with suppress(InvalidRequest):
+        if each and all(spans) and all(map(fits, product(*spans))):
+            return
+    if not all(map(fits, zip(*each.values(), strict=True) if each else [()])):
+        raise InvalidRequest(f"with these parameters, {law.name} may not fit dtype {dtype}")
 
 
 def as_dtype(result: Any, dtype: str) -> Any:
@@ -38,12 +48,19 @@ def as_dtype(result: Any, dtype: str) -> Any:
     return values.astype(dtype, copy=False)
 
 
+def _span(column: Any) -> tuple[Any, ...]:
+    if isinstance(column, np.ndarray):
+        return (column.min(), column.max()) if column.ndim == 1 and column.size else ()
+    return (min(column), max(column)) if column and {*map(type, column)} <= {int, float} else ()
+
+
 def _ends(dtype: str) -> tuple[int, int]:
     """Of the run of integers that it holds."""
     return (-(2**53), 2**53) if dtype == "float64" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
 
 
 def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
+    checkpoint()
     values = read_values(law.name, (*law.parameters, *law.options, *METHOD_OPTIONS), params)
     within = values.get("within")
     if law.masses:

@@ -96,6 +96,14 @@ def test_an_unbounded_law_is_served_only_if_its_tail_is_negligible(law, name, va
             assert tail(value) < 2**-64
 
 
+def test_rows_that_fit_are_served_though_a_corner_of_their_box_does_not():
+    for law, each in [
+        ("binomial", {"n": [10**6, 10], "p": [1e-6, 1]}),
+        ("hypergeometric", {"ngood": [1, 50], "nbad": [1, 50], "nsample": [1, 50]}),
+    ]:
+        assert ask(FIXED_BYTES, law, {}, size=2, each=each, dtype="int8").dtype == "int8"
+
+
 def test_every_row_must_fit():
     each = {"lam": np.array([1.0, 2.0, 1000.0])}
     assert ask(FIXED_BYTES, "poisson", {}, size=3, each=each, dtype="int16").dtype == "int16"
