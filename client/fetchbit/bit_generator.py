@@ -8,6 +8,7 @@ runs in that thread, which discards the result.
 
 import _thread
 import ctypes
+import gc
 import operator
 import os
 import sys
@@ -37,6 +38,7 @@ _raise_soon = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_ulong, ctypes.py_object)(
 )
 _FILLER = 1024  # words for each alarm, so that a failed call ends as quickly as any other
 _fillers: dict[int, list[Any]] = {}  # by thread
+_failures: dict[int, BaseException] = {}  # by thread, since it began one of NumPy's methods
 
 
 class _Words:
@@ -103,7 +105,8 @@ def _alarm(error: BaseException, filler: list[Any], is_foreign: bool) -> Iterato
     `error`. No step of that is Python code, which would itself set the alarm off. A foreign
     thread, such as one of Numba's, never returns to Python, so the main thread gets its error.
     """
-    _fillers[threading.get_ident()] = filler
+    _fillers[threading.get_ident()], _failures[threading.get_ident()] = filler, error
+    gc.collect(0)  # so that none is due soon: Python would drop an error in a finaliser
     dropping: Iterator[Any] = filter(
         None, map(list.clear, chain.from_iterable([_fillers.values()]))
     )
@@ -114,18 +117,23 @@ def _alarm(error: BaseException, filler: list[Any], is_foreign: bool) -> Iterato
 
 
 class _Lock(_thread.RLock):  # type: ignore[misc]
-    """The lock around each of NumPy's methods. An alarm goes off just after its release.
+    """The lock around each of NumPy's methods. Its release raises a failure, even if no alarm did.
 
-    Later, it might do so in a finaliser, where Python drops errors. Earlier, it would leave the
-    lock held, as would Ctrl-C in an `__exit__` that is written in Python. `str.format` is a
-    built-in that takes two steps in turn, and ignores the other arguments.
+    An alarm or Ctrl-C at the start of an `__exit__` in Python would leave the lock held.
+    `str.format` is a built-in that takes two steps in turn, and ignores the other arguments.
     """
 
     released = property(_thread.RLock.release)
-    checked = property(lambda _: "")
 
     @property
-    def __exit__(self) -> Any:
+    def checked(self) -> str:
+        if failure := _failures.pop(threading.get_ident(), None):
+            raise failure
+        return ""
+
+    @property
+    def __exit__(self) -> Any:  # `with` looks it up before it takes the lock
+        _failures.pop(threading.get_ident(), None)
         return partial("{0.released!s:.0}{0.checked}".format, self)
 
 
@@ -178,7 +186,7 @@ class BitGenerator(np.random.BitGenerator):
         return self._lock
 
     def random_raw(self, size: Any = None, output: Any = True) -> Any:
-        with self.lock:  # NumPy's takes only the lock that this one hides
+        with _Lock():  # only for its check: NumPy's method takes the lock that ours hides
             return super().random_raw(size, output)
 
     def spawn(self, n_children: int) -> list[Self]:

@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self, TypeVar
 
 from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
+from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
 from fetchbit.samplers.calls import Draw, Listed
 from fetchbit.samplers.items import length
@@ -131,7 +132,8 @@ class Random(random.Random):
             return float(mu)
         is_plain = isinstance(mu, _DOUBLES) and isinstance(sigma, _DOUBLES)
         if is_plain and abs(mu) < _MODERATE and abs(sigma) < _MODERATE:
-            return float(mu + sigma * next(self._normals))
+            with usual_float_mode():
+                return float(mu + sigma * next(self._normals))
         return self._rng.normal(mu, abs(sigma))
 
     normalvariate = gauss
@@ -141,11 +143,13 @@ class Random(random.Random):
 
         One ulp of the standard variate is at most two of the quotient, which is then rounded.
         """
-        return next(self._exponentials) / lambd
+        with usual_float_mode():
+            return next(self._exponentials) / lambd
 
     def uniform(self, a: float, b: float) -> float:
         """The standard library's formula, over a uniform variate that was fetched ahead."""
-        return a + (b - a) * next(self._uniforms)
+        with usual_float_mode():
+            return a + (b - a) * next(self._uniforms)
 
     @cached_property
     def _normals(self) -> Iterator[float]:

@@ -1,5 +1,6 @@
 """Compiled code on the adapters: it takes no lock, runs in threads, and cannot hear of errors."""
 
+import contextlib
 import random
 import subprocess
 import sys
@@ -113,6 +114,19 @@ class Finalised(list):
 def test_no_finaliser_swallows_a_failure(call):
     with pytest.raises(SourceUnavailable):
         call(Local(b""))
+
+
+def test_the_lock_raises_a_failure_whose_alarm_was_dropped():
+    def fail_once(length):
+        del rng.bytes
+        raise SourceUnavailable("unplugged")
+
+    rng = Local(SOURCE)
+    rng.bytes = fail_once
+    generator = BitGenerator(rng)
+    with pytest.raises(SourceUnavailable), generator.lock, contextlib.suppress(SourceUnavailable):
+        generator.ctypes.next_uint64(None)
+    assert generator.random_raw() == int.from_bytes(SOURCE[:8], "little")
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

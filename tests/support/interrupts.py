@@ -29,6 +29,8 @@ def interrupt(block, n):
         yields = event == "return" and code.co_flags & SUSPENDS
         if event not in ("call", "return", "c_return") or yields or frame is here:
             return
+        if code.co_filename.startswith("zmq/"):  # Cython runs no handler
+            return
         if (left := left - 1) < 0:
             name = callee.__qualname__ if event == "c_return" else code.co_name
             place = f"point {n}: {event} of {name} at {code.co_filename}:{frame.f_lineno}"
