@@ -1,5 +1,6 @@
 """`fetchbit.Random` and `fetchbit.BitGenerator`."""
 
+import ctypes
 import math
 import os
 import pickle
@@ -138,6 +139,23 @@ def test_gauss_keeps_its_error_budget(mu, sigma, z, cancels):
         assert abs(Fraction(value) - true) <= abs(Fraction(sigma)) / 2**40 + Fraction(
             math.ulp(value)
         )
+
+
+def test_random_gives_the_same_variates_in_any_rounding_mode():
+    def draws(r):
+        return [(r.gauss(0.1, 0.3), r.expovariate(0.3), r.uniform(0.1, 0.7)) for _ in range(30)]
+
+    libm, expected, r = (
+        ctypes.CDLL("libm.so.6"),
+        draws(Random(Local(SOURCE))),
+        Random(Local(SOURCE)),
+    )
+    try:
+        assert any(libm.fesetround(upward) == 0 for upward in (0x800, 0x400000))  # x86, ARM
+        drawn = draws(r)
+    finally:
+        libm.fesetround(0)
+    assert drawn == expected
 
 
 def test_gauss_leaves_other_numbers_to_the_engine():

@@ -29,7 +29,9 @@ def interrupt(block, n):
         yields = event == "return" and code.co_flags & SUSPENDS
         if event not in ("call", "return", "c_return") or yields or frame is here:
             return
-        if code.co_filename.startswith("zmq/"):  # Cython runs no handler
+        # No handler runs in Cython, which may report calls too, nor as an `await` resumes.
+        resumes = event == "call" and code.co_flags & SUSPENDS
+        if code.co_filename.startswith("zmq/") or (resumes and code.co_code[frame.f_lasti + 1] & 2):
             return
         if (left := left - 1) < 0:
             name = callee.__qualname__ if event == "c_return" else code.co_name

@@ -75,11 +75,17 @@ async def _receive(socket: Socket) -> bytes | None:
     # The descriptor signals only changes, so it is waited on only after a read has found nothing.
     with contextlib.suppress(zmq.Again):
         return socket.recv(DONTWAIT)
-    loop, changed, descriptor = asyncio.get_running_loop(), asyncio.Event(), socket.fileno()
-    timer = loop.call_later(TICK, changed.set)
+    loop, descriptor = asyncio.get_running_loop(), socket.fileno()
+    changed = loop.create_future()  # not an Event: Ctrl-C could strand the lock that those share
+
+    def wake() -> None:
+        if not changed.done():
+            changed.set_result(None)
+
+    timer = loop.call_later(TICK, wake)
     try:
-        loop.add_reader(descriptor, changed.set)
-        await changed.wait()
+        loop.add_reader(descriptor, wake)
+        await changed
     finally:
         loop.remove_reader(descriptor)
         timer.cancel()
