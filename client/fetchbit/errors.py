@@ -1,5 +1,8 @@
 """The errors a caller can get, sorted by who is at fault. `code` is the name on the wire."""
 
+from collections.abc import Iterable
+from typing import Self
+
 
 class FetchbitError(Exception):
     """Base of every fetchbit error. Raised as such only for a fault inside the daemon."""
@@ -8,9 +11,28 @@ class FetchbitError(Exception):
 
 
 class InvalidRequest(FetchbitError, ValueError):
-    """The request can never succeed as it stands. The message names the parameter or limit."""
+    """The request can never succeed as it stands. The message names the parameter or limit.
+
+    So does `parameter`, where one is at fault, and `index` is then the place of a bad entry in it.
+    `kind` is "missing", "unknown", "range" for a value outside its own range, "method" for one that
+    does not suit the law, "limit" for one of the engine's limits, or else "value".
+    """
 
     code = "invalid_request"
+
+    def __init__(
+        self,
+        reason: object = "",
+        parameter: str | None = None,
+        index: Iterable[int] = (),
+        kind: str = "value",
+    ) -> None:
+        self.reason, self.parameter, self.index, self.kind = reason, parameter, (*index,), kind
+        super().__init__(f"{parameter}{list(self.index)}: {reason}" if self.index else reason)
+
+    def at(self, parameter: str | None, *index: int) -> Self:
+        """The same fault, in that entry of that parameter."""
+        return type(self)(self.reason, parameter, index, self.kind)
 
 
 class InvalidType(InvalidRequest, TypeError):
@@ -37,3 +59,8 @@ class DaemonUnavailable(FetchbitError, ConnectionError):
     """No daemon answered in time."""
 
     code = "daemon_unavailable"
+
+
+def past_limit(reason: str, key: str) -> InvalidRequest:
+    """For one of the engine's limits, by its key in the configuration."""
+    return InvalidRequest(f"{reason} ({key})", key, kind="limit")

@@ -1,6 +1,7 @@
 """The client's side of the wire format that docs/protocol.md specifies. No I/O."""
 
 import contextlib
+import re
 import struct
 from collections.abc import Mapping
 from fractions import Fraction
@@ -16,6 +17,7 @@ from fetchbit.errors import (
     FetchbitError,
     InvalidRequest,
     SourceUnavailable,
+    past_limit,
 )
 
 VERSION = 1
@@ -66,9 +68,9 @@ def encode_request(number: int, progress: float, request: Mapping[str, Any]) -> 
     except (TypeError, ValueError, struct.error) as error:
         raise InvalidRequest(f"the request cannot be sent: {error}") from None
     if len(frame) > MAX_FRAME:
-        raise InvalidRequest(
-            f"the request has {len(frame):,} bytes, and no daemon takes more than "
-            f"{MAX_FRAME:,} (request_bytes)"
+        raise past_limit(
+            f"the request has {len(frame):,} bytes, and no daemon takes more than {MAX_FRAME:,}",
+            "request_bytes",
         )
     return frame
 
@@ -81,8 +83,20 @@ def decode_reply(frame: bytes) -> dict[str, Any]:
     return reply
 
 
-def decode_error(error: Mapping[str, str]) -> FetchbitError:
-    return _ERRORS.get(error["code"], FetchbitError)(error["message"])
+def decode_error(error: Mapping[str, Any]) -> FetchbitError:
+    kind, message = _ERRORS.get(error["code"], FetchbitError), error["message"]
+    if kind is not InvalidRequest:
+        return kind(message)
+    if "kind" in error:
+        return InvalidRequest(error["reason"], error["parameter"], error["index"], error["kind"])
+    # Daemons before 0.3 say these things only in words. Before 0.2 they take no matrices.
+    if entry := re.match(r"(\w+)\[([\d, ]+)\]: (.*)", message, re.DOTALL):
+        return InvalidRequest(entry[3], entry[1], map(int, entry[2].split(",")))
+    if key := re.search(r"\((\w+_bytes|weights)\)|unknown extension type|each passes", message):
+        return InvalidRequest(message, key[1] or "request_bytes", kind="limit")
+    if field := re.search(r"^(op) must be one of|request has no field '(\w+)'$", message):
+        return InvalidRequest(message, field[1] or field[2], kind="unknown")
+    return InvalidRequest(message)
 
 
 def decode_bulk(description: Mapping[str, Any], data: bytes) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
-from fetchbit.errors import InvalidRequest
+from fetchbit.errors import past_limit
 
 Item = TypeVar("Item")
 
@@ -56,7 +56,7 @@ def within_time(seconds: float, work: Callable[..., Item], *arguments: object) -
         nonlocal deadline
         left = deadline - time.thread_time()
         if left < 0:
-            raise InvalidRequest(f"set-up passed the limit of {seconds:g} s (setup_seconds)")
+            raise past_limit(f"set-up passed the limit of {seconds:g} s", "setup_seconds")
         pause()
         deadline = time.thread_time() + left
 

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fetchbit import SourceUnavailable
+from fetchbitd import Local
 from fetchbitd.exact.trace import Trace, floor
-from fetchbitd.pool import loops, programs
+from fetchbitd.pool import calls, loops, programs
 from fetchbitd.pool.floors import row_draws
 from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Table
@@ -106,10 +107,10 @@ SOURCES = st.lists(
 ).map(b"".join)
 
 
-def history(data, piece, calls, compiled):
+def history(data, piece, steps, compiled):
     pool = Pool(Pieces(data, piece))
     pool.compiled, seen = compiled, []
-    for function, *arguments in calls:
+    for function, *arguments in steps:
         try:
             result = function(pool, *arguments)
         except SourceUnavailable:
@@ -124,12 +125,26 @@ def history(data, piece, calls, compiled):
 
 @settings(max_examples=400, derandomize=True, database=None, deadline=None)
 @given(SOURCES, st.sampled_from([1, 3, 8, 13, 100, 2**20]), st.lists(CALLS, min_size=1, max_size=5))
-def compare_kernels(data, piece, calls):
-    assert history(data, piece, calls, True) == history(data, 2**20, calls, False)
+def compare_kernels(data, piece, steps):
+    assert history(data, piece, steps, True) == history(data, 2**20, steps, False)
+
+
+def prepared_calls():
+    """Each loop of a prepared call, with arrays that are strided, and too long by one."""
+    calls.CALLS_FOR_A_TRACE = 0
+    rng, some = Local(noise(2**17)), np.linspace(1, 5, 2050)[::2]
+    for count in (2, 3, 39, 40, 1024, 1025, 9):
+        part = some[:count]
+        rng.normal(part, 1), rng.uniform(0, part.tolist()), rng.gamma(part), rng.poisson(part**9)
+        rng.integers(6, size=count), rng.permutation(count), rng.permutation(count)
+        rng.choice(count, 2, False, part), rng.choice(count, count, p=part), rng.poisson(count)
+        rng.multinomial(7, part[:3]), rng.dirichlet(part[:40]), rng.draw("cantor", count)
 
 
 if __name__ == "__main__":
     spec = importlib.util.spec_from_file_location("_kernel", sys.argv[1])
     loops._kernel, loops.KERNEL = importlib.util.module_from_spec(spec), "c"
+    spec.loader.exec_module(loops._kernel)
     compare_kernels()
+    prepared_calls()
     print("agreed")

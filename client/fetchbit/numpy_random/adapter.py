@@ -43,7 +43,7 @@ class Judge:
 def as_ours(error: Exception) -> Exception:
     """An `InvalidRequest` that is also of the error's type, if that is a built-in one."""
     kind = _OURS.get(type(error))
-    return kind(*error.args) if kind else error
+    return kind(str(error)) if kind else error
 
 
 class Adapter:

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -82,7 +81,7 @@ class Laws(Adapter):
             try:
                 values[is_law] = self._rng.draw(law, **finite, **options)
             except InvalidRequest as error:  # its index would count only these entries
-                raise type(error)(re.sub(r"^\w+\[\d+\]: ", "", str(error))) from None
+                raise error.at(error.parameter) from None
         if is_limit.any():
             numpy = np.random.Generator(BitGenerator(self._rng))
             values[is_limit] = getattr(numpy, law)(*table[:, is_limit])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fetchbit.errors import InvalidType
+from fetchbit.float_mode import usual_float_mode
 from fetchbit.numpy_random.adapter import as_ours
 from fetchbit.numpy_random.laws import Laws, converted, joint_shape
 from fetchbit.samplers.axis_error import InvalidAxis
@@ -47,7 +48,8 @@ class Shared(Laws):
         pvals = np.array(pvals, float)
         if not pvals.shape[-1]:
             return np.zeros((*_shape(size), 0), np.int64)
-        last, weights = pvals.shape[-1] - 1, pvals if is_whole else _with_rest(pvals)
+        with usual_float_mode():
+            last, weights = pvals.shape[-1] - 1, pvals if is_whole else _with_rest(pvals)
         counts = self._rng.multinomial(converted(n, int), weights, size)
         if weights.shape == pvals.shape:
             return counts

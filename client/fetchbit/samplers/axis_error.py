@@ -5,5 +5,7 @@ from numpy.exceptions import AxisError
 from fetchbit.errors import InvalidRequest
 
 
-class InvalidAxis(InvalidRequest, AxisError):
+class InvalidAxis(AxisError, InvalidRequest):
     """An `InvalidRequest` for which NumPy raises `AxisError`."""
+
+    parameter, index, kind = "axis", (), "range"

@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fetchbit.errors import InvalidRequest, InvalidType
+from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers.columns import Column, Columns, ranges
-from fetchbit.samplers.numbers import PLAIN, as_array, is_array, plain
+from fetchbit.samplers.numbers import PLAIN, as_array, check_room, is_array, plain
 from fetchbit.wire import has_numpy
 
 if TYPE_CHECKING:
@@ -189,7 +190,7 @@ class Batch:
             drawn = self._values[: self.filled]
             self._values = np.empty(self._values.shape, object)
             self._values[: self.filled] = drawn
-        with np.errstate(over="ignore"):  # as in `_own`
+        with usual_float_mode(), np.errstate(over="ignore"):  # as in `_own`
             self._values[self.filled : self.filled + len(chunk)] = chunk
         self.filled += len(chunk)
 
@@ -239,16 +240,6 @@ class ByteBatch:
         return b"".join(self._chunks)
 
 
-def check_room(shape: tuple[int, ...], width: int) -> None:
-    """Untouched pages cost nothing, and a refusal now wastes no bits."""
-    from fetchbit.arrays import np
-
-    try:
-        np.empty((*shape, width))
-    except (MemoryError, ValueError, OverflowError):
-        raise InvalidRequest("size is too large for this process's memory") from None
-
-
 def shape_of(size: Any) -> tuple[int, ...]:
     try:
         shape = tuple(map(operator.index, size if is_array(size) else [size]))
@@ -279,7 +270,8 @@ def _own(chunk: NDArray[Any], dtype: Any) -> NDArray[Any]:
     if chunk.dtype != dtype and chunk.dtype.kind == "f":
         from fetchbit.arrays import np
 
-        with np.errstate(over="ignore"):  # what is past float32's range rounds to infinity
+        # What is past float32's range rounds to infinity.
+        with usual_float_mode(), np.errstate(over="ignore"):
             return chunk.astype(dtype)
     is_whole = chunk.base is None or getattr(chunk.base, "nbytes", None) == chunk.nbytes
     return chunk.astype(dtype, order="C", copy=not (chunk.flags.writeable and is_whole))

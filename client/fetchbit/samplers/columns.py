@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import TYPE_CHECKING, Any
 
 from fetchbit.errors import InvalidRequest, InvalidType
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
 
 Shape = tuple[int, ...]
 
-_BAD_ENTRY = r"(\w+)\[(\d+)(, \d+)?\]: "  # how the engine names a variate, and a place in its row
 _EXACT_IN_DOUBLE = 2**53
 
 
@@ -84,16 +82,15 @@ class Columns(dict[str, Column]):
         """`error`, from the request that began at `start`, with the caller's own index."""
         from fetchbit.arrays import np
 
-        found = re.match(_BAD_ENTRY, message := str(error))
-        if not found or isinstance(error, _BadObject) or start + int(found[2]) >= math.prod(shape):
+        if not error.index or isinstance(error, _BadObject):
             return error
-        name, within_row = found[1], found[3] or ""
-        index = [int(place) for place in np.unravel_index(start + int(found[2]), shape)]
-        if name in self:
-            own = self[name].shape  # broadcasting puts axes in front, and stretches those of 1
-            index = [i % n for i, n in zip(index[len(index) - len(own) :], own, strict=True)]
-        where = ", ".join(map(str, index)) + within_row
-        return type(error)(f"{name}[{where}]: {message[found.end() :]}")
+        place, *within_row = error.index
+        if (column := self.get(error.parameter or "")) is None or start + place >= math.prod(shape):
+            return error
+        # Broadcasting puts axes in front, and stretches those of 1.
+        index = np.unravel_index(start + place, shape)[len(shape) - len(column.shape) :]
+        own = (int(i) % n for i, n in zip(index, column.shape, strict=True))
+        return error.at(error.parameter, *own, *within_row)
 
 
 def _as_list(name: str, values: NDArray[Any], column: Column) -> Any:
@@ -107,7 +104,7 @@ def _as_list(name: str, values: NDArray[Any], column: Column) -> Any:
             try:
                 plain(name, entry)
             except InvalidRequest as error:
-                raise _BadObject(f"{name}{list(index)}: {error}") from None
+                raise _BadObject(error.reason, name, index) from None
         raise
 
 

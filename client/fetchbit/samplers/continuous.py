@@ -50,16 +50,15 @@ def _standard_gamma(draw: Draw) -> None:
 def _uniform(draw: Draw) -> None:
     """An infinite end is an `OverflowError` in NumPy, and the engine cannot raise that."""
     for name in ("low", "high"):
-        end, index = draw.params.get(name), ""
+        end, index = draw.params.get(name), []
         if is_array(end):
             from fetchbit.arrays import np
 
             draw.params[name] = ends = as_array(name, end)
             if ends.dtype.kind == "f" and not (finite := np.isfinite(ends)).all():
-                place = np.argwhere(~finite)[0].tolist()
-                end, index = ends.item(*place), f"{name}{place}: "
+                end = ends.item(*(index := np.argwhere(~finite)[0].tolist()))
         if isinstance(end, float) and not math.isfinite(end):
-            raise InvalidRange(f"{index}{name} must be a finite number")
+            raise InvalidRange(f"{name} must be a finite number", name, index, "range")
     floats(draw)
 
 

@@ -71,7 +71,15 @@ def _from_range(items: range, drawn: Any) -> Any:
 
 
 def _from_sequence(items: Sequence[Any], drawn: Any) -> Any:
-    return items[drawn] if isinstance(drawn, int) else _from_array(_item_array(items), 0, drawn)
+    if isinstance(drawn, int):
+        return items[drawn]
+    if 4 * drawn.size < len(items) and {*map(type, items)} == {str} and "\0" not in "".join(items):
+        from fetchbit.arrays import np
+
+        # A few words of many. The type is that of all of them, which are slow to convert.
+        words = [items[index] for index in drawn.flat]
+        return np.array(words, f"U{max(1, max(map(len, items)))}").reshape(drawn.shape)
+    return _from_array(_item_array(items), 0, drawn)
 
 
 def _from_array(items: NDArray[Any], axis: int, drawn: Any) -> Any:

@@ -26,6 +26,7 @@ are_numbers = frozenset({int, float}).issuperset  # of an iterable of types
 
 _SHORTEST_TYPED = 64  # a shorter list is quicker to send as it is than to convert
 _DEEPEST = 8  # no parameter nests this far, and a list that holds itself must end somewhere
+_MOST_AXES = 32  # that all of NumPy's functions take
 _LONGEST_RANGE = 2**24  # a range is cheap to write and dear to spell out; past any weight limit
 
 
@@ -54,7 +55,7 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
         return {str(key): plain(name, entry, depth + 1) for key, entry in value.items()}
     if not is_array(value):
         return _scalar(name, value)
-    if hasattr(value, "__array__"):
+    if hasattr(value, "__array__") or type(value) is memoryview:
         value = as_array(name, value)
         if value.ndim == 1 and value.dtype != object and len(value) >= _SHORTEST_TYPED:
             return value.copy()  # a stream, or the engine of a Local, may keep it
@@ -73,13 +74,15 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
     """`value` as a contiguous array of int64, uint64, float64 or the caller's own objects."""
     from fetchbit.arrays import np
 
-    if not hasattr(value, "__array__"):
+    if not (hasattr(value, "__array__") or type(value) is memoryview):
         _refuse_long_range(name, value)
         return _from_list(name, value if type(value) is list else list(value))
     if np.ma.is_masked(value):
         index = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
-        raise InvalidRequest(f"{name}{index}: {name} has masked entries")
+        raise InvalidRequest(f"{name} has masked entries", name, index)
     array = np.asarray(value)
+    if array.size > _LONGEST_RANGE and not array.flags.forc:  # a broadcast one may be endless
+        check_room(array.shape, 1, name)
     kind, width = array.dtype.kind, array.dtype.itemsize
     if kind in "biu":
         return np.ascontiguousarray(array, np.uint64 if (kind, width) == ("u", 8) else np.int64)
@@ -88,6 +91,16 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
     if kind not in "fOUT":
         raise InvalidType(f"{name} must hold real numbers, not {array.dtype}")
     return _narrowed(array.astype(object))
+
+
+def check_room(shape: tuple[int, ...], width: int, name: str = "size") -> None:
+    """Untouched pages cost nothing, and a refusal now wastes no bits."""
+    from fetchbit.arrays import np
+
+    try:
+        np.empty((*shape, width))
+    except (MemoryError, ValueError, OverflowError):
+        raise InvalidRequest(f"{name} is too large for this process's memory", name) from None
 
 
 def _from_list(name: str, values: list[Any]) -> NDArray[Any]:
@@ -99,7 +112,9 @@ def _from_list(name: str, values: list[Any]) -> NDArray[Any]:
     try:
         if kinds == {np.ndarray} and len({row.dtype for row in values}) == 1:
             return as_array(name, np.array(values))
-        return _narrowed(np.array(values, dtype=object))
+        if (objects := np.array(values, dtype=object)).ndim > _MOST_AXES:
+            raise InvalidRequest(f"{name} is nested too deeply", name)
+        return _narrowed(objects)
     except ValueError as error:
         if isinstance(error, InvalidRequest):
             raise

@@ -8,7 +8,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers.calls import Batch, Draw, check_room
+from fetchbit.samplers.calls import Batch, Draw
+from fetchbit.samplers.numbers import check_room
 from fetchbit.samplers.rounds import Rounds, with_columns
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def long_permutation(draw: Draw) -> Rounds:
     try:
         return (yield Batch(draw, shape) if draw.shape is not None else _One(draw))
     except InvalidRequest as error:
-        if not _is_too_long(error) or n >= _MOST_PILED:
+        if error.parameter != "reply_bytes" or n >= _MOST_PILED:
             raise
     from fetchbit.arrays import np
 
@@ -56,7 +57,7 @@ def long_sample(draw: Draw, count: int) -> Rounds:
     try:
         return (yield Batch(draw, draw.shape))
     except InvalidRequest as error:
-        if not _is_too_long(error):
+        if error.parameter != "reply_bytes":
             raise
     n = draw.params["a"]
     places = np.arange(count, dtype=np.int64 if n < 2**63 else object)
@@ -101,7 +102,3 @@ class _One(Batch):
 
     def result(self) -> Any:
         return self._draw.finish(self._values)
-
-
-def _is_too_long(error: InvalidRequest) -> bool:
-    return "(reply_bytes)" in str(error)

@@ -5,7 +5,6 @@ or throws in the refusal. So blocking and asynchronous clients share this code.
 """
 
 import math
-import re
 from collections.abc import Generator, Iterator
 from typing import Any, TypeAlias
 
@@ -14,10 +13,7 @@ from fetchbit.samplers.calls import Batch, Draw, Request
 
 Rounds: TypeAlias = Generator[Batch, Any, Any]
 
-# Refusals that are about the form of a request and not its meaning. The last two come from
-# release 0.1, which has no matrices on the wire and takes 2^18 rows at most.
-_TOO_MUCH = r"\((request_bytes|reply_bytes|weights)\)|unknown extension type|each passes the limit"
-_CANNOT_CHECK = "op must be one of"  # release 0.1
+_SIZES = ("request_bytes", "reply_bytes", "weights")  # limits that shorter requests may meet
 
 
 class _Checks(Batch):
@@ -50,9 +46,10 @@ def with_columns(draw: Draw) -> Rounds:
             result = yield batch
         except InvalidRequest as error:
             has_drawn = batch.filled and not is_checking
-            if is_checking and str(error).startswith(_CANNOT_CHECK):
+            is_too_much = error.kind == "limit" and error.parameter in _SIZES
+            if is_checking and error.parameter == "op":  # release 0.1 cannot check
                 must_check = False
-            elif not (draw.is_modest or has_drawn) and re.search(_TOO_MUCH, str(error)):
+            elif not (draw.is_modest or has_drawn) and is_too_much:
                 draw.is_modest = must_check = True
             else:
                 raise draw.each.locate(error, draw.shape, batch.filled) from None

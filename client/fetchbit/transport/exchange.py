@@ -37,8 +37,7 @@ MOST_IDLE = 32  # connections kept after a burst of calls at once
 SYSTEM_SETTINGS = "/etc/fetchbit"
 
 _TAKE_BITS = ("draw", "fetch")
-_WAIT_REFUSED = "request has no field 'wait'"  # the words of daemons before 0.2
-_HARDWARE_REFUSED = "request has no field 'hardware'"  # and of those before 0.3
+
 
 Request = Mapping[str, Any]
 _Sent = dict[int, bytes]  # the requests in flight by id, oldest first
@@ -143,7 +142,7 @@ class Exchange:
                 try:
                     result = yield from self._answer(channel, sent, frame)
                 except InvalidRequest as error:
-                    if not (channel.knows_wait and str(error).endswith(_WAIT_REFUSED)):
+                    if not (channel.knows_wait and _is_unknown(error, "wait")):
                         raise
                     self._resend_without_wait(channel, sent)
                 except (DaemonUnavailable, SourceUnavailable, Busy) as error:
@@ -261,7 +260,7 @@ class Exchange:
                     raise DaemonUnavailable(f"{where} does not speak this protocol") from None
                 if isinstance(error, SourceUnavailable) and not channel.knows_wait:
                     raise SourceUnavailable(f"{error} (this daemon is too old to wait)")
-                if error and str(error).endswith(_HARDWARE_REFUSED):
+                if _is_unknown(error, "hardware"):
                     raise SourceUnavailable("the daemon is too old to promise hardware")
                 if error:
                     raise error
@@ -324,3 +323,8 @@ def _combined(failures: dict[Route, FetchbitError]) -> FetchbitError:
             " service is down"
         )
     return (said[0] if said else NotListening if away else DaemonUnavailable)(text)
+
+
+def _is_unknown(error: object, field: str) -> bool:
+    """Whether the daemon is too old to know a field of the request."""
+    return isinstance(error, InvalidRequest) and (error.kind, error.parameter) == ("unknown", field)

@@ -4,14 +4,13 @@ The law's method with no table draws the rows that it serves. Of the others, tho
 values are drawn together, from a table.
 """
 
-import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from fetchbit.errors import InvalidRequest
+from fetchbit.errors import InvalidRequest, past_limit
 from fetchbitd.engine.cache import freeze
 from fetchbitd.engine.session import Session
 from fetchbitd.engine.varying import screened_rows
@@ -23,8 +22,6 @@ from fetchbitd.pool.table import Array
 
 BLOCK = 2**15  # entries worked on at once: their temporary arrays then stay in the cache
 FEWEST_ROWS = 2**12  # in a block, if a row is not longer than this: programs then use all lanes
-
-_SHARED_FAULT = r"has no parameter|is missing|does not suit|\((reply_bytes|weights)\)"
 
 
 class Broadcast:
@@ -123,7 +120,7 @@ class Broadcast:
         try:
             return self._plan_of({**self._params, **row})
         except InvalidRequest as error:
-            raise _at(place, error, list(row), self._params) from None
+            raise _at(place, error, list(row)) from None
 
     def _store(self, block: slice, places: Array | None, values: Array) -> None:
         if self._values is None:
@@ -138,7 +135,7 @@ class Broadcast:
 
 
 def too_large_a_reply(limit: int) -> InvalidRequest:
-    return InvalidRequest(f"the reply would pass the limit of {limit} bytes (reply_bytes)")
+    return past_limit(f"the reply would pass the limit of {limit} bytes", "reply_bytes")
 
 
 def check_columns(each: Mapping[str, Any], size: int | None) -> int:
@@ -163,18 +160,8 @@ def _labels(columns: list[Array]) -> Array:
     return np.unique(joined.view(f"V{joined.shape[1]}").ravel(), return_inverse=True)[1]
 
 
-def _at(
-    place: int, error: InvalidRequest, names: list[str], params: Mapping[str, Any]
-) -> InvalidRequest:
-    """`error`, with the entry that caused it in front, unless all rows have that fault."""
-    message = str(error)
-    words = re.findall(r"\w+", message)
-    named = [word for word in words if word in names]
-    if re.search(_SHARED_FAULT, message) or (words[0] in params and not named):
-        return error
-    if words[0] in params and re.match(r"\w+ must be (an?|true) ", message):  # its own range
-        return error
-    name, column = (named or names)[0], ""
-    if inner := re.search(rf"\b{name}\[(\d+)\]: ", message):
-        column, message = f", {inner[1]}", message.replace(inner[0], "")
-    return type(error)(f"{name}[{place}{column}]: {message}")
+def _at(place: int, error: InvalidRequest, names: list[str]) -> InvalidRequest:
+    """`error`, with the entry that caused it, unless all rows have that fault."""
+    if error.parameter in names and error.kind != "limit":
+        return error.at(error.parameter, place, *error.index)
+    return error.at(names[0], place) if error.kind == "value" else error

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fetchbit.errors import InvalidRequest
+from fetchbit.errors import InvalidRequest, past_limit
 from fetchbitd.exact.expression import MAX_BYTES
 from fetchbitd.pacing import blocks, paced
 
@@ -56,7 +56,7 @@ def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashab
     if nesting == MAX_NESTING:
         raise InvalidRequest(f"{name[:40]} is nested too deeply")
     if (value.size if kind is np.ndarray else len(value)) > most_entries:
-        raise InvalidRequest(f"{name[:40]} passes the limit of {most_entries} entries (weights)")
+        raise past_limit(f"{name[:40]} passes the limit of {most_entries} entries", "weights")
     if kind is np.ndarray and value.dtype != object:
         whole, flat = hashlib.sha256(), value.ravel()
         for block in blocks(value.size, 2**17):

@@ -29,10 +29,10 @@ def respond(engine: Engine, session: Session, supply: Supply, request: Mapping[s
     op = request.get("op")
     fields = _FIELDS.get(op) if isinstance(op, str) else None
     if fields is None:
-        raise InvalidRequest(f"op must be one of {', '.join(_FIELDS)}")
+        raise InvalidRequest(f"op must be one of {', '.join(_FIELDS)}", "op", kind="unknown")
     if not fields.issuperset(request):
-        unknown = next(name for name in request if name not in fields)
-        raise InvalidRequest(f"a {op} request has no field {unknown[:40]!r}")
+        unknown = next(name for name in request if name not in fields)[:40]
+        raise InvalidRequest(f"a {op} request has no field {unknown!r}", unknown, kind="unknown")
     if op == "status":
         return engine.counters() | summary(supply)
     if op == "laws":

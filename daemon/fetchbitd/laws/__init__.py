@@ -26,7 +26,9 @@ _OTHER_NAMES = {
 def find_law(name: str) -> Law:
     if name not in CATALOGUE:
         meant = _OTHER_NAMES.get(name.lower(), name.lower())
-        raise InvalidRequest(f"unknown law {name[:40]!r}{suggest(meant, CATALOGUE)}")
+        raise InvalidRequest(
+            f"unknown law {name[:40]!r}{suggest(meant, CATALOGUE)}", "law", kind="unknown"
+        )
     return CATALOGUE[name]
 
 

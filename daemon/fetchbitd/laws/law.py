@@ -70,7 +70,9 @@ def read_values(
         if name not in known:
             raise InvalidRequest(
                 f"{law} has no parameter {name[:40]!r}{suggest(name, known)}; "
-                f"it takes {', '.join(known) or 'none'}"
+                f"it takes {', '.join(known) or 'none'}",
+                name[:40],
+                kind="unknown",
             )
     return {name: parameter.value_in(params) for name, parameter in known.items()}
 

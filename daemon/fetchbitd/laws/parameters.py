@@ -48,15 +48,20 @@ class Parameter:
     def value_in(self, params: Mapping[str, Any]) -> Any:
         given = params.get(self.name, self.default)
         if given is REQUIRED:
-            raise InvalidRequest(f"{self.name} is missing: it must be {self.range}")
+            raise InvalidRequest(
+                f"{self.name} is missing: it must be {self.range}", self.name, kind="missing"
+            )
         if given is None and self.default is None:
             return None
         try:
             return self.read(given)
         except OutOfRange:
-            raise InvalidRequest(f"{self.name} must be {self.range}") from None
+            cause, index = "", tuple[int, ...]()
         except InvalidRequest as error:
-            raise InvalidRequest(f"{self.name} must be {self.range}: {error}") from None
+            if error.kind == "limit":
+                raise
+            cause, index = f": {error.reason}", error.index
+        raise InvalidRequest(f"{self.name} must be {self.range}{cause}", self.name, index, "range")
 
     def describe(self) -> dict[str, Any]:
         default = {} if self.default is REQUIRED else {"default": self.default}
@@ -172,9 +177,9 @@ def vector(name: str, entry: Parameter) -> Parameter:
             try:
                 values.append(entry.read(value))
             except OutOfRange:
-                raise InvalidRequest(f"{name}[{place}]: it is not") from None
+                raise InvalidRequest("it is not", name, [place]) from None
             except InvalidRequest as error:
-                raise InvalidRequest(f"{name}[{place}]: {error}") from None
+                raise error.at(name, place) from None
         return values
 
     return Parameter(name, f"a list in which each entry is {entry.range}", read, rank=1)
@@ -227,7 +232,7 @@ def weights(name: str, default: Any = REQUIRED) -> Parameter:
             raise InvalidRequest("there are no weights")
         if len(given) > MOST_LISTED and (array := _as_array(given)) is not None:
             return _array_weights(name, array)
-        return listed(weight(f"{name}[{place}]", entry) for place, entry in enumerate(given))
+        return listed(weight(entry, name, place) for place, entry in enumerate(given))
 
     return Parameter(name, "a list of finite weights >= 0, not all zero", read, default, rank=1)
 
@@ -243,14 +248,14 @@ def listed(values: Iterable[mpq | Real]) -> Weights:
     return ListedWeights(kept)
 
 
-def weight(entry: str, given: Any) -> mpq | Real:
+def weight(given: Any, name: str, *index: int) -> mpq | Real:
     checkpoint()
     try:
         number = given if isinstance(given, Real) else to_real(given)
         if compare(number, 0) < 0:
-            raise InvalidRequest("it is negative")
+            raise InvalidRequest("a weight is negative")
     except InvalidRequest as error:
-        raise InvalidRequest(f"{entry}: {error}") from None
+        raise error.at(name, *index) from None
     return number if number.rational is None else number.rational
 
 
@@ -266,7 +271,7 @@ def _array_weights(name: str, array: Array) -> Weights:
     for block in blocks(len(array)):
         kept[block] = part = array[block]
         for place in np.flatnonzero(~(np.isfinite(part) & (part >= 0))) + block.start:
-            weight(f"{name}[{place}]", array.item(place))
+            weight(array.item(place), name, int(place))
     if not kept.any():
         raise InvalidRequest("the weights are zero throughout")
     return ArrayWeights(kept)

@@ -203,7 +203,11 @@ def continuous_plan(
         floating = strictly_rounded(law, precision, exact, largest)
         ways = law.rounded_ways(ends, floating.rounding, method.recycle)
         if not ways:
-            raise InvalidRequest("precision does not suit this law with these parameters; give eps")
+            raise InvalidRequest(
+                "precision does not suit this law with these parameters; give eps",
+                "precision",
+                kind="method",
+            )
         name, make_way = method.choose(ways)
         return _floating_plan(name, make_way(), law, ends, floating, exact, dim, method.recycle)
 

@@ -54,7 +54,9 @@ class Method(NamedTuple):
         if name not in makers:
             raise InvalidRequest(
                 f"method {name[:40]!r} does not suit this law with these parameters; "
-                f"those that do are {', '.join(makers)}"
+                f"those that do are {', '.join(makers)}",
+                "method",
+                kind="method",
             )
         return name, makers[name]
 

@@ -4,7 +4,8 @@
 #define UNUSUAL(condition) __builtin_expect(!!(condition), 0)
 
 /* Copies of a function for newer processors. One is chosen when the module loads. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12 \
+    && !defined(__SANITIZE_ADDRESS__)
 #define WITH_CLONES __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
 #define WITH_CLONES

@@ -1,6 +1,7 @@
 """Parameters that change with every variate, as a caller meets them."""
 
 import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -249,3 +250,34 @@ def test_many_logits_are_served_with_a_table_and_without():
     rng = seeded()
     assert {rng.categorical(logits=logits), *rng.categorical(logits=logits, size=2)} <= {5, 2**19}
     assert fits(rng.categorical(logits=logits, size=5000), {5: 0.25, 2**19: 0.75})
+
+
+@pytest.mark.parametrize(
+    ("call", "fault"),
+    [
+        (lambda rng: rng.poisson([[1, 2], [-1, 3]]), ("lam", (1, 0), "range")),
+        (lambda rng: rng.categorical([[1, 2], [1, -2]]), ("p", (1, 1), "range")),
+        (lambda rng: rng.choice(3, p=[1, 1, -1]), ("p", (2,), "range")),
+        (lambda rng: rng.binomial([1, 2], 1.5), ("p", (), "range")),
+        (lambda rng: rng.integers([1, 5], 5), ("low", (1,), "value")),
+        (lambda rng: rng.draw("gamma", scale=[1, 2]), ("shape", (), "missing")),
+        (lambda rng: rng.draw("gamma", shape=[1, 2], rate=2), ("rate", (), "unknown")),
+        (lambda rng: rng.poisson([1, 2], method="inversion"), ("method", (), "method")),
+        (lambda rng: rng.poisson(np.broadcast_to(1.0, 10**15)), ("lam", (), "value")),
+    ],
+)
+def test_an_error_has_its_parameter_index_and_kind(call, fault):
+    with pytest.raises(InvalidRequest) as caught:
+        call(seeded())
+    for error in (caught.value, pickle.loads(pickle.dumps(caught.value))):
+        assert (error.parameter, error.index, error.kind) == fault
+        assert str(error) == str(caught.value)
+
+
+def test_odd_containers_give_variates_or_their_cause():
+    assert seeded().poisson(memoryview(np.ones((6, 7)))).shape == (6, 7)
+    deep = 1.0
+    for _ in range(100):
+        deep = [deep]
+    with pytest.raises(InvalidRequest, match="lam is nested too deeply"):
+        seeded().poisson(deep)

@@ -40,8 +40,8 @@ def test_laws_give_the_same_variates_without_the_c_kernel(monkeypatch):
 @needs_gcc
 def test_the_c_kernel_is_clean_under_the_sanitizers(tmp_path):
     source, built = Path(loops.__file__).with_name("_kernel.c"), tmp_path / "_kernel.so"
-    flags = "-O1 -g1 -shared -fPIC -Wall -Wextra -Werror -Wno-missing-field-initializers"
-    checks = "-fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags = "-O0 -g1 -shared -fPIC -Wall -Wextra -Werror -Wno-missing-field-initializers"
+    checks = "-Wno-cast-function-type -fsanitize=address,undefined -fno-sanitize-recover=all"
     include = f"-I{sysconfig.get_paths()['include']}"
     subprocess.run(
         ["gcc", *flags.split(), *checks.split(), include, source, "-o", built], check=True

@@ -44,7 +44,7 @@ def _logit(place: int, given: Any) -> Real | mpq | float:
     try:
         number = None if infinite_sign(given) < 0 else to_real(given)
     except InvalidRequest as error:
-        raise InvalidRequest(f"logits[{place}]: {error}") from None
+        raise error.at("logits", place) from None
     return -np.inf if number is None else number if number.rational is None else number.rational
 
 

@@ -13,7 +13,7 @@ def _integers(method: Method, low: int, high: int | None, endpoint: bool) -> Pla
         low, high = 0, low
     n = high - low + endpoint
     if n < 1:
-        raise InvalidRequest(f"high must be {'at least' if endpoint else 'above'} low")
+        raise InvalidRequest(f"high must be {'at least' if endpoint else 'above'} low", "high")
     return uniform_plan(method, low, n)
 
 

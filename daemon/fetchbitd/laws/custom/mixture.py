@@ -142,16 +142,16 @@ def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
             else:
                 chance, key = _atom(part, within, exact)
                 is_whole &= type(key) is int
-            shares[key] = chance * weight("its weight", its_weight) + shares.get(key, 0)
+            shares[key] = chance * weight(its_weight, "parts") + shares.get(key, 0)
         except InvalidRequest as error:
-            raise InvalidRequest(f"parts[{place}]: {error}") from None
+            raise InvalidRequest(str(error), "parts", [place]) from None
     if all(share.rational == 0 for share in shares.values()):
         raise InvalidRequest("no part has both a weight and a chance to be within the range")
     kind = int if is_whole and not any(are_dense.values()) else Fraction if exact else float
     for atom in shares.keys() - plans.keys() if kind is float else ():
         if abs(atom) > sys.float_info.max or (type(atom) is int and float(atom) != atom):
             raise InvalidRequest("no double is exactly one of the atoms; ask for exact=True")
-    weights, count = listed(weight("a weight", share) for share in shares.values()), dim or 1
+    weights, count = listed(weight(share, "parts") for share in shares.values()), dim or 1
 
     def build(setup: Setup) -> Sampler:
         """Parts with one key share a table. The more tables there are, the coarser is each."""

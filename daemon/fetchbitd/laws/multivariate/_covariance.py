@@ -100,7 +100,7 @@ def _read(given: Any) -> Covariance:
         try:
             entries[place] = _ROW.read(row)
         except InvalidRequest as error:
-            raise InvalidRequest(f"cov[{place}]{error}") from None
+            raise error.at("cov", place, *error.index) from None
     return Covariance(entries)
 
 

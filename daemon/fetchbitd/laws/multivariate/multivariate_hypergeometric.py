@@ -77,7 +77,7 @@ def _mean_surprise(items: int, total: int, nsample: int) -> float:
 def _plan(method: Method, colors: list[int], nsample: int) -> Plan:
     before = list(accumulate(colors, initial=0))
     if nsample > before[-1]:
-        raise InvalidRequest("nsample must be at most the sum of colors")
+        raise InvalidRequest("nsample must be at most the sum of colors", "nsample")
     name, _ = method.choose(dict.fromkeys(["auto", *(TREES if nsample <= MOST_TREE_ITEMS else ())]))
 
     def build(setup: Setup) -> Sampler:
