@@ -69,7 +69,7 @@ def test_a_changed_mode_gives_the_same_variates(name):
 
 
 def test_a_mode_that_cannot_be_set_is_refused(monkeypatch):
-    monkeypatch.setattr(float_mode, "_is_usual", lambda: False)
+    monkeypatch.setattr(float_mode, "has_usual_float_mode", lambda: False)
     with pytest.raises(fetchbit.FetchbitError, match="how doubles round"):
         seeded().normal()
 

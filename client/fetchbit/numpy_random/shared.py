@@ -57,6 +57,11 @@ class Shared(Laws):
         return counts[..., : last + 1].copy()
 
     def _multivariate_normal(self, mean: Any, cov: Any, size: Any, **how: Any) -> Any:
+        params = {"mean": mean, "cov": cov, "check_valid": "ignore", "tol": 1e-8}
+        if {"method": "svd"} | how == {"method": "svd", "check_valid": "warn", "tol": 1e-8}:
+            drawn = self._rng._prepared("multivariate_normal", size, params)
+            if drawn is not None:  # the covariance was clearly valid
+                return drawn
         self._judge("multivariate_normal", mean, cov, size=0, **how)
         mean = converted(mean, float)
         is_finite = np.isfinite(mean)

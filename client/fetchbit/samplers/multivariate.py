@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Unpack, cast
 
 from fetchbit.samplers.calls import Draw
@@ -50,6 +51,9 @@ def _is_invalid(params: Mapping[str, Any]) -> bool:
         cov, tol = np.array(params["cov"], float), float(params.get("tol", 1e-8))
         if cov.ndim != 2 or not np.isfinite(cov).all():
             return False
+        with suppress(np.linalg.LinAlgError):  # a factor is far quicker to find
+            if np.array_equal(cov, cov.T) and np.linalg.cholesky(cov).size:
+                return False
         _, values, vectors = np.linalg.svd(cov)
         return not np.allclose((vectors.T * values) @ vectors, cov, rtol=tol, atol=tol)
     except (KeyError, TypeError, ValueError, OverflowError):

@@ -55,7 +55,10 @@ def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashab
         raise InvalidRequest(f"{name[:40]} cannot be of type {kind.__name__}")
     if nesting == MAX_NESTING:
         raise InvalidRequest(f"{name[:40]} is nested too deeply")
-    if (value.size if kind is np.ndarray else len(value)) > most_entries:
+    count = value.size if kind is np.ndarray else len(value)
+    if kind is list and value and type(value[0]) is np.ndarray:  # a matrix
+        count *= value[0].size
+    if count > most_entries:
         raise past_limit(f"{name[:40]} passes the limit of {most_entries} entries", "weights")
     if kind is np.ndarray and value.dtype != object:
         whole, flat = hashlib.sha256(), value.ravel()

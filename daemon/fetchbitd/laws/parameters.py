@@ -46,7 +46,7 @@ class Parameter:
     is_whole: bool = False
 
     def value_in(self, params: Mapping[str, Any]) -> Any:
-        given = params.get(self.name, self.default)
+        given, rule = params.get(self.name, self.default), f"{self.name} must be {self.range}"
         if given is REQUIRED:
             raise InvalidRequest(
                 f"{self.name} is missing: it must be {self.range}", self.name, kind="missing"
@@ -56,12 +56,11 @@ class Parameter:
         try:
             return self.read(given)
         except OutOfRange:
-            cause, index = "", tuple[int, ...]()
+            raise InvalidRequest(rule, self.name, kind="range") from None
         except InvalidRequest as error:
-            if error.kind == "limit":
-                raise
-            cause, index = f": {error.reason}", error.index
-        raise InvalidRequest(f"{self.name} must be {self.range}{cause}", self.name, index, "range")
+            reason = f"{error.reason}; {rule}" if error.index else f"{rule}: {error.reason}"
+            refusal = InvalidRequest(reason, self.name, error.index, "range")
+            raise error if error.kind == "limit" else refusal from None
 
     def describe(self) -> dict[str, Any]:
         default = {} if self.default is REQUIRED else {"default": self.default}
@@ -253,7 +252,7 @@ def weight(given: Any, name: str, *index: int) -> mpq | Real:
     try:
         number = given if isinstance(given, Real) else to_real(given)
         if compare(number, 0) < 0:
-            raise InvalidRequest("a weight is negative")
+            raise InvalidRequest("it is negative")
     except InvalidRequest as error:
         raise error.at(name, *index) from None
     return number if number.rational is None else number.rational

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fetchbit import InvalidRequest, SourceUnavailable
+from fetchbit.errors import past_limit
 from fetchbit.samplers import core, orders
 from fetchbitd import Local
 
@@ -143,7 +144,7 @@ def test_piles_give_every_order_equally_often(monkeypatch):
 
         def _ask(self, request):
             if vars(self).pop("refuses", False):
-                raise InvalidRequest("too long (reply_bytes)")
+                raise past_limit("too long", "reply_bytes")
             return super()._ask(request)
 
     monkeypatch.setattr(core, "LONG", 2)

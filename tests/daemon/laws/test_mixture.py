@@ -101,7 +101,7 @@ def test_each_coordinate_picks_its_own_part():
     [
         ([], {}, "pairs"),
         ([1, 2], {}, "pairs"),
-        ([(1, 0), (-1, 1)], {}, r"parts\[1\]: its weight: it is negative"),
+        ([(1, 0), (-1, 1)], {}, r"parts\[1\]: it is negative"),
         ([(0, 1)], {}, "no part has"),
         ([(1, {"law": "gama"})], {}, "did you mean gamma"),
         ([(1, {"shape": 2})], {}, "unknown law"),

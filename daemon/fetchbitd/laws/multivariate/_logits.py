@@ -38,8 +38,10 @@ def error_of_a_logit(ratio: Any, tree: Tree) -> Any:
     """How far off each logit of a balanced tree may be, if a ratio's logarithm may be by `ratio`.
 
     A logit's error changes that logarithm by no more than itself, and under 2·depth splits lie
-    between two shares. They get 0.6 of the whole. The rest is for doubles. Rounding the logits
-    makes under 2^-41.4, since those that shrink a share add up to 745 before it underflows.
+    between two shares. They get 0.6 of the whole. The rest, 4e-13 at least, is for doubles, and
+    each of the two shares counts. A logit is off by 2u of itself, and those that shrink a share add
+    up to 745 before it underflows: 3.4e-13 for both. Each of 16 levels at most adds 15u more to
+    each, with the logits that hardly shrink it: 5.4e-14.
     """
     return ratio * 3 / (5 * (2 * max(tree.depth, 1) - 1))
 

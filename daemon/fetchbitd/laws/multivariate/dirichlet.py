@@ -123,7 +123,9 @@ def _tree_and_width(alpha: list[Real], ratio: mpq) -> tuple[Tree, mpq]:
     4. The centre moves by n at each step, and m does not magnify that. In the end each v is within
        w / 2 + (size + 1) n of the variate's, and each log ratio within twice that.
 
-    Of the ratio, w takes 0.91 and those terms 0.03. The doubles take 14·2^-53 a share: under 0.06.
+    Of the ratio, w takes 0.91 and those terms 0.03. The doubles take under 0.06: each level
+    adds 14·2^-53 to a share. Two shares have the same double until they part. One of them is then
+    done, and the other has under `size` levels to go, so their ratio has at most `size` errors.
     """
     size, width = len(alpha), _power_under(ratio * mpq(91, 100))
     if size <= LONGEST_CHAIN:

@@ -24,6 +24,7 @@ from fetchbitd.laws.continuous.normal import normal_density
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.multivariate._cell_widths import FARTHEST, cell_widths
 from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, Scaled
+from fetchbitd.laws.multivariate._new_covariance import NewCovariance
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import one_of, real, vector
 from fetchbitd.methods.linear import Linear, Offset, Offsets
@@ -182,4 +183,5 @@ LAW = Law(
     _multivariate_normal,
     options=VECTOR_OPTIONS,
     scale="each coordinate's standard deviation",
+    varying=lambda _, **options: NewCovariance() if {*options.values()} <= {None, False} else None,
 )
