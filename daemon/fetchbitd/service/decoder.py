@@ -9,7 +9,7 @@ import msgpack
 import numpy as np
 
 from fetchbit import wire
-from fetchbit.errors import InvalidRequest
+from fetchbit.errors import InvalidRequest, past_limit
 from fetchbitd.exact.expression import MAX_NUMBER_BITS, too_large
 
 SHORT = 256  # bytes: whatever a frame this short claims, decoding it at one go is harmless
@@ -145,8 +145,8 @@ class _Walk:
     def _spend(self, count: int) -> None:
         self._left -= count
         if self._left < 0:
-            raise InvalidRequest(
-                f"the request has more values than the limit of {self._weights:,} (weights)"
+            raise past_limit(
+                f"the request has more values than the limit of {self._weights:,}", "weights"
             )
 
     def _list(self, length: int, depth: int) -> list[Any]:

@@ -88,9 +88,11 @@ class Job:
 
     def refuse(self, error: FetchbitError) -> list[Any]:
         self.outcome = error.code
-        # A message may quote an argument, which need not be valid Unicode.
-        text = str(error).encode(errors="backslashreplace").decode()
-        return self.message(error={"code": error.code, "message": text})
+        fields: dict[str, Any] = {"code": error.code, "message": _sendable(error)}
+        if isinstance(error, InvalidRequest):
+            fields |= {"reason": _sendable(error.reason), "kind": error.kind, "index": error.index}
+            fields["parameter"] = error.parameter and _sendable(error.parameter)
+        return self.message(error=fields)
 
     def estimate(self) -> int:
         """A guess at the bytes that the work will hold, or 0 if they are few."""
@@ -119,3 +121,8 @@ def _pack_objects(values: Any, pause: Callable[[], None]) -> Any:
         pause()
         data += b"".join(map(packer.pack, values[start : start + _OBJECTS_A_STEP]))
     return data
+
+
+def _sendable(text: object) -> str:
+    """It may quote an argument, which need not be valid Unicode."""
+    return str(text).encode(errors="backslashreplace").decode()

@@ -7,7 +7,7 @@ from typing import Any
 
 import zmq
 
-from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest
+from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest, past_limit
 from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
@@ -137,9 +137,10 @@ class Scheduler:
         if not well_framed:
             raise InvalidRequest("a request must be one frame")
         if len(frame) > self._limits.request_bytes:
-            raise InvalidRequest(
+            raise past_limit(
                 f"the request has {len(frame):,} bytes, more than the limit of "
-                f"{self._limits.request_bytes:,} (request_bytes)"
+                f"{self._limits.request_bytes:,}",
+                "request_bytes",
             )
         job.frame = frame.buffer
 

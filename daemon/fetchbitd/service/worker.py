@@ -13,6 +13,7 @@ from typing import Any
 from greenlet import getcurrent, greenlet
 
 from fetchbit.errors import FetchbitError, InvalidRequest, SourceUnavailable
+from fetchbit.float_mode import usual_float_mode
 from fetchbit_drivers import HardwareSupply, NoSource
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
@@ -70,7 +71,8 @@ class Worker:
     def run(self, now: float) -> int:
         """Work on the first job for one slice. Once it is ANSWERED, it has its `reply`."""
         self._until = now + SLICE
-        outcome: int = self._greenlet.switch()
+        with usual_float_mode():  # a driver's library may have changed it
+            outcome: int = self._greenlet.switch()
         return outcome
 
     def interrupt(self) -> None:

@@ -90,6 +90,7 @@ def everyday(rng, step):
         *(rng.choice(7, p=p), rng.choice(7, 9, p=p), rng.choice(7, 3, replace=False, p=p)),
         *(rng.choice([7, 8]), rng.choice(9, 4, replace=False), np.array(cards)),
         *(rng.multinomial(5 + step, p), rng.dirichlet(some[:5]), rng.dirichlet([x, 1])),
+        rng.multivariate_normal(some[:2], np.array([[2, 1], [1, x]])),
     ]
 
 

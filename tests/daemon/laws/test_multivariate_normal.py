@@ -1,6 +1,8 @@
 """The normal law in several variables: its accuracy, its cost, and covariances at the edge."""
 
+import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
@@ -10,7 +12,10 @@ from gmpy2 import mpq
 from scipy import stats
 
 from fetchbit import InvalidRequest
+from fetchbitd import Local
 from fetchbitd.exact.cholesky import Factor
+from fetchbitd.laws import CATALOGUE
+from fetchbitd.laws.multivariate import _new_covariance
 from fetchbitd.laws.multivariate._cell_widths import cell_widths
 from support.bits import bits_used, follows, seeded
 
@@ -138,7 +143,7 @@ def test_each_variate_may_have_its_own_mean():
         ({"cov": [[1]]}, "the same length"),
         ({"cov": [[1, 0], [0]]}, "cov must be a square matrix"),
         ({"cov": [1, 1]}, "cov must be a square matrix"),
-        ({"cov": [[1, 0], [math.nan, 1]]}, r"cov\[1\]\[0\]: nan is not a finite number"),
+        ({"cov": [[1, 0], [math.nan, 1]]}, r"cov\[1, 0\]: nan is not a finite number"),
         ({"mean": [0, math.inf]}, r"mean\[1\]: inf is not a finite number"),
         ({"mean": []}, "mean must be a list"),
         ({"mean": [0, "2^2000"]}, "could overflow a double"),
@@ -151,3 +156,40 @@ def test_bad_parameters_are_refused_by_name(params, message):
     ordinary = {"mean": [0, 0], "cov": [[1, 0], [0, 1]], "check_valid": "ignore"}
     with pytest.raises(InvalidRequest, match=message):
         seeded().draw("multivariate_normal", **ordinary | params)
+
+
+@pytest.mark.parametrize("spread", [0, 30])
+def test_with_no_table_the_mixing_has_the_covariance_and_keeps_the_accuracy(spread):
+    numpy = np.random.default_rng(spread)
+    for size in (1, 2, 7, 25):
+        root = numpy.normal(size=(size, size + 1)) * 2.0 ** numpy.uniform(
+            -spread, spread, (size, 1)
+        )
+        cov = root @ root.T
+        mixing = _new_covariance._mixing(cov.tobytes())
+        rows = [
+            [Fraction(a) * Fraction(s) for a, s in zip(row, mixing.scales, strict=False)]
+            for row in mixing.matrix
+        ]
+        for i, j in itertools.product(range(size), repeat=2):
+            product = sum(a * b for a, b in zip(rows[i], rows[j], strict=False))
+            assert abs(product - Fraction(cov[i, j])) < 2**-50 * math.sqrt(cov[i, i] * cov[j, j])
+        for row, variance in zip(mixing.matrix, cov.diagonal(), strict=True):
+            assert math.fsum(map(abs, row)) <= math.sqrt(variance) * (1 + 2**-45)
+
+
+def test_new_means_and_covariances_need_no_table_and_have_their_law(monkeypatch):
+    monkeypatch.setitem(
+        CATALOGUE, "multivariate_normal", replace(CATALOGUE["multivariate_normal"], plan=None)
+    )
+    rng, numpy, whitened = seeded(), np.random.default_rng(5), []
+    for _ in range(1500):
+        root, mean = np.tril(numpy.uniform(0.5, 2, (3, 3))), numpy.normal(size=3)
+        whitened.append(np.linalg.solve(root, rng.multivariate_normal(mean, root @ root.T) - mean))
+    assert stats.kstest(np.ravel(whitened), "norm").pvalue > 1e-4
+    assert abs(np.cov(np.transpose(whitened)) - np.eye(3)).max() < 0.15
+
+
+def test_a_covariance_past_the_limit_is_refused_before_it_is_factored():
+    with pytest.raises(InvalidRequest, match=r"cov passes the limit of 5000 entries \(weights\)"):
+        Local(b"", limits={"weights": 5000}).multivariate_normal(np.zeros(71), np.eye(71))
