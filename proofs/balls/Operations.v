@@ -6,6 +6,9 @@ Lemma holds_far value r n y : double value -> tiny <= r -> covers n r (Rabs (y -
   holds (Ball value r n false) y.
 Proof. intros D R C. repeat split; try apply C; cbn [mid rough exact]; [auto | linear | easy]. Qed.
 
+Lemma negated x : double x -> x ⊗ -1 = - x.
+Proof. intros. replace (x * -1) with (- x) by ring. apply rnd_exact. auto with doubles. Qed.
+
 Lemma tiny_sum x y : 0 <= x -> tiny <= y -> tiny <= x ⊕ y.
 Proof. intros. apply rnd_at_least; [auto with doubles | lra]. Qed.
 

@@ -124,7 +124,4 @@ Ltac same :=
   intros;
   cbv -[rnd dyadic allowance floor less at_most select power_of_two exponent_of bpow radix2
         IZR R Rplus Rminus Rmult Rdiv Rabs Rmin Rmax sqrt];
-  lazymatch goal with
-  | |- ?model = ?traced => tryif constr_eq model traced then reflexivity else
-    fail "the traced program is no longer its model"
-  end.
+  lazymatch goal with |- ?model = ?traced => constr_eq model traced; reflexivity end.
