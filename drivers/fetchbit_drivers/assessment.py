@@ -1,19 +1,24 @@
 """Judges a capture of a source, for `fetchbitd check`."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Context
 
 from .capture import Capture
-from .errors import HealthFailure, SourceError, printable
+from .errors import HealthFailure, SourceError, SpecError
 from .estimates import ENOUGH_SAMPLES, Findings, Progress, examine
 from .estimates.causes import likely_causes
+from .estimates.independence import objection
+from .extractors import CONTEXT_BITS, Extraction
+from .extractors import KEYS as EXTRACTOR_KEYS
 from .extractors.plain import Packer
 from .health import History, fips
+from .health.long_run import Watch
 from .health.repeats import Repeats, Starts
 from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
-from .pipeline import Pipeline, is_full_entropy
+from .pipeline import BY_THE_CLAIM, Pipeline, is_full_entropy
 from .samples import sample_bits
 from .spec import MIN_ENTROPY, SourceSpec
 
@@ -22,6 +27,16 @@ SUGGESTED_DIGITS = 2
 # seldom under 0.75 on 100,000. Above this share, a low estimate alone says nothing against them.
 PERFECT_SHARE = 0.7
 RETREAT = 2 / 3  # of a claim at which the health tests fail, is tried in its place
+MOST_ORDER = 3  # that is tried for `elias`
+
+
+@dataclass
+class Offer:
+    extract: str
+    assumes: str
+    bits_per_sample: float | None = None  # that it gives from this capture
+    spec: str | None = None
+    objection: str | None = None  # why it is not offered
 
 
 @dataclass
@@ -33,7 +48,7 @@ class Report:
     bits_per_sample: int = 8
     claim: float = 8.0  # bits a sample, as are the estimates
     raw_rate: float = 0.0  # bits a second
-    rate: float = 0.0  # after conditioning
+    rate: float = 0.0  # after extraction
     tests: dict[str, str] = field(default_factory=dict)  # "pass", or the failure
     fips: dict[str, int] = field(default_factory=dict)  # blocks, failed, and failed by test
     estimates: dict[str, float] = field(default_factory=dict)
@@ -41,6 +56,7 @@ class Report:
     estimator: str | None = None  # which that is
     suggested: float | None = None  # the claim
     causes: list[str] = field(default_factory=list)
+    extractors: list[Offer] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     spec: str | None = None  # the one to use
 
@@ -56,7 +72,9 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     findings = examine(samples, levels, progress)
     report.estimates, report.estimator = findings.estimates, findings.lowest
     report.min_entropy = least = findings.estimates[findings.lowest]
-    report.causes = likely_causes(samples, levels, findings, capture.samples_a_second)
+    report.causes = likely_causes(
+        samples, levels, findings, capture.samples_a_second, capture.lines
+    )
     report.tests = _each_test(capture)
     verdicts = fips.failures(Packer(levels).feed(capture.data))
     report.fips = {"blocks": len(verdicts), "failed": int(verdicts.any(axis=1).sum())}
@@ -64,8 +82,15 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     report.raw_rate = capture.raw_rate
     if capture.breakdown:
         return report
+    driver = spec.driver()
+    extraction = spec.extraction(driver)
+    unsuited = extraction.name == "elias" and objection(samples, levels, extraction.order)
     try:
-        served = _served(capture, capture.claim, findings)
+        if unsuited:
+            raise HealthFailure(
+                f"extract=elias does not suit it at order={extraction.order}: {unsuited}"
+            )
+        served = _served(capture, capture.claim, findings, extraction)
     except SourceError as failure:
         report.reason = str(failure)
     else:
@@ -74,12 +99,51 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     looks_perfect = (
         least >= PERFECT_SHARE * bits and not report.causes and not _winner(findings, bits, levels)
     )
-    if report.fit and (capture.claim <= least or looks_perfect):
-        report.spec = printable(str(spec))
-    elif report.suggested and spec.driver()._tested:
-        report.spec = printable(str(spec.changed(entropy=f"{report.suggested:g}")))
+    # Perfect looks cannot show a slight bias, so no extractor is left out unless the user says so.
+    is_own_choice = {"entropy", "extract"} & dict(spec.options).keys() or not driver._tested
+    has_margin = capture.claim < math.log2(levels)
+    if report.suggested and driver._tested:
+        claim = f"{report.suggested:g}"
+        report.extractors = list(
+            _offers(spec.changed(entropy=claim, **dict.fromkeys(EXTRACTOR_KEYS)), capture)
+        )
+        usable = {offer.extract: offer.spec for offer in report.extractors if offer.spec}
+        report.spec = usable.get(extraction.name or "") or usable["sha512"]
+        with contextlib.suppress(SpecError):  # its other keys may not suit that claim
+            report.spec = report.spec if unsuited else spec.changed(entropy=claim).shown
+    if report.fit and (capture.claim <= least or (looks_perfect and (has_margin or is_own_choice))):
+        report.spec = spec.shown
     report.warnings = list(_warnings(report, least, capture, looks_perfect))
     return report
+
+
+def _offers(spec: SourceSpec, capture: Capture) -> Iterator[Offer]:
+    """Each extractor, for a spec that has the suggested claim."""
+    samples, levels = capture.samples, capture.levels
+
+    def offer(name: str, assumes: str, **keys: str | None) -> Offer:
+        driver = (chosen := spec.changed(**keys)).driver()
+        extractor = chosen.extraction(driver).extractor(chosen.claim(driver), levels, Watch())
+        length = len(extractor.feed(capture.data) + extractor.finish())
+        return Offer(name, assumes, 8 * length / len(samples), chosen.shown)
+
+    yield offer("sha512", "the claim, and a good hash")
+    yield offer("toeplitz", "the claim alone, for a proved 2^-64 a block", extract="toeplitz")
+    model, objections = "independent samples of one law", []
+    for order in range(min(MOST_ORDER, CONTEXT_BITS // sample_bits(levels)) + 1):
+        if found := objection(samples, levels, order):
+            objections.append(found)
+            continue
+        with contextlib.suppress(HealthFailure):
+            assumes = f"a Markov chain of order {order}" if order else model
+            yield offer(
+                "elias",
+                f"{assumes}, with no margin",
+                extract="elias",
+                order=str(order) if order else None,
+            )
+            return
+    yield Offer("elias", model, objection=next(iter(objections), "the long-run test fails"))
 
 
 def _each_test(capture: Capture) -> dict[str, str]:
@@ -98,9 +162,11 @@ def _each_test(capture: Capture) -> dict[str, str]:
     return results
 
 
-def _served(capture: Capture, claim: float, findings: Findings) -> int:
+def _served(
+    capture: Capture, claim: float, findings: Findings, extraction: Extraction = BY_THE_CLAIM
+) -> int:
     """How many bytes the daemon would serve at `claim`. Raises if the claim does not stand."""
-    pipeline = Pipeline(claim, capture.levels, History(), Starts())
+    pipeline = Pipeline(claim, capture.levels, History(), Starts(), extraction)
     served = len(pipeline.feed(capture.data)) + len(pipeline.finish())
     if name := _winner(findings, claim, capture.levels):
         raise HealthFailure(f"guessing ({name}) does better than entropy={claim:g} allows")

@@ -22,6 +22,7 @@ class Capture:
     raw_rate: float = 0.0  # bits a second
     stored: bool = False  # so the rate is that of a disk, and no more samples can be had
     breakdown: str = ""
+    lines: tuple[bytes, ...] = ()  # the first, if it is text and no column was chosen
 
     @property
     def samples(self) -> Samples:
@@ -75,6 +76,8 @@ def collect(
     finally:
         with contextlib.suppress(Exception):
             driver.close()
+    if reads and "column" not in driver.options:
+        capture.lines = tuple(driver._excerpt())
     # The first read also waited for the board to boot.
     timed, elapsed = (reads[1:], last - first) if len(reads) > 1 else (reads, last - began)
     if timed:

@@ -14,10 +14,11 @@ from fetchbit_drivers import estimates, plots
 from fetchbit_drivers.capture import Capture
 from fetchbit_drivers.emulators import models
 from fetchbit_drivers.estimates.causes import likely_causes
+from fetchbit_drivers.estimates.independence import objection
 from fetchbitd.cli.check import check
 from support import nist
 from support.circuits import CIRCUITS, simulate
-from support.sources import LoggedNoise, Wire, emulated, noise
+from support.sources import LoggedNoise, Wire, emulated, noise, supplied, take_all
 
 
 def run(command, *arguments):
@@ -73,8 +74,9 @@ def test_a_true_claim_above_the_estimate_is_fit_with_a_warning(tmp_path):
     assert report["spec"].endswith(f"entropy={report['suggested']}")
 
 
-def test_good_bytes_pass_as_they_are_with_a_warning_that_they_are_few(capture):
-    result = run(check, spec := f"file:{capture(noise(50_000))}")
+@pytest.mark.parametrize("keys", ["entropy=8", "extract=none"])
+def test_good_bytes_pass_as_they_are_if_so_asked_with_a_warning_that_they_are_few(capture, keys):
+    result = run(check, spec := f"file:{capture(noise(50_000))},{keys}")
     rows = {line[:26].strip(): line[26:] for line in result.stdout.splitlines()}
     assert (result.exit_code, rows["verdict"], rows["spec to use"]) == (0, "fit", spec)
     assert rows["samples"] == "50,000 of 8 bits" and "not a NIST" in result.stdout
@@ -203,3 +205,87 @@ def test_the_verdict_on_the_start_of_each_public_capture(captures, name, claim, 
     assert (
         report_on(f"file:{captures / name}.bin,entropy={claim}", "--samples", 20_000)["fit"] == fit
     )
+
+
+def offers(report):
+    return {offer["extract"]: offer for offer in report["extractors"]}
+
+
+def test_a_source_that_looks_perfect_gets_an_extractor_and_each_offer_serves_as_it_says(capture):
+    bits = np.random.default_rng(0).random(30_000) < 0.505
+    report = report_on(f"file:{capture((bits + ord('0')).astype('u1').tobytes())},format=bits")
+    assert report["fit"] and report["spec"] == offers(report)["sha512"]["spec"]
+    for name, offer in offers(report).items():
+        with supplied(offer["spec"]) as supply:
+            assert 8 * len(take_all(supply)[0]) / len(bits) == offer["bits_per_sample"] > 0.5
+            assert supply.status()[0]["extract"] == name
+
+
+def test_elias_is_offered_and_fit_only_at_an_order_that_passes(capture):
+    flips = np.random.default_rng(0).random(30_000) < 0.45
+    spec = f"file:{capture((flips.cumsum() % 2).astype('u1').tobytes())},max=1,extract=elias"
+    report = report_on(spec)
+    assert not report["fit"] and "order=0: a sample depends" in report["reason"]
+    assert report["spec"].endswith("extract=elias,max=1,order=1")
+    assert report_on(report["spec"])["fit"]
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_only_steady_circuits_pass_the_tests_of_independence(name):
+    circuit = simulate(name, 50_000)
+    passes = [not objection(circuit.samples, circuit.levels, order) for order in (0, 1)]
+    independent = name in ("bell", "biased bits", "ten levels", "perfect")
+    assert passes[0] if independent else passes == [False, name == "sticky bits"]
+
+
+def test_a_late_echo_and_a_parity_are_no_independence():
+    bits = np.random.default_rng(0).integers(2, size=60_000, dtype="u1")
+    echo, parity = bits.copy(), bits.copy()
+    echo[1000::10] = bits[223:-777:10]
+    parity[4::5] = bits[0::5] ^ bits[1::5] ^ bits[3::5]
+    assert "777 apart" in objection(echo, 2, 0) and "depends on the 6" in objection(parity, 2, 0)
+
+
+def test_small_samples_get_no_more_than_at_their_true_width(capture):
+    path = capture((np.random.default_rng(0).random(20_000) < 0.6).astype("u1").tobytes())
+    assert report_on(f"file:{path}")["estimates"] == report_on(f"file:{path},max=1")["estimates"]
+
+
+def text(form, *columns):
+    return "".join(form.format(*row) + "\n" for row in zip(*columns, strict=False)).encode()
+
+
+WAITS = np.random.default_rng(0).geometric(1 / 30, 3000)
+RECORDS = np.frombuffer(noise(165 * 32), "u1").reshape(165, 32)
+
+
+@pytest.mark.parametrize(
+    ("data", "keys", "words"),
+    [
+        (text("{},{}", range(3000), noise(3000)), ",format=decimal,max=9999", "column 1 counts up"),
+        (text("{},{}", range(3000), noise(3000)), ",format=decimal", "column=N"),
+        (text("{},{}", range(3000), noise(3000)), "", "column=N"),
+        (
+            text("{:06x} {}", range(0, 4000, 8), [noise(8, n).hex(" ") for n in range(500)]),
+            ",format=hex",
+            "has 9, and column 1 counts",
+        ),
+        (text("{}\t{}", WAITS, WAITS[::-1] + 40), ",format=decimal,max=999", "not alike"),
+        (RECORDS[WAITS[:600] * 7 % 165].tobytes(), "", "records of 32 samples"),
+        (WAITS.cumsum().astype("u1").tobytes(), "", "delta=true"),
+        (text("{}", WAITS.cumsum() // 2), ",format=decimal,max=65535", "delta=true"),
+    ],
+    ids=["index", "wide index", "text", "dump", "timings", "records", "stamps", "long stamps"],
+)
+def test_a_fault_of_layout_is_not_blamed_on_the_circuit(capture, data, keys, words):
+    report = report_on(f"file:{capture(data)}{keys}")
+    assert words in "".join([*report["causes"], report["reason"]]) and len(report["causes"]) <= 1
+
+
+def test_the_samples_are_saved_in_a_new_file(capture, tmp_path):
+    spec = f"command:cat {capture(text('{}', WAITS - 9))},format=decimal,min=-9,max=990"
+    result = run(check, spec, "--save", saved := tmp_path / "saved")
+    assert np.fromfile(saved, "<u2").tolist() == WAITS.tolist() and "max=999" in result.stderr
+    assert "command:cat ...,entropy=" in result.stdout and str(tmp_path) not in result.stdout
+    result = run(check, spec, "--save", saved)
+    assert result.exit_code == 2 and "exists" in result.stderr and saved.stat().st_size == 6000

@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 
 import click
 from rich.console import Console
@@ -15,8 +16,9 @@ from fetchbit_drivers import SourceSpec, SpecError, parse_spec, plots
 from fetchbit_drivers.assessment import Report, assess
 from fetchbit_drivers.capture import Capture, collect
 from fetchbit_drivers.health.sp800_90b import STARTUP_SAMPLES
+from fetchbit_drivers.recording import Recording
 
-MAX_SAMPLES = 10_000_000  # the estimates then need a few GB
+MAX_SAMPLES = 10_000_000  # the estimates then need over a GB
 LABEL_WIDTH = 26
 CAVEAT = "No estimate proves a claim, and this is not a NIST SP 800-90B validation."
 
@@ -39,12 +41,25 @@ CAVEAT = "No estimate proves a claim, and this is not a NIST SP 800-90B validati
     show_default=True,
     help="Or after reading for this long.",
 )
-def check(spec: str, as_json: bool, plot: bool, samples: int, seconds: int) -> None:
+@click.option(
+    "--save",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Keep the samples in this new file.",
+)
+def check(
+    spec: str, as_json: bool, plot: bool, samples: int, seconds: int, save: Path | None
+) -> None:
     """Read a source and report on its quality. Exit 1 if it is unfit as SPEC describes it."""
     try:
-        capture, report = _read_and_assess(parse_spec(spec), samples, seconds)
+        capture, report = _read_and_assess(parse_spec(spec), samples, seconds, save)
     except SpecError as error:
         raise click.BadParameter(str(error), param_hint="SPEC") from None
+    except OSError as error:
+        raise click.BadParameter(str(error), param_hint="--save") from None
+    if save:
+        again = f"file:{save},max={capture.levels - 1}"
+        click.echo(f"saved {report.samples:,} samples, which {again} reads", err=True)
     if plot and report.estimates:
         # Beside JSON, the plots go to standard error.
         encoding = (sys.stderr if as_json else sys.stdout).encoding
@@ -59,12 +74,18 @@ def check(spec: str, as_json: bool, plot: bool, samples: int, seconds: int) -> N
     raise SystemExit(0 if report.fit else 1)
 
 
-def _read_and_assess(spec: SourceSpec, samples: int, seconds: int) -> tuple[Capture, Report]:
+def _read_and_assess(
+    spec: SourceSpec, samples: int, seconds: int, save: Path | None
+) -> tuple[Capture, Report]:
+    saved = save and Recording(save)  # first, so that no long capture is made in vain
     is_hidden = not sys.stderr.isatty()
     console = Console(stderr=True, quiet=is_hidden)  # rich 13 ends even a disabled bar's line
     with Progress(console=console, transient=True, disable=is_hidden) as bar:
         reading = bar.add_task("reading", total=1)
         capture = collect(spec, samples, seconds, lambda done: bar.update(reading, completed=done))
+        if saved:
+            saved.write(memoryview(capture.data))
+            saved.close()
         bar.remove_task(reading)
         task = bar.add_task("estimating", total=1)
         return capture, assess(spec, capture, lambda done: bar.update(task, completed=done))
@@ -103,5 +124,14 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     yield from _paragraphs("warning", report.warnings)
     if report.suggested:
         yield "suggested claim", f"{report.suggested:g} bits a sample"
+    for offer in report.extractors:
+        if offer.spec:
+            yield (
+                f"extract={offer.extract}",
+                f"{offer.bits_per_sample:.3g} bits a sample; assumes {offer.assumes}",
+            )
+            yield "", offer.spec
+        else:
+            yield f"extract={offer.extract}", f"not offered: {offer.objection}"
     if report.spec:
         yield "spec to use", report.spec

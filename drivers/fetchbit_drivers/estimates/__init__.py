@@ -4,24 +4,29 @@ An estimate can show that a claim is too high. None can show that a claim is saf
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..samples import Samples, sample_bits, to_bits
+from ..errors import HealthFailure
+from ..health import History
+from ..health.repeats import Repeats
+from ..samples import Samples, sample_bits, sample_type, to_bits
+from ..spec import MIN_ENTROPY
 from . import circuits, simple, standard
 from .scores import Guesses
 
 ENOUGH_SAMPLES = 1_000_000  # what SP 800-90B asks for
-MOST_BITS = 10_000_000  # at a time, which takes 0.5 to 1.4 GB. More are assessed in equal pieces
+# More bits than these are assessed in equal pieces, and the worst counts. Looking for patterns
+# takes up to 140 bytes a bit, and the standard asks for only a million bits of wider samples.
+MOST_BITS, PATTERN_BITS = 10_000_000, 1_000_000
 
 # A predictor that has found a pattern has rarely found all of it, so only this share of its
 # estimate counts. On simulated circuits, 100,000 samples left the best one up to 13% too high.
 ALLOWANCE = 0.85
 
 Progress = Callable[[float], None]  # is told the share that is done
-_Result = tuple[str, float | None, Guesses | None]
 
 
 @dataclass
@@ -41,35 +46,39 @@ class Findings:
 
 
 def examine(samples: Samples, levels: int, progress: Progress = lambda _: None) -> Findings:
-    """Runs every estimator."""
-    findings, width = Findings(), sample_bits(levels)
+    """Runs every estimator. As NIST's tool does, it finds the samples' width for itself."""
+    findings, values = Findings(), np.unique(samples)
+    if len(values) <= 2:
+        samples, levels = (samples != values[0]).astype(np.uint8), 2
+    levels = min(levels, 1 << max(1, int(values[-1]).bit_length()))
     for name, score in simple.guess(samples, levels).items():
         findings.add(name, min(math.log2(levels), score.estimate), score)
-    pieces = np.array_split(samples, math.ceil(len(samples) * width / MOST_BITS))
-    steps = len(circuits.NAMES) + standard.FOR_BITS * len(pieces)
-    steps += standard.FOR_SAMPLES if levels > 2 else 0
+    try:
+        Repeats(MIN_ENTROPY, levels, History()).feed(samples.astype(sample_type(levels)).tobytes())
+    except HealthFailure:  # no claim can stand, and the other estimators would be at their slowest
+        findings.add("repeated block", 0.0, None)
+        return findings
+    for name, score in circuits.guess(samples, levels):
+        share = ALLOWANCE if score.beat(findings.scores[simple.COMMONEST]) else 1
+        findings.add(name, share * score.estimate, score)
 
-    def results() -> Iterator[_Result]:
-        for name, score in circuits.guess(samples, levels):
-            share = ALLOWANCE if score.beat(findings.scores[simple.COMMONEST]) else 1
-            yield name, share * score.estimate, score
-        if levels == 2:
-            yield from standard.estimates(samples, binary=True)
-            return
-        yield from standard.estimates(samples, binary=False)
-        for piece in pieces:
-            yield from _on_bits(piece, levels)
-
-    for step, (name, estimate, its_score) in enumerate(results(), 1):
-        if estimate is not None:
-            findings.add(name, estimate, its_score)
-        progress(step / steps)
+    # SP 800-90B 3.1.3: a sample has at most its width times the estimate for one of its bits.
+    width = sample_bits(levels)
+    prefix, bits = "bits: " * (levels > 2), to_bits(samples, levels)
+    tasks = [("", 1, standard.estimates(samples, binary=False))] * (levels > 2)
+    tasks += [(prefix, width, standard.of_frequencies(b, True)) for b in _pieces(bits, MOST_BITS)]
+    tasks += [
+        (prefix, width, standard.of_patterns(b))
+        for b in _pieces(bits, PATTERN_BITS * (1 + (levels == 2)))
+    ]
+    for step, (prefix, width, results) in enumerate(tasks, 1):
+        for name, estimate, its_score in results:
+            if estimate is not None:
+                scaled = its_score and its_score._replace(per_sample=width)
+                findings.add(prefix + name, width * estimate, scaled)
+        progress(step / len(tasks))
     return findings
 
 
-def _on_bits(samples: Samples, levels: int) -> Iterator[_Result]:
-    """SP 800-90B 3.1.3: a sample has at most its width times the estimate for one of its bits."""
-    width = sample_bits(levels)
-    for name, estimate, score in standard.estimates(to_bits(samples, levels), binary=True):
-        scaled = None if estimate is None else width * estimate
-        yield f"bits: {name}", scaled, score and score._replace(per_sample=width)
+def _pieces(bits: Samples, most: int) -> list[Samples]:
+    return np.array_split(bits, math.ceil(len(bits) / most))

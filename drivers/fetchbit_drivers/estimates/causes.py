@@ -1,16 +1,16 @@
 """Why a source has less entropy than its samples could hold, in plain words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..samples import Samples
 from ..spec import MIN_ENTROPY
 from . import Findings, circuits, simple, spectrum
+from .layouts import layout_fault
 from .scores import Guesses
 
-TEXT = frozenset(b"0123456789abcdefABCDEFxX ,;\t\r\n")
 MAINS, MAINS_TOLERANCE = (50, 60, 100, 120), 0.03  # Hz. A rectifier doubles the frequency
 DRIFT_STRETCHES = 32  # whose means are compared
 DRIFT_SHARE = 0.1  # of the variance, that must lie between those means
@@ -18,14 +18,18 @@ RAIL_PILE = 3  # times as many samples at an end of the range as beside it
 
 
 def likely_causes(
-    samples: Samples, levels: int, findings: Findings, samples_a_second: float | None
+    samples: Samples,
+    levels: int,
+    findings: Findings,
+    samples_a_second: float | None,
+    lines: Sequence[bytes] = (),
 ) -> list[str]:
     counts = np.bincount(samples, minlength=levels)
     values = np.flatnonzero(counts)
     if len(values) == 1:
         return [f"Stuck: every sample is {values[0]}. Check the circuit's power and wiring."]
-    if levels == 256 and values[-1] >= ord("0") and TEXT.issuperset(values.tolist()):
-        return ["Text: the bytes are digits. Say format=decimal, format=hex or format=bits."]
+    if fault := layout_fault(samples, levels, lines):
+        return [fault]
     if findings.estimates[findings.lowest] < MIN_ENTROPY:
         return ["No noise: at least at times, the samples stick or repeat. Check the circuit."]
     in_time = list(_in_time(circuits.unwrapped(samples, levels), findings, samples_a_second))
@@ -90,5 +94,5 @@ def _in_values(counts: np.ndarray, commonest: Guesses) -> Iterator[str]:
             )
     yield (
         f"Uneven values: {counts.argmax()} makes up {commonest.share:.1%} of the samples, where "
-        f"1 in {levels:,} would be even. That is usual for raw noise, and conditioning mends it."
+        f"1 in {levels:,} would be even. That is usual for raw noise, and an extractor mends it."
     )

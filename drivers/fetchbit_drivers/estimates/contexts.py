@@ -63,21 +63,24 @@ def lz78y(tuples: list[np.ndarray], capacity: int = LZ78Y_CONTEXTS) -> Flags:
     symbol_bits = int(followers.max()).bit_length()
     lengths = range(1, longest + 1)
     contexts = {length: tuples[length - 1][longest - length : -1] for length in lengths}
-    # Contexts join the dictionary as they appear, the longest first, until it is full.
-    turns = {length: (_first_places(contexts[length]) + 1) * longest - length for length in lengths}
-    queue = np.concatenate(list(turns.values()))
+
+    def turns(length: int) -> np.ndarray:
+        """Contexts join the dictionary as they appear, the longest first, until it is full."""
+        return (_first_places(contexts[length]) + 1) * longest - length
+
+    queue = np.concatenate([np.sort(turns(length))[: capacity + 1].copy() for length in lengths])
     last_turn = np.partition(queue, capacity - 1)[capacity - 1] if len(queue) > capacity else None
 
     counts, guesses = np.zeros(len(followers), np.int32), np.zeros_like(followers)
     end = len(followers)
     for length in lengths:
         context, pairs = contexts[length][:end], tuples[length][longest - length :][:end]
-        still_open = 0
+        still_open, its_turns = 0, turns(length)
         for chunk, best in _favourites(context, pairs, followers[:end], symbol_bits):
             count = best >> symbol_bits
             wins = matters = (count >= counts[chunk]) & (count > 0)
             if last_turn is not None:
-                turn = turns[length][context[chunk]]
+                turn = its_turns[context[chunk]]
                 wins = wins & (turn <= last_turn)
                 # In the step that filled the dictionary, a longer context may have got in.
                 matters = matters & (turn // longest <= last_turn // longest)

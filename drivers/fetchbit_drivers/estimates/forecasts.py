@@ -29,7 +29,7 @@ def drifting(known: Series, series: Series) -> Series:
 def linear(known: Series, series: Series, taps: int) -> Series:
     """The weighted sum of the last `taps` readings that had the least squared error on `known`."""
     level = known.mean()
-    weights = _best_weights(_autocovariance(known - level, taps))
+    weights = _best_weights(autocovariance(known - level, taps))
     size = _fft_size(len(series) + taps)
     spectrum = np.fft.rfft(series - level, size) * np.fft.rfft(np.append(0, weights), size)
     return np.asarray(level + np.fft.irfft(spectrum, size)[: len(series)])
@@ -42,7 +42,7 @@ def trailing_mean(series: Series, window: int) -> Series:
     return np.asarray(sums / np.arange(len(series)).clip(1, window))
 
 
-def _autocovariance(centred: Series, lags: int) -> Series:
+def autocovariance(centred: Series, lags: int) -> Series:
     places = np.arange(len(centred)) + 0.5
     to_an_end = np.minimum(places, places[::-1]) / (FADED_SHARE * len(centred))
     fade = np.sin(np.pi / 2 * to_an_end.clip(max=1)) ** 2

@@ -15,6 +15,7 @@ MARKOV_LENGTH = 128  # bits in the sequence whose chance is estimated
 BLOCK_BITS = 6  # the compression estimate's symbols
 DICTIONARY_BLOCKS = 1000  # that only fill its dictionary
 SPREAD_CORRECTION = 0.5907  # the standard's, for the dependence between distances
+CHUNK = 1 << 16  # bits that are searched at a time, since each match takes memory
 NEGLIGIBLE = 50  # a geometric series is cut where its terms have fallen by e^50
 
 # Two equal bits collide at once. After two different ones, any third collides.
@@ -22,12 +23,17 @@ _UP_TO_A_COLLISION = re.compile(rb"\x00\x00|\x01\x01|...")
 
 
 def most_common_value(symbols: Samples) -> float:
-    return bounded_entropy(int(np.bincount(symbols).max()) / len(symbols), len(symbols))
+    return bounded_entropy(
+        int(np.unique(symbols, return_counts=True)[1].max()) / len(symbols), len(symbols)
+    )
 
 
 def collision(bits: Samples) -> float | None:
     """From the mean wait until a value comes a second time."""
-    left_over, waits = _UP_TO_A_COLLISION.subn(b"", bits.tobytes())
+    left_over, waits = b"", 0
+    for at in range(0, len(bits), CHUNK):
+        left_over, more = _UP_TO_A_COLLISION.subn(b"", left_over + bits[at : at + CHUNK].tobytes())
+        waits += more
     if waits < 2:
         return None
     mean = (len(bits) - len(left_over)) / waits
@@ -39,11 +45,12 @@ def collision(bits: Samples) -> float | None:
 
 def markov(bits: Samples) -> float:
     """From the likeliest sequence of 128 bits, if each depends only on the one before."""
-    steps = np.bincount(2 * bits[:-1] + bits[1:], minlength=4).reshape(2, 2)
+    pairs = 2 * bits[:-1] + bits[1:]
+    steps = np.array([np.count_nonzero(pairs == pair) for pair in range(4)]).reshape(2, 2)
     transitions = steps / np.maximum(1, steps.sum(axis=1, keepdims=True))
     # The chance of the likeliest sequence that ends in 0, and in 1. The standard lists the six
     # sequences that this can arrive at.
-    likeliest = np.bincount(bits, minlength=2) / len(bits)
+    likeliest = np.array([1 - bits.mean(), bits.mean()])
     for _ in range(MARKOV_LENGTH - 1):
         likeliest = (likeliest[:, None] * transitions).max(axis=0)
     return bits_of(max(float(likeliest.max()), 2.0**-MARKOV_LENGTH)) / MARKOV_LENGTH

@@ -33,7 +33,7 @@ def _learned_guess(contexts: np.ndarray, values: np.ndarray, levels: int) -> Gue
     pairs, counts = np.unique(contexts[:half] * levels + values[:half], return_counts=True)
     ranked = pairs[np.argsort(-counts, kind="stable")]
     known, first = np.unique(ranked // levels, return_index=True)
-    table = np.full(int(contexts.max()) + 1, -1)
+    table = np.full(int(contexts.max()) + 1, -1, values.dtype)
     table[known] = ranked[first] % levels
     return Guesses(int((table[contexts[half:]] == values[half:]).sum()), len(values) - half)
 
