@@ -1,4 +1,4 @@
-"""`fetchbitd check` at full size: its time and memory, its agreement with NIST's tool, and its suggestions.
+"""`fetchbitd check` at full size: time, memory, agreement with NIST's tool, and suggestions.
 
 Run `python benchmarks/check.py [captures] [circuits]`. The first part needs FETCHBIT_CAPTURES, and
 takes a minute. The second takes five. It exits with 1 if a target is missed.

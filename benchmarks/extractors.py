@@ -1,12 +1,15 @@
 """What the extractors keep of a source's entropy, and how fast, through a pty.
 
 Run `python benchmarks/extractors.py [elias] [toeplitz] [slow]`. It takes about a minute, and exits
-with 1 if a target is missed. A thread writes the text that a sketch would print, and a `serial`
-source reads it. Speeds are by the processor time of the whole process, the writer's included.
+with 1 if a target is missed. Another process writes what a board would send. Speeds are by the
+processor time of the reading process, from the port to the supply.
 """
 
 import math
+import os
+import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -15,7 +18,7 @@ import numpy as np
 from figures import Figure, run_parts
 from scipy import stats
 
-from support.sources import Wire, supplied, take, take_all
+from support.sources import Wire, supplied, take, take_all, until
 
 SAMPLES = 4_000_000  # so that the last block, which never ends, is about 1%
 SLOW_RATE = 1000  # samples a second
@@ -36,12 +39,17 @@ def adc(count: int) -> np.ndarray:
     return RANDOM.normal(512, 8, count).round().astype(int)
 
 
-def through_a_pty(keys: str, text: bytes) -> tuple[int, float]:
+def through_a_pty(keys: str, sent: bytes, kind: str = "serial") -> tuple[int, float]:
     """The bits that are served, and the processor's seconds. Silence ends the stream."""
-    with Wire() as wire, supplied(f"serial:{wire.path},stall=2,{keys}") as supply:
-        began = time.process_time()
-        threading.Thread(target=wire.send, args=(text,)).start()
-        served, reason = take_all(supply)
+    with Wire() as wire, supplied(f"{kind}:{wire.path},stall=2,{keys}") as supply:
+        until(lambda: supply._readers[0]._pipeline)  # the port is open, and raw
+        os.set_blocking(wire.master, True)
+        with tempfile.TemporaryFile() as file:
+            file.write(sent)
+            file.seek(0)
+            with subprocess.Popen("cat", stdin=file, stdout=wire.master):
+                began = time.process_time()
+                served, reason = take_all(supply)
         assert "silent" in reason, reason
         return 8 * len(served), time.process_time() - began
 
@@ -51,16 +59,19 @@ def elias() -> Iterator[Figure]:
         return stats.bernoulli(ones).entropy() / math.log(2)
 
     bell = stats.entropy(np.diff(stats.norm.cdf(np.arange(-80.5, 81), 0, 8)), base=2)
-    stamps = RANDOM.geometric(1 / 1000, SAMPLES).cumsum() % 2**32
+    waits, noise = RANDOM.geometric(1 / 1000, SAMPLES), adc(SAMPLES)
     geiger = stats.geom(1 / 1000).entropy() / math.log(2)
-    sticky = (RANDOM.random(SAMPLES) < 0.2).cumsum() % 2
-    for name, keys, text, entropy, target in [
-        ("bits, 70% ones", "format=bits", bits(RANDOM.random(SAMPLES) < 0.7), coin(0.7), 97),
+    biased, sticky = RANDOM.random(SAMPLES) < 0.7, (RANDOM.random(SAMPLES) < 0.2).cumsum() % 2
+    for name, keys, sent, entropy, target in [
+        ("bits, 70% ones", "format=bits", bits(biased), coin(0.7), 97),
         ("bits that flip 20% of the time", "format=bits,order=1", bits(sticky), coin(0.2), 95),
-        ("ADC noise, 8 steps wide", "format=decimal,max=1023", decimal(adc(SAMPLES)), bell, 95),
-        ("Geiger time stamps", "format=decimal,delta=true,max=65535", decimal(stamps), geiger, 90),
+        ("ADC noise, binary", "max=1023", noise.astype("<u2").tobytes(), bell, 95),
+        ("ADC noise, decimal", "format=decimal,max=1023", decimal(noise), bell, 95),
+        ("Geiger intervals, binary", "max=65535", waits.astype("<u2").tobytes(), geiger, 90),
+        ("Geiger intervals, decimal", "format=decimal,max=65535", decimal(waits), geiger, 90),
     ]:
-        served, seconds = through_a_pty(f"extract=elias,{keys}", text)
+        kind = "serial" if "format" in keys else "file"  # which alone reads two-byte samples
+        served, seconds = through_a_pty(f"extract=elias,{keys}", sent, kind)
         share = 100 * served / SAMPLES / entropy
         yield Figure(f"elias, {name}", share, "% of the Shannon entropy", target)
         yield Figure(f"elias, {name}", SAMPLES / seconds / 1e6, "million samples/s", 1)

@@ -3,12 +3,12 @@
 import codecs
 import re
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from .errors import HealthFailure, Restarted
-from .layout import Layout, columns_of
+from .layout import Layout, Readings, columns_of
 
 EXCERPT_LINES = 64  # that are kept for `check`, to tell columns apart
 MAX_LINE = 4096  # bytes: a terminal's own limit
@@ -30,8 +30,8 @@ class Framing:
         self._partial = b""
         self._last: int | None = None
 
-    def _samples(self, readings: Sequence[int]) -> bytes:
-        before, self._last = self._last, readings[-1] if readings else self._last
+    def _samples(self, readings: Readings) -> bytes:
+        before, self._last = self._last, int(readings[-1]) if len(readings) else self._last
         return self._layout.samples(readings, before)
 
 
@@ -64,7 +64,7 @@ class Lines(Framing):
         if len(self._partial) > MAX_LINE:
             lines.append(self._partial)
             self._partial = b""
-        self._lines.extend(line.strip(b"\r") for line in lines)
+        self._lines.extend(lines)
         pieces: list[bytes] = []
         at_once = True  # which is far quicker, until it meets a bad line
         while self._lines:
@@ -75,15 +75,17 @@ class Lines(Framing):
                 continue
             if readings is None and any(pieces):
                 break
-            for _ in lines:
+            if len(lines) > 1:
+                self._lines.clear()
+            else:
                 self._lines.popleft()
             if readings is None:
                 self._in_step, self._last = False, None
                 raise Restarted(self._complaint(lines[0]))
             if self._in_step:
                 pieces.append(self._samples(readings))
-                self.excerpt += filter(None, lines[: EXCERPT_LINES - len(self.excerpt)])
-            elif readings:
+                self.excerpt += filter(bytes.strip, lines[: EXCERPT_LINES - len(self.excerpt)])
+            elif len(readings):
                 self._in_step = True
         return b"".join(pieces)
 
@@ -94,12 +96,12 @@ class Lines(Framing):
             return [*lines, rest]
         self._endless = len(rest) > MAX_LINE or (self._endless and not lines)
         if self._endless and (cut := len(rest) if self._layout.format == "bits" else _cut(rest)):
-            if self._layout.format == "bits" and self._layout.readings([rest]):
+            if self._layout.format == "bits" and not rest.strip(b"01"):
                 self._in_step |= not (lines or self._lines)  # a bit cannot be cut in half
             return [*lines, *_fold(rest[:cut]), rest[cut:]]
         return [*lines, rest]
 
-    def _parse(self, lines: list[bytes]) -> Sequence[int] | None:
+    def _parse(self, lines: list[bytes]) -> Readings | None:
         return self._layout.readings(lines) if max(map(len, lines)) <= MAX_LINE else None
 
     def _complaint(self, line: bytes) -> str:
@@ -125,10 +127,10 @@ class LongLines(Lines):
             return lines
         return [piece for line in lines for piece in _fold(line)]
 
-    def _parse(self, lines: list[bytes]) -> Sequence[int] | None:
+    def _parse(self, lines: list[bytes]) -> Readings | None:
         is_dump = self._layout.format == "hex" and self._layout.column > 1 and self.excerpt
         if is_dump and len(lines) == len(columns_of(lines[0])) == 1:
-            return []  # its last line is an offset alone
+            return np.empty(0, np.uint8)  # its last line is an offset alone
         return super()._parse(lines)
 
 
@@ -161,7 +163,7 @@ class Packed(Framing):
             raise HealthFailure(f"a sample is {largest}, which is above max={layout.high}")
         if (least := readings.min(initial=layout.low)) < layout.low:
             raise HealthFailure(f"a sample is {least}, which is below min={layout.low}")
-        return data if layout.is_plain else self._samples(readings.tolist())
+        return data if layout.is_plain else self._samples(readings)
 
     def end(self) -> bytes:
         self._partial = b""

@@ -1,6 +1,5 @@
 """How a source writes its readings, and how they become samples: `format`, `max` and the like."""
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -10,6 +9,8 @@ import numpy as np
 from .driver import choice, integer
 from .errors import SpecError
 from .samples import MAX_LEVELS, sample_type
+
+Readings = np.ndarray  # of Python's integers, where 64 bits might overflow
 
 KEYS = ("format", "max", "min", "decimals", "column", "delta", "low_bits")
 WIDEST = 1 << 64  # no reading reaches it
@@ -23,8 +24,8 @@ _FORMATS_OF = {
     "delta": ("binary", "hex", "decimal"),
     "low_bits": ("binary", "hex", "decimal"),
 }
-_SPACES = bytes.maketrans(b"\t,;", b"   ")
-_BITS = bytes.maketrans(b"01", b"\0\1")
+_SPACES = bytes.maketrans(b"\t\n,;", b"    ")
+_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
 _COLUMN_BREAK = re.compile(rb"[ \t]*[,;][ \t]*| *\t *| +")  # an empty cell is a column too
 _NUMBER = re.compile(r"[+-]?[0-9]{1,20}(?:\.([0-9]{1,20}))?")
 _WORDS = {
@@ -89,51 +90,52 @@ class Layout:
         widest = min(self.low, -1 - self.high) if self.low < 0 else self.high
         return np.min_scalar_type(widest).newbyteorder("<")
 
-    def readings(self, lines: Sequence[bytes]) -> Sequence[int] | None:
+    def readings(self, lines: Sequence[bytes]) -> Readings | None:
         """Those of these lines, or None if any holds something else."""
         if self.column:
             rows = [columns_of(line) for line in lines if line.strip()]
             lines = [row[self.column - 1] if len(row) >= self.column else b"" for row in rows]
             if not all(lines):
                 return None
-        text = b" ".join(lines).translate(_SPACES)
+        text = b"\n".join(lines).replace(b"\r\n", b" ").strip(b"\r").translate(_SPACES)
         if not self._words.fullmatch(text):
             return None
         if self._kind == "bits":
-            return text.translate(_BITS, b" ")
-        words = text.split()
+            return np.frombuffer(text.replace(b" ", b""), np.uint8) - ord("0")
         if self._kind == "hex":
-            return bytes.fromhex(
-                b"".join(w.lower().removeprefix(b"0x").zfill(2) for w in words).decode()
-            )
+            pairs = b"".join(word.removeprefix(b"0x").zfill(2) for word in text.lower().split())
+            return np.frombuffer(bytes.fromhex(pairs.decode()), np.uint8)
         if self._kind == "wide hex":
-            return [int(word, 16) for word in words]
+            return np.array([int(word, 16) for word in text.split()], object)
         if self._decimals:
-            parts = (word.partition(b".") for word in words)
-            words = [whole + part.ljust(self._decimals, b"0") for whole, _, part in parts]
-        values = list(map(int, words))
+            parts = (word.partition(b".") for word in text.split())
+            text = b" ".join(whole + part.ljust(self._decimals, b"0") for whole, _, part in parts)
+        if text.strip() and b"0" * 19 not in text.translate(_DIGITS):
+            values = np.fromstring(text, np.int64, sep=" ")  # much the quickest, where all fit
+        else:
+            values = np.array(list(map(int, text.split())), object)
         low, high = (-WIDEST // 2, WIDEST - 1) if self._is_open else (self.low, self.high)
-        return (
-            values if low <= min(values, default=low) <= max(values, default=low) <= high else None
-        )
+        return values if ((low <= values) & (values <= high)).all() else None
 
-    def samples(self, readings: Sequence[int], before: int | None) -> bytes:
+    def samples(self, readings: Readings, before: int | None) -> bytes:
         """`before` is the reading that came just ahead of these, if it is known."""
-        if self.delta:
-            pairs = itertools.pairwise(readings if before is None else [before, *readings])
-            # A counter that is wider than the range wraps at a power of two.
-            readings = [
-                new
-                - old
-                + (1 << old.bit_length() if new - old < self.low and old > self.high else 0)
-                for old, new in pairs
-            ]
         if not self.is_plain:
-            low, span, levels = self.low, self.high - self.low + 1, self.levels
-            readings = [(reading - low) % span % levels for reading in readings]
-        if isinstance(readings, bytes):
-            return readings
-        return np.array(readings, sample_type(self.levels)).tobytes()
+            low, span = self.low, self.high - self.low + 1
+            span = span if span % self.levels else self.levels
+            is_wide = max(abs(low), span, abs(before or 0)) >> 61 or readings.dtype in ("O", "u8")
+            readings = readings.astype(object if is_wide else np.int64)
+            if self.delta:
+                stamps = (
+                    readings
+                    if before is None
+                    else np.append(np.array(before, readings.dtype), readings)
+                )
+                readings = np.diff(stamps)
+                # A counter that is wider than the range wraps at a power of two.
+                for at in np.flatnonzero((readings < low) & (stamps[:-1] > self.high)):
+                    readings[at] += (1 << int(stamps[at]).bit_length()) % span
+            readings = (readings - low) % span % self.levels
+        return readings.astype(sample_type(self.levels)).tobytes()
 
     def complaint(self, line: bytes) -> str:
         limit = ""
@@ -151,7 +153,7 @@ class Layout:
 
 
 def columns_of(line: bytes) -> list[bytes]:
-    return _COLUMN_BREAK.split(line.replace(b'"', b"").strip(b" "))
+    return _COLUMN_BREAK.split(line.replace(b'"', b"").strip(b" \r"))
 
 
 def keys_for(line: bytes, column: int = 0) -> str:

@@ -122,8 +122,6 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     yield from _paragraphs("likely cause", report.causes)
     yield "verdict", "fit" if report.fit else f"UNFIT: {report.reason}"
     yield from _paragraphs("warning", report.warnings)
-    if report.suggested:
-        yield "suggested claim", f"{report.suggested:g} bits a sample"
     for offer in report.extractors:
         if offer.spec:
             yield (
@@ -133,5 +131,7 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
             yield "", offer.spec
         else:
             yield f"extract={offer.extract}", f"not offered: {offer.objection}"
+    if report.suggested:
+        yield "suggested claim", f"{report.suggested:g} bits a sample"
     if report.spec:
         yield "spec to use", report.spec

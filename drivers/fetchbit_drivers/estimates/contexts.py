@@ -66,7 +66,7 @@ def lz78y(tuples: list[np.ndarray], capacity: int = LZ78Y_CONTEXTS) -> Flags:
 
     def turns(length: int) -> np.ndarray:
         """Contexts join the dictionary as they appear, the longest first, until it is full."""
-        return (_first_places(contexts[length]) + 1) * longest - length
+        return np.asarray((_first_places(contexts[length]) + 1) * longest - length)
 
     queue = np.concatenate([np.sort(turns(length))[: capacity + 1].copy() for length in lengths])
     last_turn = np.partition(queue, capacity - 1)[capacity - 1] if len(queue) > capacity else None
