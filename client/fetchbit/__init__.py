@@ -56,7 +56,7 @@ else:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         if name in ("BitGenerator", "Generator", "RandomState"):
-            import_module(f"{__name__}.arrays")
+            import_module(f"{__name__}.arrays").require_numpy()
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:

@@ -1,9 +1,28 @@
-"""NumPy, which only arrays need. Functions import it from here, which says what to install."""
+"""NumPy, which only arrays need. `np` imports it on first use, or says what to install."""
 
-try:
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+__all__ = ["Array", "DTypeLike", "np", "require_numpy"]
+
+
+def require_numpy() -> Any:
+    try:
+        return import_module("numpy")
+    except ModuleNotFoundError as error:
+        message = "arrays need NumPy: pip install 'fetchbit-client[numpy]'"
+        raise ModuleNotFoundError(message, name=error.name) from None
+
+
+class _Lazy:
+    def __getattr__(self, name: str) -> Any:
+        return vars(self).setdefault(name, getattr(require_numpy(), name))
+
+
+if TYPE_CHECKING:
     import numpy as np
-except ModuleNotFoundError as error:
-    message = "arrays need NumPy: pip install 'fetchbit-client[numpy]'"
-    raise ModuleNotFoundError(message, name=error.name) from None
+    from numpy.typing import DTypeLike, NDArray
 
-__all__ = ["np"]
+    Array: TypeAlias = NDArray[Any]
+else:
+    np, Array, DTypeLike = _Lazy(), Any, Any

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterat
 from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 from fetchbit.samplers import Blocking, Samplers
-from fetchbit.samplers.calls import Batch, ByteBatch, Request
+from fetchbit.samplers.calls import Batch, Parts, Request
 from fetchbit.samplers.streams import AsyncStream
 from fetchbit.samplers.types import FloatArray, IntArray
 from fetchbit.transport import AsyncConnection, Connection
@@ -71,7 +71,7 @@ class AsyncClient(
         result = await self._connection.ask(request)
         return finish(result) if finish else result
 
-    async def _gather(self, batch: Batch | ByteBatch) -> Any:
+    async def _gather(self, batch: Batch | Parts) -> Any:
         async for chunk in self._connection.ask_many(batch.requests()):
             batch.add(chunk)
         return batch.result()

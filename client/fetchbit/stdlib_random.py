@@ -12,7 +12,7 @@ from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
-from fetchbit.samplers.calls import Draw, Listed
+from fetchbit.samplers.calls import Draw, listed
 from fetchbit.samplers.items import length
 from fetchbit.samplers.numbers import plain
 from fetchbit.wire import has_numpy
@@ -117,7 +117,7 @@ class Random(random.Random):
         elif has_numpy():
             places = self._rng.choice(count, k, **how).tolist()
         else:
-            places = self._rng._gather(Listed(Draw("choice", k, {"a": count, **how}), k))
+            places = self._rng._gather(listed(Draw("choice", k, {"a": count, **how}), k))
         return [population[place] for place in places]
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 
 import msgpack
 
+from fetchbit.arrays import np
 from fetchbit.errors import (
     Busy,
     DaemonUnavailable,
@@ -108,8 +109,6 @@ def decode_bulk(description: Mapping[str, Any], data: bytes) -> Any:
         if dtype == "object":
             return msgpack.unpackb(data, ext_hook=from_extension)
         return list(struct.unpack(f"<{shape[0]}{DTYPES[dtype]}", data))
-    from fetchbit.arrays import np
-
     if dtype == "object":
         values = msgpack.unpackb(data, ext_hook=from_extension)
         return np.fromiter(values, object, len(values)).reshape(shape)

@@ -8,8 +8,7 @@ if TYPE_CHECKING:  # NumPy's own types describe the methods, and better than our
     from fetchbit.numpy_random.adapter import Adapter as GeneratorMethods
     from fetchbit.numpy_random.adapter import Adapter as RandomStateMethods
 else:
-    from fetchbit.numpy_random.generator import GeneratorMethods
-    from fetchbit.numpy_random.random_state import RandomStateMethods
+    from fetchbit.numpy_random.methods import GeneratorMethods, RandomStateMethods
 
 
 class Generator(GeneratorMethods, np.random.Generator):

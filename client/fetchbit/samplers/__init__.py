@@ -9,12 +9,10 @@ from typing import Any, Self, cast
 
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.basic import BasicLaws
-from fetchbit.samplers.calls import Batch, ByteBatch, Draw, Request, check_name
+from fetchbit.samplers.calls import Batch, Draw, Parts, Request, check_name
 from fetchbit.samplers.continuous import ContinuousLaws
-from fetchbit.samplers.custom import CustomLaws
 from fetchbit.samplers.discrete import DiscreteLaws
 from fetchbit.samplers.multivariate import MultivariateLaws
-from fetchbit.samplers.objects import ObjectLaws
 from fetchbit.samplers.rounds import Rounds
 from fetchbit.samplers.streams import Variates
 from fetchbit.samplers.types import Bytes, FloatArray, Int, IntArray, Ints, Real, Reals, Size, Value
@@ -25,8 +23,6 @@ class Samplers(
     DiscreteLaws[Int, Ints, Real, Reals, Bytes, Value],
     ContinuousLaws[Int, Ints, Real, Reals, Bytes, Value],
     MultivariateLaws[Int, Ints, Real, Reals, Bytes, Value],
-    ObjectLaws[Int, Ints, Real, Reals, Bytes, Value],
-    CustomLaws[Int, Ints, Real, Reals, Bytes, Value],
 ):
     def draw(self, law: str, size: Size = None, **params: Any) -> Value:
         """Draw from the law of that name, as its own method would."""
@@ -85,21 +81,17 @@ class Blocking(Samplers[int, IntArray, float, FloatArray, builtins.bytes, Any]):
         result = self._ask(request)
         return finish(result) if finish else result
 
-    def _gather(self, batch: Batch | ByteBatch) -> Any:
+    def _gather(self, batch: Batch | Parts) -> Any:
         for chunk in self._ask_many(batch.requests()):
             batch.add(chunk)
         return batch.result()
 
-    def _follow(self, rounds: Rounds) -> Any:
+    def _follow(self, rounds: Rounds, draw: Draw) -> Any:
+        async def gather(batch: Batch | Parts) -> Any:
+            return self._gather(batch)
+
         try:
-            batch = next(rounds)
-            while True:
-                try:
-                    result = self._gather(batch)
-                except InvalidRequest as error:
-                    batch = rounds.throw(error)
-                else:
-                    batch = rounds.send(result)
+            rounds(gather, draw).send(None)  # which runs it to its end
         except StopIteration as end:
             return end.value
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import MutableSequence, Sequence
-from typing import TYPE_CHECKING, Any, Unpack, cast, overload
+from typing import Any, Unpack, cast, overload
 
+from fetchbit.arrays import Array, DTypeLike
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import items
 from fetchbit.samplers.calls import Draw
@@ -26,9 +27,6 @@ from fetchbit.samplers.types import (
     Tempered,
     Value,
 )
-
-if TYPE_CHECKING:
-    from numpy.typing import DTypeLike, NDArray
 
 
 def _integers(draw: Draw) -> None:
@@ -164,7 +162,7 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
     @law(length="x", prepare=items.shuffle)
     def shuffle(
-        self, x: MutableSequence[Any] | NDArray[Any], axis: int = 0, **options: Unpack[Options]
+        self, x: MutableSequence[Any] | Array, axis: int = 0, **options: Unpack[Options]
     ) -> Value:
         """`permutation` in place. If the draw fails, `x` is left as it was."""
         return cast(Value, self._sample("shuffle", None, {"x": x, "axis": axis, **options}))
@@ -175,7 +173,7 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         x: Any,
         *,
         axis: int | None = None,
-        out: NDArray[Any] | None = None,
+        out: Array | None = None,
         **options: Unpack[Options],
     ) -> Value:
         """A copy of `x` with each slice along `axis` in a uniform order of its own.

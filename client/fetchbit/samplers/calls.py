@@ -8,17 +8,15 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
+from fetchbit.arrays import Array, np, require_numpy
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers.columns import Column, Columns, ranges
 from fetchbit.samplers.numbers import PLAIN, as_array, check_room, is_array, plain
 from fetchbit.wire import has_numpy
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 Request = dict[str, Any]
 
@@ -170,16 +168,14 @@ class Batch:
         self._draw = draw
         self._shape = shape
         self._count = math.prod(shape)
-        self._values: NDArray[Any] | None = None
+        self._values: Array | None = None
         self.filled = 0
         check_room(shape, draw.width() if self._count > _STEP else 0)
 
     def requests(self) -> Iterator[Request]:
         return self._draw.requests(self._count)
 
-    def add(self, chunk: NDArray[Any]) -> None:
-        from fetchbit.arrays import np
-
+    def add(self, chunk: Array) -> None:
         dtype = self._draw.dtype or _wide_type(chunk)
         if len(chunk) == self._count:
             self._values, self.filled = _own(chunk, dtype), self._count
@@ -204,40 +200,36 @@ class Batch:
         return self._draw.convert(values) if self._draw.convert else values
 
 
-class Listed(Batch):
-    """Gathers single numbers into a list, for streams and `Random` where NumPy is absent."""
+class Parts:
+    """Gathers the results of any requests, of which `join` makes one value."""
 
-    def __init__(self, draw: Draw, count: int) -> None:
-        self._draw, self._count, self._numbers = draw, count, list[Any]()
+    def __init__(self, requests: Iterable[Request], join: Callable[[list[Any]], Any]) -> None:
+        self._requests, self._join, self._parts = requests, join, list[Any]()
 
-    def add(self, chunk: Any) -> None:
-        self._numbers += chunk
+    def requests(self) -> Iterable[Request]:
+        return self._requests
+
+    def add(self, part: Any) -> None:
+        self._parts.append(part)
 
     def result(self) -> Any:
-        return self._numbers
+        return self._join(self._parts)
 
 
-class ByteBatch:
-    """Gathers more bytes than one request should carry."""
+def listed(draw: Draw, count: int) -> Parts:
+    """Single numbers as a list, for streams and `Random` where NumPy is absent."""
+    return Parts(draw.requests(count), lambda parts: [number for part in parts for number in part])
 
-    def __init__(self, draw: Draw) -> None:
-        self._draw = draw
-        self._chunks: list[bytes] = []
-        try:
-            bytes(draw.params["length"])  # as in `check_room`, but with no NumPy
-        except (MemoryError, OverflowError):
-            raise InvalidRequest("size is too large for this process's memory") from None
 
-    def requests(self, most: int = BYTES_STEP) -> Iterator[Request]:
-        params = self._draw.params
-        for left in range(params["length"], 0, -most):
-            yield self._draw.request() | {"params": params | {"length": min(left, most)}}
-
-    def add(self, chunk: bytes) -> None:
-        self._chunks.append(chunk)
-
-    def result(self) -> bytes:
-        return b"".join(self._chunks)
+def long_bytes(draw: Draw) -> Parts:
+    """More bytes than one request should carry."""
+    try:
+        bytes(draw.params["length"])  # as in `check_room`, but with no NumPy
+    except (MemoryError, OverflowError):
+        raise InvalidRequest("size is too large for this process's memory") from None
+    lengths = (min(left, BYTES_STEP) for left in range(draw.params["length"], 0, -BYTES_STEP))
+    requests = (draw.request() | {"params": draw.params | {"length": n}} for n in lengths)
+    return Parts(requests, b"".join)
 
 
 def shape_of(size: Any) -> tuple[int, ...]:
@@ -253,23 +245,19 @@ def shape_of(size: Any) -> tuple[int, ...]:
 def owned(result: Any, dtype: Any = None) -> Any:
     """One variate, as the caller may keep it."""
     if dtype is not None and type(result) is float:  # the type has a narrower range than a double
-        from fetchbit.arrays import np
-
         return _own(np.array(result), dtype).item()
     if type(result) in PLAIN or isinstance(result, bytes):
         return result
     if dtype is list:
         return result if type(result) is list else result.tolist()
     if type(result) is list:  # a vector, where NumPy is absent
-        import fetchbit.arrays  # noqa: F401 (it says what to install)
+        require_numpy()
     return _own(result, dtype or _wide_type(result))
 
 
-def _own(chunk: NDArray[Any], dtype: Any) -> NDArray[Any]:
+def _own(chunk: Array, dtype: Any) -> Array:
     """An array that the caller may write to. One that the engine has just made is not copied."""
     if chunk.dtype != dtype and chunk.dtype.kind == "f":
-        from fetchbit.arrays import np
-
         # What is past float32's range rounds to infinity.
         with usual_float_mode(), np.errstate(over="ignore"):
             return chunk.astype(dtype)
@@ -277,7 +265,7 @@ def _own(chunk: NDArray[Any], dtype: Any) -> NDArray[Any]:
     return chunk.astype(dtype, order="C", copy=not (chunk.flags.writeable and is_whole))
 
 
-def _wide_type(chunk: NDArray[Any]) -> Any:
+def _wide_type(chunk: Array) -> Any:
     """int64 for the engine's narrow integers, and objects for those that int64 cannot hold."""
     kind = chunk.dtype.kind
     if kind == "u" and chunk.itemsize == 8 and chunk.size and chunk.max() >= 2**63:

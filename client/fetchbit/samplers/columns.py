@@ -1,15 +1,11 @@
 """Parameters that differ by variate: how they broadcast, and how they are cut into requests."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fetchbit.arrays import Array, np
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.numbers import as_array, is_array, plain
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 Shape = tuple[int, ...]
 
@@ -23,7 +19,7 @@ class _BadObject(InvalidType):
 class Column:
     """The caller's array for one parameter. A variate takes its last `rank` axes whole."""
 
-    def __init__(self, values: NDArray[Any], rank: int) -> None:
+    def __init__(self, values: Array, rank: int) -> None:
         self.values = values
         self.shape = values.shape[: values.ndim - rank]
         self.row = values.shape[values.ndim - rank :]
@@ -37,8 +33,6 @@ class Columns(dict[str, Column]):
         shapes = {column.shape for column in self.values()}
         if len(shapes) == 1 and (size is None or size in shapes):
             return shapes.pop()
-        from fetchbit.arrays import np
-
         try:
             shape = np.broadcast_shapes(*shapes, size or ())
             if size in (None, shape):
@@ -66,8 +60,6 @@ class Columns(dict[str, Column]):
 
         An array that has the call's shape already is not copied.
         """
-        from fetchbit.arrays import np
-
         each = {}
         for name, column in self.items():
             values = column.values
@@ -80,8 +72,6 @@ class Columns(dict[str, Column]):
 
     def locate(self, error: InvalidRequest, shape: Shape, start: int) -> InvalidRequest:
         """`error`, from the request that began at `start`, with the caller's own index."""
-        from fetchbit.arrays import np
-
         if not error.index or isinstance(error, _BadObject):
             return error
         place, *within_row = error.index
@@ -93,10 +83,8 @@ class Columns(dict[str, Column]):
         return error.at(error.parameter, *own, *within_row)
 
 
-def _as_list(name: str, values: NDArray[Any], column: Column) -> Any:
+def _as_list(name: str, values: Array, column: Column) -> Any:
     """`values`, a part of `column`, as the engine's kinds of number."""
-    from fetchbit.arrays import np
-
     try:
         return plain(name, values)
     except InvalidRequest:
@@ -108,10 +96,8 @@ def _as_list(name: str, values: NDArray[Any], column: Column) -> Any:
         raise
 
 
-def _between(values: NDArray[Any], row: Shape, start: int, stop: int) -> NDArray[Any]:
+def _between(values: Array, row: Shape, start: int, stop: int) -> Array:
     """The rows from `start` to `stop`, without spelling out much more of a broadcast array."""
-    from fetchbit.arrays import np
-
     shape = values.shape[: values.ndim - len(row)]
     if values.flags.c_contiguous or len(shape) < 2 or start == stop:
         return values.reshape(math.prod(shape), *row)[start:stop]
@@ -126,7 +112,7 @@ def _between(values: NDArray[Any], row: Shape, start: int, stop: int) -> NDArray
     return values[first : last + 1].reshape((last + 1 - first) * inner, *row)[start:stop]
 
 
-def ranges(within: Any) -> NDArray[Any] | None:
+def ranges(within: Any) -> Array | None:
     """The two ends along a last axis, if `within` has an array for an end."""
     if not is_array(within):
         return None
@@ -134,8 +120,6 @@ def ranges(within: Any) -> NDArray[Any] | None:
         within = as_array("within", within)
     if len(within) != 2 or not any(map(is_array, within)):
         return None
-    from fetchbit.arrays import np
-
     ends = [
         as_array("within", end) if is_array(end) else as_array("within", [end]).reshape(())
         for end in within
@@ -150,7 +134,7 @@ def ranges(within: Any) -> NDArray[Any] | None:
         raise InvalidRequest(f"the ends of within, {shapes}, do not broadcast together") from None
 
 
-def _fits_doubles(values: NDArray[Any]) -> bool:
+def _fits_doubles(values: Array) -> bool:
     if values.dtype.kind not in "iu":
         return bool(values.dtype.kind == "f")
     return max(-int(values.min(initial=0)), int(values.max(initial=0))) <= _EXACT_IN_DOUBLE

@@ -1,15 +1,16 @@
-"""The named continuous laws."""
+"""The continuous laws."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack, cast
 
+from fetchbit.arrays import Array, DTypeLike, np
 from fetchbit.errors import InvalidRange
 from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.core import Core
-from fetchbit.samplers.declarations import NONE, ONE, THREE, TWO, continuous
+from fetchbit.samplers.declarations import NONE, ONE, THREE, TWO, Places, continuous
 from fetchbit.samplers.dtypes import floats, unit_floats
 from fetchbit.samplers.numbers import as_array, is_array
 from fetchbit.samplers.types import (
@@ -19,6 +20,7 @@ from fetchbit.samplers.types import (
     Floats,
     Int,
     Ints,
+    Number,
     Numbers,
     Real,
     Reals,
@@ -26,8 +28,7 @@ from fetchbit.samplers.types import (
     Value,
 )
 
-if TYPE_CHECKING:
-    from numpy.typing import DTypeLike, NDArray
+_TEXT_AND_RANGE: Places[str, Sequence[Number], None, None] = Places()
 
 
 def _given(dtype: Any, out: Any, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,13 +53,18 @@ def _uniform(draw: Draw) -> None:
     for name in ("low", "high"):
         end, index = draw.params.get(name), []
         if is_array(end):
-            from fetchbit.arrays import np
-
             draw.params[name] = ends = as_array(name, end)
             if ends.dtype.kind == "f" and not (finite := np.isfinite(ends)).all():
                 end = ends.item(*(index := np.argwhere(~finite)[0].tolist()))
         if isinstance(end, float) and not math.isfinite(end):
             raise InvalidRange(f"{name} must be a finite number", name, index, "range")
+    floats(draw)
+
+
+def _density(draw: Draw) -> None:
+    support = draw.params.get("support")
+    if is_array(support) and any(map(is_array, cast(Any, support))):  # a box
+        draw.traits = draw.traits._replace(length="support")
     floats(draw)
 
 
@@ -74,7 +80,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         self,
         size: Size = None,
         dtype: DTypeLike | None = None,
-        out: NDArray[Any] | None = None,
+        out: Array | None = None,
         **options: Unpack[Accuracy],
     ) -> Any:
         """Uniform on [0, 1), within `eps`."""
@@ -100,7 +106,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         size: Size = None,
         dtype: DTypeLike | None = None,
         method: str | None = "zig",
-        out: NDArray[Any] | None = None,
+        out: Array | None = None,
         **options: Unpack[Cells],
     ) -> Any:
         """`exponential` with mean 1. NumPy's methods "zig" and "inv" both mean "auto"."""
@@ -120,7 +126,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         self,
         size: Size = None,
         dtype: DTypeLike | None = None,
-        out: NDArray[Any] | None = None,
+        out: Array | None = None,
         **options: Unpack[Accuracy],
     ) -> Any:
         """Normal with mean 0 and standard deviation 1, within `eps`."""
@@ -198,7 +204,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         shape: Numbers,
         size: Size = None,
         dtype: DTypeLike | None = None,
-        out: NDArray[Any] | None = None,
+        out: Array | None = None,
         **options: Unpack[Accuracy],
     ) -> Any:
         """`gamma` with scale 1."""
@@ -289,3 +295,35 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     def cantor(self, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Uniform on the middle-thirds Cantor set, within `eps`."""
         return self._sample("cantor", size, dict(options))
+
+    @continuous(_TEXT_AND_RANGE, whole=("expr", "support"), prepare=_density)
+    def density(
+        self,
+        expr: str,
+        support: Numbers,
+        size: Size = None,
+        *,
+        envelope: str | Mapping[str, Any] | None = None,
+        bound: Number | None = None,
+        **options: Unpack[Floats],
+    ) -> Any:
+        """Density proportional to `expr` in x on the range `support`, within `eps`.
+
+        With a list of ranges, `expr` is in x1..xd and a variate is a vector. An unbounded support
+        needs `envelope`, a law with density g, and `bound`, a number C with `expr` <= C g.
+        """
+        params = {"expr": expr, "support": support, "envelope": envelope, "bound": bound}
+        return self._sample("density", size, {**params, **options})
+
+    @continuous(ONE, whole=("expr",))
+    def quantile(self, expr: str, size: Size = None, **options: Unpack[Floats]) -> Any:
+        """`expr`, an increasing function of u, at u uniform on (0, 1), within `eps`."""
+        return self._sample("quantile", size, {"expr": expr, **options})
+
+    @continuous(ONE)
+    def bernoulli_convolution(self, p: str, size: Size = None, **options: Unpack[Floats]) -> Any:
+        """The sum of X_j 2^-j over j >= 1, within `eps`.
+
+        The X_j are independent, and 1 with probability `p`, an expression in j.
+        """
+        return self._sample("bernoulli_convolution", size, {"p": p, **options})

@@ -5,10 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Generic
 
-from fetchbit.errors import InvalidRequest
-from fetchbit.samplers.calls import BYTES_STEP, Batch, ByteBatch, Draw, Request
-from fetchbit.samplers.orders import LONG, long_permutation, long_sample
-from fetchbit.samplers.rounds import Rounds, with_columns
+from fetchbit.samplers.calls import BYTES_STEP, Batch, Draw, Parts, Request, long_bytes
+from fetchbit.samplers.rounds import LONG, Rounds, long_permutation, long_sample, with_columns
 from fetchbit.samplers.types import Bytes, Int, Ints, Real, Reals, Size, Value
 
 
@@ -23,24 +21,11 @@ class Core(ABC, Generic[Int, Ints, Real, Reals, Bytes, Value]):
     def _send(self, request: Request, finish: Callable[[Any], Any] | None = None) -> Any: ...
 
     @abstractmethod
-    def _gather(self, batch: Batch | ByteBatch) -> Any: ...
+    def _gather(self, batch: Batch | Parts) -> Any: ...
 
-    def _follow(self, rounds: Rounds) -> Any:
-        """Gather one batch after another. A client that blocks has its own form of this."""
-        return self._await_rounds(rounds)
-
-    async def _await_rounds(self, rounds: Rounds) -> Any:
-        try:
-            batch = next(rounds)
-            while True:
-                try:
-                    result = await self._gather(batch)
-                except InvalidRequest as error:
-                    batch = rounds.throw(error)
-                else:
-                    batch = rounds.send(result)
-        except StopIteration as end:
-            return end.value
+    def _follow(self, rounds: Rounds, draw: Draw) -> Any:
+        """A client that blocks has its own form of this."""
+        return rounds(self._gather, draw)
 
     def _prepared(self, law: str, size: Size, params: dict[str, Any]) -> Any:
         """The variates, if a prepared call takes these values as they are. Else None."""
@@ -60,17 +45,16 @@ class Core(ABC, Generic[Int, Ints, Real, Reals, Bytes, Value]):
 
     def _run(self, draw: Draw) -> Any:
         if draw.each:
-            return self._follow(with_columns(draw))
+            return self._follow(with_columns, draw)
         if draw.law == "permutation" and _passes(draw.params.get("x"), LONG):
-            return self._follow(long_permutation(draw))
+            return self._follow(long_permutation, draw)
         if draw.shape is None:
             if draw.law == "bytes" and _passes(draw.params.get("length"), BYTES_STEP):
-                return self._gather(ByteBatch(draw))
+                return self._gather(long_bytes(draw))
             return self._send(draw.request(), draw.finish)
-        if not draw.is_independent and draw.params.keys().isdisjoint(("p", "logits")):
-            count = math.prod(draw.shape)
-            if count > LONG and _passes(draw.params.get("a"), LONG):
-                return self._follow(long_sample(draw, count))
+        is_sample = not draw.is_independent and draw.params.keys().isdisjoint(("p", "logits"))
+        if is_sample and math.prod(draw.shape) > LONG and _passes(draw.params.get("a"), LONG):
+            return self._follow(long_sample, draw)
         return self._gather(Batch(draw, draw.shape))
 
 

@@ -21,13 +21,11 @@ from typing import (
     overload,
 )
 
+from fetchbit.arrays import DTypeLike
 from fetchbit.samplers.calls import TRAITS, Draw, Traits
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.dtypes import floats
 from fetchbit.samplers.types import Int, Ints, Number, Real, Reals, Value
-
-if TYPE_CHECKING:
-    from numpy.typing import DTypeLike
 
 _P = ParamSpec("_P")
 _Method = TypeVar("_Method", bound=Callable[..., Any])

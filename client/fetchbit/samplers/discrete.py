@@ -1,4 +1,4 @@
-"""The named laws on the integers."""
+"""The laws on the integers."""
 
 from __future__ import annotations
 
@@ -6,17 +6,7 @@ from typing import Any, Unpack
 
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.declarations import ONE, THREE, TWO, discrete
-from fetchbit.samplers.types import (
-    Bytes,
-    Int,
-    Ints,
-    Numbers,
-    Range,
-    Real,
-    Reals,
-    Size,
-    Value,
-)
+from fetchbit.samplers.types import Bytes, Int, Ints, Numbers, Range, Real, Reals, Size, Value
 
 
 def _centre(loc: Numbers) -> dict[str, Any]:
@@ -90,3 +80,10 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     ) -> Any:
         """Any integer k in exact proportion to exp(-|k - loc| / scale), for its entropy."""
         return self._sample("discrete_laplace", size, {"scale": scale, **_centre(loc), **options})
+
+    @discrete(THREE, whole=("expr",))
+    def pmf(
+        self, expr: str, low: Numbers, high: Numbers, size: Size = None, **options: Unpack[Range]
+    ) -> Any:
+        """k in `low`..`high`, ends included, in exact proportion to `expr`. Costs the entropy."""
+        return self._sample("pmf", size, {"expr": expr, "low": low, "high": high, **options})

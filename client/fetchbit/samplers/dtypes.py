@@ -1,24 +1,18 @@
 """NumPy's `dtype` and `out`. The engine knows neither."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fetchbit.arrays import np
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.numbers import as_array, is_array, plain
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 SINGLE_BITS = 24  # significant bits of a float32
 
 
 def integer_type(name: Any, params: dict[str, Any]) -> Any:
     """The dtype, if the whole range fits it: to refuse only drawn values would bias the rest."""
-    from fetchbit.arrays import np
-
     dtype = _dtype(name, "an integer type")
     if dtype.kind == "O":
         return dtype
@@ -88,8 +82,6 @@ def unit_floats(draw: Draw) -> None:
 
 def _fill(draw: Draw, out: Any, dtype: Any) -> None:
     """Have the result go into `out`, once all of it is drawn."""
-    from fetchbit.arrays import np
-
     if not isinstance(out, np.ndarray):
         raise InvalidType(f"out must be an array, not {type(out).__name__}")
     if not out.flags.writeable:
@@ -103,7 +95,7 @@ def _fill(draw: Draw, out: Any, dtype: Any) -> None:
         raise InvalidRequest(
             f"out has shape {out.shape}, but the result has {draw.shape + variate}"
         )
-    draw.convert = partial(_copy_to, out)
+    draw.convert = partial(stored, out)
 
 
 def _variate_shape(draw: Draw) -> tuple[int, ...]:
@@ -117,14 +109,15 @@ def _variate_shape(draw: Draw) -> tuple[int, ...]:
     return (length,) if type(length) is int else ()
 
 
-def _copy_to(out: NDArray[Any], drawn: NDArray[Any]) -> NDArray[Any]:
+def stored(out: Any, drawn: Any) -> Any:
+    """The result of a call that may have an `out`."""
+    if out is None:
+        return drawn
     out[...] = drawn
     return out
 
 
 def _dtype(name: Any, wanted: str) -> Any:
-    from fetchbit.arrays import np
-
     try:
         return np.dtype(name)
     except (TypeError, ValueError):

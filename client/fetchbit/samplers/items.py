@@ -1,18 +1,15 @@
 """Choices and orders of the caller's items. The engine draws only their indices."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Mapping, MutableSequence, Sequence, Set
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fetchbit.arrays import Array, np
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.calls import Draw
-from fetchbit.samplers.numbers import is_array
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from fetchbit.samplers.dtypes import stored
+from fetchbit.samplers.numbers import is_array, refuse_long_range
 
 
 def choice(draw: Draw) -> None:
@@ -25,14 +22,32 @@ def choice(draw: Draw) -> None:
             if not is_array(params[name]):
                 raise InvalidRequest(f"{name} must be a list or an array of weights")
             params.setdefault("a", len(params[name]))
-    _index(draw, "a")
+    index_items(draw)
 
 
 def permutation(draw: Draw) -> None:
-    _index(draw, "x")
+    index_items(draw, "x")
 
 
-def _index(draw: Draw, name: str) -> None:
+def label_items(draw: Draw) -> None:
+    """The engine arranges labels: for each item, the place of the first that is like it."""
+    items: Any = draw.params.get("items")
+    items = draw.params["items"] = list(items) if isinstance(items, str) else items
+    if not is_array(items):
+        raise InvalidType("items must be a list, an array or a word")
+    index_items(draw, "items")
+    refuse_long_range("items", items)
+    firsts: dict[Any, int] = {}
+    labels = draw.params["items"] = []
+    for place, item in enumerate(items.tolist() if hasattr(items, "tolist") else items):
+        try:
+            key = type(item), tuple(item) if type(item) is list else item
+            labels.append(firsts.setdefault(key, place))
+        except TypeError:  # to count it as unlike any other costs bits, but changes no chance
+            labels.append(place)
+
+
+def index_items(draw: Draw, name: str = "a") -> None:
     """Put the number of items in the place of the items, and map the indices drawn back."""
     items = draw.params.get(name)
     axis = draw.params.pop("axis", 0)
@@ -74,15 +89,13 @@ def _from_sequence(items: Sequence[Any], drawn: Any) -> Any:
     if isinstance(drawn, int):
         return items[drawn]
     if 4 * drawn.size < len(items) and {*map(type, items)} == {str} and "\0" not in "".join(items):
-        from fetchbit.arrays import np
-
         # A few words of many. The type is that of all of them, which are slow to convert.
         words = [items[index] for index in drawn.flat]
         return np.array(words, f"U{max(1, max(map(len, items)))}").reshape(drawn.shape)
     return _from_array(_item_array(items), 0, drawn)
 
 
-def _from_array(items: NDArray[Any], axis: int, drawn: Any) -> Any:
+def _from_array(items: Array, axis: int, drawn: Any) -> Any:
     if isinstance(drawn, int):
         is_simple = items.ndim == 1 and items.dtype.kind in "biufcSU"
         return items.item(drawn) if is_simple else items.take(drawn, axis)
@@ -93,8 +106,6 @@ def _from_array(items: NDArray[Any], axis: int, drawn: Any) -> Any:
 
 def _item_array(items: Any) -> Any:
     """The array NumPy would make, unless that changes an item, as 1 in [1, "a"] becomes "1"."""
-    from fetchbit.arrays import np
-
     if hasattr(items, "__array__"):
         return np.asanyarray(items)
     items = list(items)
@@ -114,7 +125,7 @@ def _item_array(items: Any) -> Any:
     return array
 
 
-def _axis(array: NDArray[Any], axis: Any) -> int:
+def _axis(array: Array, axis: Any) -> int:
     try:
         return range(array.ndim)[operator.index(axis)]
     except TypeError:
@@ -146,7 +157,7 @@ def shuffle(draw: Draw) -> None:
         raise InvalidType("x must be a list or a writable array; permutation makes a copy")
 
 
-def _reorder_array(items: NDArray[Any], axis: int, order: NDArray[Any]) -> None:
+def _reorder_array(items: Array, axis: int, order: Array) -> None:
     items[...] = items.take(order, axis)
 
 
@@ -160,8 +171,6 @@ def _reorder_sequence(items: MutableSequence[Any], order: Any) -> None:
 
 
 def permuted(draw: Draw) -> None:
-    from fetchbit.arrays import np
-
     params = draw.params
     if draw.shape is not None:
         raise InvalidRequest("permuted takes no size")
@@ -186,14 +195,7 @@ def permuted(draw: Draw) -> None:
     draw.convert = partial(_from_slices, items, axis, out)
 
 
-def _from_slices(items: Any, axis: int | None, out: Any, orders: NDArray[Any]) -> Any:
-    from fetchbit.arrays import np
-
+def _from_slices(items: Any, axis: int | None, out: Any, orders: Array) -> Any:
     if axis is None:
-        result = items.take(orders).reshape(items.shape)
-    else:
-        result = np.take_along_axis(items, np.moveaxis(orders, -1, axis), axis)
-    if out is None:
-        return result
-    out[...] = result
-    return out
+        return stored(out, items.take(orders).reshape(items.shape))
+    return stored(out, np.take_along_axis(items, np.moveaxis(orders, -1, axis), axis))

@@ -1,4 +1,4 @@
-"""Laws whose variates are vectors. The last axis of a result holds the coordinates."""
+"""Random vectors, combinatorial objects and mixtures. A variate lies along the last axis."""
 
 from __future__ import annotations
 
@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, Unpack, cast
 
+from fetchbit.arrays import np
 from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.declarations import law
 from fetchbit.samplers.dtypes import floats
+from fetchbit.samplers.items import index_items, label_items
 from fetchbit.samplers.types import (
     Bytes,
+    Floats,
     Int,
     Ints,
     Norms,
@@ -45,8 +48,6 @@ def _multivariate_normal(draw: Draw) -> None:
 
 def _is_invalid(params: Mapping[str, Any]) -> bool:
     """NumPy's test of a covariance, in doubles. It decides only a warning, which no reply holds."""
-    from fetchbit.arrays import np
-
     try:
         cov, tol = np.array(params["cov"], float), float(params.get("tol", 1e-8))
         if cov.ndim != 2 or not np.isfinite(cov).all():
@@ -61,6 +62,8 @@ def _is_invalid(params: Mapping[str, Any]) -> bool:
 
 
 class MultivariateLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
+    """Each object but a weighted subset is exactly uniform, and costs log2 of their count."""
+
     @law(ranks={"pvals": 1}, length="pvals")
     def multinomial(
         self, n: Numbers, pvals: Numbers, size: Size = None, **options: Unpack[Options]
@@ -119,3 +122,48 @@ class MultivariateLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
             Reals,
             self._sample("multivariate_normal", size, {**params, "method": method, **options}),
         )
+
+    @law(whole=("k",), length="k", prepare=index_items)
+    def subset(self, a: Any, k: int, size: Size = None) -> Value:
+        """`k` of the items of `a`, or of the integers below `a`, in their given order."""
+        return cast(Value, self._sample("subset", size, {"a": a, "k": k}))
+
+    @law(ranks={"p": 1}, whole=("k",), length="k")
+    def weighted_subset(self, p: Numbers, k: int, size: Size = None) -> Ints:
+        """`k` sorted indices by the ordered pivotal design: i with chance k p[i] / sum(p)."""
+        return cast(Ints, self._sample("weighted_subset", size, {"p": p, "k": k}))
+
+    @law(whole=("items",), length="items", prepare=label_items)
+    def arrangement(self, items: Any, size: Size = None) -> Value:
+        """One of the distinct orders of `items`, which may repeat."""
+        return cast(Value, self._sample("arrangement", size, {"items": items}))
+
+    @law(length="a", prepare=index_items)
+    def derangement(self, a: Any, size: Size = None) -> Value:
+        """An order of the items of `a`, or of the integers below `a`, with none in its place."""
+        return cast(Value, self._sample("derangement", size, {"a": a}))
+
+    @law(whole=("k",), length="k")
+    def composition(self, n: Numbers, k: int, size: Size = None) -> Ints:
+        """`k` whole numbers from 0 up whose sum is `n`."""
+        return cast(Ints, self._sample("composition", size, {"n": n, "k": k}))
+
+    @law(whole=("n",), length="n")
+    def partition(self, n: int, size: Size = None) -> Ints:
+        """Positive integers in falling order with sum `n`. With `size`, zeros pad each to `n`."""
+        return cast(Ints, self._sample("partition", size, {"n": n}))
+
+    @law(whole=("n",), length="n")
+    def set_partition(self, n: int, size: Size = None) -> Ints:
+        """The block of each of `n` items. Blocks are numbered from 0 as they first appear."""
+        return cast(Ints, self._sample("set_partition", size, {"n": n}))
+
+    @law(whole=("n",), length="n")
+    def dyck_word(self, n: int, size: Size = None) -> Ints:
+        """2 `n` steps of 1 and -1 whose sums stay at 0 or above, and end at 0."""
+        return cast(Ints, self._sample("dyck_word", size, {"n": n}))
+
+    @law(whole=("parts",), prepare=floats)
+    def mixture(self, parts: Any, size: Size = None, **options: Unpack[Floats]) -> Value:
+        """One of `parts`, by weight. Each is (weight, number) or (weight, {"law": NAME, ...})."""
+        return cast(Value, self._sample("mixture", size, {"parts": parts, **options}))

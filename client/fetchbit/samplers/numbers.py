@@ -4,8 +4,6 @@ NumPy rounds when it meets a mixed list, such as [2**60 + 1, 0.5], so a list rea
 objects, or once every entry is known to be of one type that fits.
 """
 
-from __future__ import annotations
-
 import contextlib
 import operator
 import reprlib
@@ -13,13 +11,11 @@ from collections.abc import Iterable, Mapping, Sequence, ValuesView
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fetchbit.arrays import Array, np
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.wire import has_numpy
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 PLAIN = frozenset({int, float, str, bool, Fraction, type(None)})
 are_numbers = frozenset({int, float}).issuperset  # of an iterable of types
@@ -60,7 +56,7 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
         if value.ndim == 1 and value.dtype != object and len(value) >= _SHORTEST_TYPED:
             return value.copy()  # a stream, or the engine of a Local, may keep it
         value = value.tolist()
-    _refuse_long_range(name, value)
+    refuse_long_range(name, value)
     kinds = set(map(type, value))
     is_long = len(value) >= _SHORTEST_TYPED and has_numpy()
     if is_long and (typed := _typed(value, kinds)) is not None:
@@ -70,12 +66,10 @@ def plain(name: str, value: Any, depth: int = 0) -> Any:
     return [plain(name, entry, depth + 1) for entry in value]
 
 
-def as_array(name: str, value: Any) -> NDArray[Any]:
+def as_array(name: str, value: Any) -> Array:
     """`value` as a contiguous array of int64, uint64, float64 or the caller's own objects."""
-    from fetchbit.arrays import np
-
     if not (hasattr(value, "__array__") or type(value) is memoryview):
-        _refuse_long_range(name, value)
+        refuse_long_range(name, value)
         return _from_list(name, value if type(value) is list else list(value))
     if np.ma.is_masked(value):
         index = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
@@ -95,17 +89,13 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
 
 def check_room(shape: tuple[int, ...], width: int, name: str = "size") -> None:
     """Untouched pages cost nothing, and a refusal now wastes no bits."""
-    from fetchbit.arrays import np
-
     try:
         np.empty((*shape, width))
     except (MemoryError, ValueError, OverflowError):
         raise InvalidRequest(f"{name} is too large for this process's memory", name) from None
 
 
-def _from_list(name: str, values: list[Any]) -> NDArray[Any]:
-    from fetchbit.arrays import np
-
+def _from_list(name: str, values: list[Any]) -> Array:
     kinds = set(map(type, values))
     if (typed := _typed(values, kinds)) is not None:
         return typed
@@ -121,7 +111,7 @@ def _from_list(name: str, values: list[Any]) -> NDArray[Any]:
         raise InvalidRequest(f"{name} has rows of different lengths") from None
 
 
-def _narrowed(objects: NDArray[Any]) -> NDArray[Any]:
+def _narrowed(objects: Array) -> Array:
     """An array of objects as machine numbers, if every entry keeps its value."""
     values = objects.ravel().tolist()
     kinds = set(map(type, values))
@@ -134,9 +124,7 @@ def _narrowed(objects: NDArray[Any]) -> NDArray[Any]:
     return objects if typed is None else typed.reshape(objects.shape)
 
 
-def _typed(values: Any, kinds: set[type]) -> NDArray[Any] | None:
-    from fetchbit.arrays import np
-
+def _typed(values: Any, kinds: set[type]) -> Array | None:
     if kinds <= {float, np.float64}:
         return np.fromiter(values, np.float64, len(values))
     if kinds <= {int, np.int64}:
@@ -147,7 +135,7 @@ def _typed(values: Any, kinds: set[type]) -> NDArray[Any] | None:
     return None
 
 
-def _refuse_long_range(name: str, value: object) -> None:
+def refuse_long_range(name: str, value: object) -> None:
     if isinstance(value, range) and value[_LONGEST_RANGE:]:
         raise InvalidRequest(f"{name} has more than {_LONGEST_RANGE:,} entries")
 

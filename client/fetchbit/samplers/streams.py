@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from fetchbit import forks
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers.calls import Batch, Draw, Listed
+from fetchbit.samplers.calls import Batch, Draw, listed
 from fetchbit.samplers.core import Core
 from fetchbit.wire import has_numpy
 
@@ -43,7 +43,7 @@ class _Buffered:
         draw = self._draw
         if self._in_batches:
             count = how_far_ahead(self._fetched, draw.width())
-            batch = Batch(draw, (count,)) if has_numpy() else Listed(draw, count)
+            batch = Batch(draw, (count,)) if has_numpy() else listed(draw, count)
             return self._client._gather(batch)
         return self._client._run(draw)
 

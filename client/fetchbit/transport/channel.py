@@ -15,7 +15,7 @@ import zmq
 from fetchbit import wire
 from fetchbit.errors import DaemonUnavailable
 from fetchbit.transport import endpoints
-from fetchbit.transport.routes import Route
+from fetchbit.transport.endpoints import Route
 
 _T = TypeVar("_T")
 Socket: TypeAlias = "zmq.Socket[bytes]"

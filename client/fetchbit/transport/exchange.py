@@ -28,7 +28,7 @@ from fetchbit.transport.channel import (
     Steps,
     Stopwatch,
 )
-from fetchbit.transport.routes import Route, routes_to
+from fetchbit.transport.endpoints import Route, routes_to
 
 WINDOW = 2  # requests in flight: the daemon has the next at hand when it has drawn one
 # The least wait for a daemon that is not there: enough for one to start, and soon enough to say so.
