@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.methods.varying import reals
 from fetchbitd.methods.varying.counts import Counts
@@ -21,12 +22,12 @@ def form_of(name):
     return getattr(law.varying and law.varying(True, **options), "form", None)
 
 
-def traced_anew(name, has_ends=False, **options):
+def traced_anew(name, has_ends=False, precision=0):
     """A method whose programs have not been traced yet, so that patched constants reach them."""
     if CATALOGUE[name].masses:
         return Counts(form_of(name), has_ends)
     reals._formulas.cache_clear()
-    method = Reals(form_of(name), has_ends, **options)
+    method = Reals(form_of(name), has_ends, Accuracy(bits=precision))
     reals._formulas.cache_clear()
     return method
 

@@ -49,7 +49,7 @@ class Bound:
         cost = method.call_cost + method.row_cost * max(count, session.total)
         if method.call_cost or count > MOST_ROWS:
             cost = session.charge(self._history_key(params, most[0]), cost)
-        if cost >= self.law.table_cost:
+        if cost >= self.law.table_cost and not self._is_dear(session, params, most[0]):
             return None
         # 3. A value is not plainly valid, or passes a limit. The plan will say which.
         if (values := shared_values(self.law, params)) is None:
@@ -61,6 +61,18 @@ class Bound:
             return None
         # 4. The method does not serve these values, or would waste bits on them.
         return rows if method.is_thrifty(values) and np.all(method.serves(rows)) else None
+
+    def _is_dear(self, session: Session, params: Mapping[str, Any], most_entries: int) -> bool:
+        """Whether these values' table costs more than the law's usual one, and is not earned yet.
+
+        The excess is taken off their history once, so prepared calls need not know of it.
+        """
+        key, usual = self._history_key(params, most_entries), self.law.table_cost
+        if session.charge((key, "dear"), 1) > 1 or not self.method:
+            return False
+        values = shared_values(self.law, params)
+        excess = usual * (self.method.table_factor(values) - 1) if values else 0
+        return excess > 0 and session.charge(key, -excess) < usual
 
     @property
     def calls_for_a_table(self) -> int:

@@ -106,6 +106,7 @@ class Density:
     parameters: tuple[Value, ...] = field(init=False)
 
     is_in_logs = False  # whether `log_at` and `slope_at` take t = log z, or t = z
+    is_curved = True  # whether `jacobian` varies
 
     def curve(self, y: Value) -> Value:
         raise NotImplementedError
@@ -169,6 +170,8 @@ class OnTheLine(Density):
     derivative: Function
     centre: Value = 0
 
+    is_curved = False
+
     def curve(self, y: Value) -> Value:
         return self.log_density(y)
 
@@ -196,6 +199,8 @@ class HeavyTailed(OnTheLine):
     """Here `log_density` and `derivative` are those of z. Its tails may fall as a power."""
 
     width: Value = 1
+
+    is_curved = True
 
     def curve(self, y: Value) -> Value:
         sinh = _sinh(y)
@@ -418,6 +423,15 @@ class Scaled:
         if isinstance(z, int | float) and z in (0, -math.inf, math.inf):
             return z or self.loc
         return (z if _is_one(self.scale) else z * self.scale) + self.loc
+
+    def x_at(self, y: Value) -> Value:
+        return self.place(self.density.place(y))
+
+    def x_in_parts(self, y: Ball) -> tuple[Number, Ball]:
+        """A double, and a ball for the rest. Where x is far from 0, that has a smaller error."""
+        if _is_one(self.scale) and isinstance(self.loc, int) and not self.loc:
+            return self.density.place_in_parts(y)
+        return mid(self.loc), self.density.place(y) * self.scale + Ball(0, Ball.of(self.loc).radius)
 
 
 def _is_one(number: Value) -> bool:

@@ -15,7 +15,35 @@ from fetchbitd.pool.table import Array
 DOUBLE_PRECISION = 53
 DOUBLE_FINEST = -1074  # the least positive double is 2 to this power
 DOUBLE_BITS = 1024  # and every finite one is under 2 to this
+EPS_BITS = 399  # an eps within 2^±399 keeps its products well inside the doubles
 TIE_BITS = 1344  # past its last digit, to which an irrational number is told from a tie
+
+# The default accuracy: this share of the law's scale, and where the range ends at zero, so many
+# significant bits. A logarithm is then right to 1e-9.
+DEFAULT_EPS, DEFAULT_BITS = power_of_two(-40), 30
+
+
+class Accuracy(NamedTuple):
+    """What a double is owed: an error of `eps`, rounding to `bits`, or else the default."""
+
+    eps: float = 0.0
+    bits: int = 0
+
+    @property
+    def is_default(self) -> bool:
+        return not (self.eps or self.bits)
+
+    @staticmethod
+    def of(eps: Real | None, precision: int | None, **others: object) -> "Accuracy | None":
+        """None for `exact`, `dim` and `norm`, and for options that a plan would refuse."""
+        if any(value is not None and value is not False for value in others.values()):
+            return None
+        if eps is None:
+            return Accuracy(0.0, precision or 0) if (precision or 0) <= DOUBLE_PRECISION else None
+        if precision or abs(eps.log2()) >= EPS_BITS:
+            return None
+        under = float(eps)
+        return Accuracy(under if eps.rational == mpq(under) else under * (1 - 2.0**-51))
 
 
 class Format(NamedTuple):

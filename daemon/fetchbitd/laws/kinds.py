@@ -9,12 +9,14 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, compare
 from fetchbitd.graphs.atoms import Masses
 from fetchbitd.graphs.densities import Scaled, Value
+from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.graphs.masses import MassFunction
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import Parameter
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.varying.counts import Counts
+from fetchbitd.methods.varying.reals import Reals
 from fetchbitd.methods.varying.rows import RowMethod
 from fetchbitd.methods.varying.tails import Tails as Tails
 from fetchbitd.plans.continuous import Standard, continuous_plan
@@ -22,10 +24,10 @@ from fetchbitd.plans.discrete import TREES, masses_plan
 from fetchbitd.plans.located import Columns, Located, by_ends, by_loc_and_scale, by_scale
 from fetchbitd.plans.plan import Method, Plan, check_size
 from fetchbitd.plans.shaped import Shaped
-from fetchbitd.plans.varying import under_a_hat
 
 BY_CDF = ("inversion", "bisection", "discretization", "rejection")
 BY_DENSITY = ("rejection",)
+TABLE_COST = 12_000.0  # microseconds, for a density that does not span many binades
 
 # A law with just these parameters only moves and stretches one density, so one table serves it.
 _COLUMNS: dict[tuple[str, ...], Callable[..., Columns]] = {
@@ -82,6 +84,7 @@ def density_law(
     statement: Callable[..., Scaled],
     methods: tuple[str, ...] = BY_DENSITY,
     scale: str = "scale",
+    hat_takes_ends: bool = True,
 ) -> Law:
     """A law that states its density. It gets tables, and needs none when its parameters change.
 
@@ -93,14 +96,18 @@ def density_law(
         return Shaped(statement(*(values[name] for name in names)))
 
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
-        method = None
+        if (accuracy := Accuracy.of(**options)) is None:
+            return None
         if names in _COLUMNS:
-            standard = shaped(**{each.name: each.value_in({}) for each in parameters})
-            method = Located.of(standard.shape, _COLUMNS[names], has_ends, **options)
-        return method or under_a_hat(statement, has_ends, **options)
+            shape = shaped(**{each.name: each.value_in({}) for each in parameters}).shape
+            if shape.is_flat or not has_ends:
+                return Located(shape, _COLUMNS[names], accuracy, has_ends)
+        return Reals(statement, has_ends, accuracy) if not has_ends or hat_takes_ends else None
 
     law = continuous_law(name, summary, parameters, shaped, methods, scale)
-    return replace(law, shaped=shaped, varying=varying if parameters else None)
+    return replace(
+        law, shaped=shaped, varying=varying if parameters else None, table_cost=TABLE_COST
+    )
 
 
 def require_order(message: str, low: Value, high: Value, is_strict: bool = False) -> None:

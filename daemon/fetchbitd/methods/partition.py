@@ -26,6 +26,7 @@ MOST_CUTS = 9  # of stairs: more pieces would lose more to rounding than their f
 USUAL_CAPS = 80  # over the slabs' number squared: twice the share of a normal law that stairs leave
 FEWEST_ON_BALLS = 4  # boxes of a round: intervals are as quick for fewer
 MOST_AT_ONCE = 2**11  # boxes to split in a round: about a millisecond, on balls
+MOST_SLOPED = 2**14  # slabs: a tenth of a second on balls, and some seconds on intervals
 DECAYS = mpfr(2**-8), mpfr(1 - 2**-12)  # of a tail's area by octave: more would make slow draws
 
 
@@ -80,8 +81,9 @@ def _total(values: Array, exponents: Array) -> mpfr:
 class Partition:
     """The result of splitting the largest caps about `splits` times, and until floors hold enough.
 
-    With `most_splits`, a cap counts as what stairs will leave of it, and splitting goes on so far
-    while the caps are larger than a usual law's. The result depends on these arguments alone.
+    With `most_splits`, a cap counts as what stairs will leave of it, and splitting goes on while
+    the caps are larger than a usual law's, until intervals have done so many splits. The result
+    depends on these arguments alone.
 
     Each slab has an entry in `indices`, `shifts` and `bounds`.
     """
@@ -89,6 +91,7 @@ class Partition:
     def __init__(self, graph: Graph, splits: int, most_splits: int = 0) -> None:
         self._graph, self._for_stairs = graph, most_splits > 0
         self._memo: Memo = {}
+        self._slow = 0  # boxes that intervals have bounded
         # A column for each box so far: its shift, the logarithms of the areas of its floor and cap,
         # and its `Bounds`. One that has been split is left with no height.
         self._columns, self._boxes, self._count = np.empty((10, 0)), np.empty(0, object), 0
@@ -128,10 +131,12 @@ class Partition:
             if done >= next_check:
                 floor_area, total = self._areas()
                 if total <= _UP.mul(floor_area, 1 + self._graph.cap_ratio) and (
-                    done >= most_splits or self._caps_over(floor_area) * splits**2 <= USUAL_CAPS
+                    self._slow >= 2 * most_splits
+                    or done >= MOST_SLOPED
+                    or self._caps_over(floor_area) * splits**2 <= USUAL_CAPS
                 ):
                     return
-                if done > max(splits, most_splits) + self._graph.spare_splits:
+                if done > max(splits, most_splits and MOST_SLOPED) + self._graph.spare_splits:
                     raise self._graph.refusal()
                 next_check = done + done // 8 + 4
             checkpoint()
@@ -188,7 +193,7 @@ class Partition:
         self._columns[:, start : self._count] = [shifts, *logs, *found]
 
     def _on_intervals(self, index: int, shift: int) -> Bounds:
-        graph = self._graph
+        graph, self._slow = self._graph, self._slow + 1
         heights = graph.enclose(index, shift, HEIGHT_BITS, self._memo)
         if heights.hi == INFINITY and ((graph.atomic and not shift) or shift <= graph.least_shift):
             raise graph.refusal((index, shift))

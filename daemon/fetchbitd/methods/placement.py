@@ -15,6 +15,7 @@ from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import Floats
 from fetchbitd.graphs.shape import Ends
+from fetchbitd.methods.fallback import to_double
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool import loops
 from fetchbitd.pool.calls import Caller, Prepared
@@ -67,10 +68,7 @@ class Placement:
         if self._exact_bits is not None:
             x = min(max(x, self._low), self._high)
             return Fraction(int(x.numerator), int(x.denominator))
-        try:
-            return float(min(max(int(x.numerator) / int(x.denominator), self._low), self._high))
-        except OverflowError:
-            return float(min(max(math.inf if x > 0 else -math.inf, self._low), self._high))
+        return float(min(max(to_double(x), self._low), self._high))
 
     def _by_integers(self, digits: int, exponent: int) -> float | None:
         """`one` of digits·2^exponent with no fractions, if it is a double inside the ends."""
@@ -250,7 +248,7 @@ def _double_from(bound: mpq, is_strict: bool) -> float:
     """The least double at or above `bound`."""
     if abs(bound) > _LARGEST_DOUBLE:
         return math.inf if bound > 0 else -math.inf
-    near = int(bound.numerator) / int(bound.denominator)
+    near = to_double(bound)
     is_inside = mpq(near) > bound or (mpq(near) == bound and not is_strict)
     return near if is_inside else math.nextafter(near, math.inf)
 

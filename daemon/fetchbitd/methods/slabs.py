@@ -11,7 +11,7 @@ from gmpy2 import get_exp, mpq
 from fetchbitd.exact.doubles import U
 from fetchbitd.exact.real import power_of_two
 from fetchbitd.graphs.graph import Bounds, Box, Graph
-from fetchbitd.methods.partition import MOST_CUTS, Envelope, Partition, area
+from fetchbitd.methods.partition import MOST_CUTS, MOST_SLOPED, Envelope, Partition, area
 from fetchbitd.methods.settle import accepted_box, pick_cell
 from fetchbitd.methods.stairs import Bands, Stairs
 from fetchbitd.pacing import paced
@@ -22,7 +22,6 @@ from fetchbitd.pool.table import LEAST_ROTATED, Array, Table
 
 # These numbers trade set-up for waste. Any others would give the same law.
 FEWEST_CUTS = 7  # a slab with fewer cells than these make has an entry for each cell
-MOST_SLOPED = 2**14  # slabs: under 0.1 s of set-up on balls, and some seconds on intervals
 
 
 class _Floors(NamedTuple):
@@ -181,7 +180,7 @@ class Slabs(TableSampler):
 def _partition(graph: Graph, splits: int) -> Partition:
     """For stairs, whose caps fall with the square of the number of slabs. So few are needed.
 
-    A law that spreads over many octaves gets up to 16 times as many, to have caps as small.
+    A law that spreads over many octaves gets more, to have caps as small.
     """
     slabs = min(splits, 48 + math.isqrt(splits * (16 if splits <= 2**15 else 64)))
     return Partition(graph, slabs, min(16 * slabs, MOST_SLOPED))

@@ -8,6 +8,7 @@ from gmpy2 import mpq
 from fetchbitd.exact.real import ceil_log2, power_of_two
 from fetchbitd.graphs.floats import DOUBLE_FINEST, DOUBLE_PRECISION, Floats
 from fetchbitd.graphs.graph import Box
+from fetchbitd.methods.fallback import rounded, to_double
 from fetchbitd.methods.slabs import Slabs
 from fetchbitd.pool import loops
 from fetchbitd.pool.placing import Fineness, Row, place
@@ -16,26 +17,6 @@ from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import MAX_RESTARTS, Array, Table
 
 Column = Array | float  # a double for each row, in C order, or one for all
-
-MOST_ROUNDS = 4096  # each takes a bit or more, and no two doubles are 2^2100 ulps apart
-
-
-def round_uniform(pool: Pool, low: mpq, high: mpq, floats: Floats) -> mpq:
-    """The number nearest to a point uniform on (low, high), for about 2 bits over its entropy.
-
-    Fair bits narrow the range until all of it rounds to one number.
-    """
-    for _ in range(MOST_ROUNDS):
-        cell = floats.cell((low + high) / 2)
-        start, stop = floats.span(cell)
-        if start <= low and high <= stop:
-            return floats.value(cell)
-        widest = floats.split(floats.cell(max(-low, high)))[1]
-        count = max(ceil_log2(high - low) - widest - 1, 1)
-        width = (high - low) / (1 << count)
-        low += pool.bits(count) * width
-        high = low + width
-    raise stuck_source()
 
 
 class Spread(Sampler):
@@ -72,7 +53,7 @@ class Spread(Sampler):
         if not row.scale:
             if not fineness.bits:
                 return row.loc
-            return _double(Floats(fineness.bits, DOUBLE_FINEST).nearest(mpq(row.loc)))
+            return to_double(Floats(fineness.bits, DOUBLE_FINEST).nearest(mpq(row.loc)))
         return place(pool, *self.one(pool), row, fineness, self)
 
     def one(self, pool: Pool) -> Box:
@@ -91,14 +72,14 @@ class Spread(Sampler):
     def place(self, pool: Pool, index: int, shift: int, row: Row, fineness: Fineness) -> float:
         low, high = _range(index, shift, row, fineness)
         if fineness.bits:
-            return _double(round_uniform(pool, low, high, Floats(fineness.bits, DOUBLE_FINEST)))
+            return rounded(pool, (low, high), Floats(fineness.bits, DOUBLE_FINEST))
         tolerance = mpq(fineness.eps + fineness.ratio * row.scale)
         if not fineness.relative and high - low <= 2 * tolerance:
-            return _double((low + high) / 2)
+            return to_double((low + high) / 2)
         step = max(1 - ceil_log2(1 / tolerance), DOUBLE_FINEST)
         least_bits = 1 - math.frexp(fineness.relative)[1] if fineness.relative else None
         floats = Floats(DOUBLE_PRECISION, step, least_bits, DOUBLE_FINEST)
-        return _double(round_uniform(pool, low, high, floats))
+        return rounded(pool, (low, high), floats)
 
     def keeps(
         self, pool: Pool, index: int, shift: int, row: Row, fineness: Fineness, x: float, gap: float
@@ -113,10 +94,3 @@ def _range(index: int, shift: int, row: Row, fineness: Fineness) -> tuple[mpq, m
     length = (mpq(row.scale) + mpq(row.tail)) * mpq(fineness.step) * power_of_two(shift)
     low = mpq(row.loc) + index * length
     return low, low + length
-
-
-def _double(x: mpq) -> float:
-    try:
-        return int(x.numerator) / int(x.denominator)
-    except OverflowError:
-        return math.inf if x > 0 else -math.inf

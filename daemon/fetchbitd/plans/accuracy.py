@@ -8,39 +8,20 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, ceil_log2, compare, power_of_two
-from fetchbitd.graphs.floats import DOUBLE_BITS, DOUBLE_FINEST, DOUBLE_PRECISION, Floats, Rounding
+from fetchbitd.graphs.floats import (
+    DEFAULT_BITS,
+    DOUBLE_BITS,
+    DOUBLE_FINEST,
+    DOUBLE_PRECISION,
+    Floats,
+    Rounding,
+)
 from fetchbitd.graphs.shape import Ends
 
 if TYPE_CHECKING:
     from fetchbitd.plans.continuous import Standard
 
-DEFAULT_BITS = 30  # significant ones near zero: a logarithm is then right to 1e-9
 FINEST_BITS = 4096  # of eps under the scale: a certified quantile then takes milliseconds
-
-
-class Accuracy(NamedTuple):
-    """How near a result Y must be to a true variate X.
-
-    If `is_rounded`, Y is X rounded to `bits` significant bits. Otherwise |X - Y| is at most `eps`,
-    and at most 2^-bits·|X| if `bits` is given, plus one ulp where Y is a double.
-    """
-
-    eps: Real | None
-    bits: int | None
-    is_rounded: bool = False
-
-
-def accuracy_owed(
-    law: "Standard", eps: Real | None, precision: int | None, within: Ends | None = None
-) -> Accuracy:
-    """For one coordinate, before `dim` and `norm` take their share of eps."""
-    if precision is not None:
-        return Accuracy(None, precision, True)
-    if eps is not None:
-        return Accuracy(eps, None)
-    ends, placed = restrict(law, within)
-    eps = default_ratio(law, ends) * law.scale
-    return Accuracy(eps, _least_bits(law, ends, placed, eps))
 
 
 def check_precision(eps: Real | None, precision: int | None, exact: bool) -> None:
@@ -112,6 +93,7 @@ class Floating(NamedTuple):
     factor: Real
     ends: Ends
     is_open: bool = False
+    coarsest: Floats | None = None  # if other paths meet the same promise with fewer numbers
 
 
 def strictly_rounded(law: "Standard", precision: int, exact: bool, largest: float) -> Floating:
@@ -143,7 +125,10 @@ def floating_default(
         floats = Floats(DOUBLE_PRECISION, step, least_bits, DOUBLE_FINEST)
         rounding = Rounding(floats, law.loc, law.scale, min(largest, DOUBLE_BITS), False)
         is_open = law.is_open or piles_up[1]
-        return Floating(rounding, Real.of(1), without_zero(law, placed, DOUBLE_FINEST), is_open)
+        coarsest = max(1 + ceil_log2(mpq(eps.roughly().lo)), DOUBLE_FINEST)
+        inside = without_zero(law, placed, DOUBLE_FINEST)
+        fewest = Floats(DOUBLE_PRECISION, coarsest, least_bits, DOUBLE_FINEST)
+        return Floating(rounding, Real.of(1), inside, is_open, fewest)
     if least_bits is None:
         return None
 

@@ -10,7 +10,14 @@ from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.box import BoxDensity, Side
-from fetchbitd.graphs.floats import DOUBLE_BITS, DOUBLE_FINEST, DOUBLE_PRECISION, Rounding
+from fetchbitd.graphs.floats import (
+    DEFAULT_BITS,
+    DEFAULT_EPS,
+    DOUBLE_BITS,
+    DOUBLE_FINEST,
+    DOUBLE_PRECISION,
+    Rounding,
+)
 from fetchbitd.graphs.formula import most_slabs
 from fetchbitd.graphs.shape import LINE, ONE, ZERO, Ends
 from fetchbitd.methods.coordinates import Axis, Coordinates, EvenAxis, RoundedAxis
@@ -19,10 +26,9 @@ from fetchbitd.methods.parts import QuadtreeParts, TabledParts
 from fetchbitd.methods.placement import Placement, overflow
 from fetchbitd.methods.survey import SURVEY_SPLITS, Search
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.accuracy import DEFAULT_BITS, check_precision, floats_for, size_bits
+from fetchbitd.plans.accuracy import check_precision, floats_for, size_bits
 from fetchbitd.plans.bulk import bulk_of_slabs, narrowed
 from fetchbitd.plans.continuous import (
-    DEFAULT_EPS,
     SLACK_BITS,
     coordinate_share,
     exact_bits,

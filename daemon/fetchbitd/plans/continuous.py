@@ -12,8 +12,8 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, compare, power_of_two, to_real
+from fetchbitd.graphs.floats import DEFAULT_BITS, DEFAULT_EPS, DOUBLE_FINEST, Floats, Rounding
 from fetchbitd.graphs.floats import DOUBLE_BITS as DOUBLE_BITS
-from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
 from fetchbitd.graphs.shape import Ends, Pole
 from fetchbitd.methods.convolution import Deepened, FurtherDigits
 from fetchbitd.methods.placement import (
@@ -25,7 +25,6 @@ from fetchbitd.methods.placement import (
     too_precise,
 )
 from fetchbitd.plans.accuracy import (
-    DEFAULT_BITS,
     FINEST_BITS,
     Floating,
     check_precision,
@@ -40,7 +39,6 @@ from fetchbitd.plans.accuracy import size_bits as size_bits
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
 from fetchbitd.pool.sampler import Constant, Sampler
 
-DEFAULT_EPS = power_of_two(-40)  # times the law's scale
 COARSEST = power_of_two(64)  # a larger eps is met by this one, and saves nothing
 SLACK_BITS = 20  # of eps, left for rounding an irrational result to a fraction
 NEGLIGIBLE_OVERFLOW = 2.0**-40  # a chance: once in hours, at the fastest source's full rate
@@ -266,7 +264,7 @@ def _floating_plan(
     dim: int | None,
     recycle: bool,
 ) -> Plan:
-    rounding, factor, inside, is_open = floating
+    rounding, factor, inside, is_open, coarsest = floating
     floats, count = rounding.floats, dim or 1
     # An irrational factor or end is rounded far under the least step.
     bits = SLACK_BITS + 4 - floats.near.finest - min(int(factor.log2()), 0) if exact else None
@@ -278,13 +276,13 @@ def _floating_plan(
     size = value_bytes(bits, rounding.reach + factor.log2(), factor, *inside)
 
     @cache
-    def entropy() -> float:
-        return count * law.rounded_entropy(ends, rounding)
+    def entropy(numbers: Floats) -> float:
+        return count * law.rounded_entropy(ends, rounding._replace(floats=numbers))
 
     return Plan(
         way.build,
-        entropy,
-        lambda: entropy() if way.gives_cells else None,
+        lambda: entropy(coarsest or floats),
+        lambda: entropy(floats) if way.gives_cells else None,
         name,
         key=(law.key, ends.key, rounding.key, name, recycle),
         finish=lambda sampler: Placed(sampler, placement, dim),

@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Number, where
 from fetchbitd.graphs.cells import CellGraph
-from fetchbitd.graphs.floats import DOUBLE_PRECISION
+from fetchbitd.graphs.floats import DEFAULT_BITS, DEFAULT_EPS, Accuracy
 from fetchbitd.graphs.grid import Grid
 from fetchbitd.graphs.shape import Shape
 from fetchbitd.methods.partition import MOST_CUTS
 from fetchbitd.methods.slabs import Slabs
 from fetchbitd.methods.spreading import Column, Spread
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows
-from fetchbitd.plans.accuracy import DEFAULT_BITS
-from fetchbitd.plans.continuous import DEFAULT_EPS
 from fetchbitd.plans.plan import Plan, Setup
 from fetchbitd.plans.shaped import MOST_SLABS
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
@@ -30,6 +27,9 @@ FINE_STEP = 2.0**-39  # of the usual table: no slab is ever so narrow
 # With eps over this share of the scale, that table's pieces would hold too few cells to be thrifty.
 COARSE = 2.0**-26
 FEWEST_SHARED_BITS = 24  # of precision, likewise
+# So is a scale under this share of loc, as the doubles there are few. Rows that are many and alike
+# then get a table of their own.
+FEW_DOUBLES, MANY_ROWS = 2.0**-30, 2**10
 
 Columns = tuple[Column, Column, Column]
 
@@ -49,111 +49,94 @@ def by_ends(low: Any, high: Any) -> Columns:
     return low, width, (high - (width - taken)) - (low + taken)
 
 
-def _cut(low: Any, high: Any, least: Any, most: Any) -> tuple[Any, Any]:
-    """A uniform law within a range is uniform on the part that they share. NaN if that is empty."""
-    low, high = np.maximum(low, least), np.minimum(high, most)
-    return low, np.where(low < high, high, np.nan)[()]
-
-
-class _Within(RowMethod):
-    """A flat law with `within`."""
-
-    def __init__(self, whole: RowMethod) -> None:
-        self._whole = whole
-
-    def serves(self, rows: Rows) -> Array | bool:
-        if any(isinstance(value, Near) for value in rows.values):
-            return False
-        return self._whole.serves(rows._replace(values=_cut(*rows.values)))
-
-    def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        return self._whole.many(context, rows._replace(values=_cut(*rows.values)))
-
-
 class Located(RowMethod):
     """`columns` gives each row's loc and scale from the law's parameters.
 
-    The shape must have no pole and a peak near 0. A flat one is taken to leave out its upper end.
+    The shape must have no pole and a peak near 0. A flat one is taken to leave out its upper end,
+    and only a flat one may have `within`.
     """
 
     row_cost, call_cost = 0.02, 0
     _rows: Program | None = None
 
     def __init__(
-        self, shape: Shape, columns: Callable[..., Columns], eps: float | None, bits: int | None
+        self, shape: Shape, columns: Callable[..., Columns], accuracy: Accuracy, has_ends: bool
     ) -> None:
         assert not any(shape.poles)
-        self._shape, self._columns, self._eps = shape, columns, eps
-        is_default = eps is None and bits is None
+        self._shape, self._columns, self._has_ends = shape, columns, has_ends
+        (eps, bits), is_default = accuracy, accuracy.is_default
         self._fineness = Fineness(
             step=1.0 if shape.is_flat else FINE_STEP,
-            eps=eps or 0.0,
+            eps=eps,
             ratio=float(DEFAULT_EPS) if is_default else 0.0,
             relative=2.0**-DEFAULT_BITS if is_default and shape.support.low is not None else 0.0,
-            bits=bits or 0,
+            bits=bits,
         )
         cuts = min(max(bits - 21, 2), MOST_CUTS) if bits else MOST_CUTS  # pieces of many cells
         self._plan = _plan(shape, self._fineness.step, cuts)
-        self._is_open = shape.is_flat and bits is None
-        # Parameters that rows share are left to a table of their own where that is thriftier.
-        self._least_shared_scale = max((eps or 0) / COARSE, 1 / DOMAIN)
-        if bits and bits < FEWEST_SHARED_BITS:
-            self._least_shared_scale = math.inf
+        self._is_open = shape.is_flat and not bits
+        self._least_fine_scale = max(0 if shape.is_flat else eps / COARSE, 1 / DOMAIN)
+        self.serves_shared = not 0 < bits < FEWEST_SHARED_BITS  # their own table is thriftier
 
-    @staticmethod
-    def of(
-        shape: Shape, columns: Callable[..., Columns], has_ends: bool, **options: Any
-    ) -> RowMethod | None:
-        eps: Real | None = options["eps"]
-        bits = options["precision"]
-        if has_ends:
-            whole = Located.of(shape, columns, False, **options) if shape.is_flat else None
-            return whole and _Within(whole)
-        if options["exact"] or options["dim"] or (bits or 0) > DOUBLE_PRECISION:
-            return None
-        if eps is None:
-            return Located(shape, columns, None, bits)
-        if bits or abs(eps.log2()) >= math.log2(DOMAIN) - 1:
-            return None
-        near = Near.of(eps)
-        return Located(
-            shape, columns, near.mid - 2 * near.radius if isinstance(near, Near) else near, None
-        )
+    def _values(self, rows: Rows) -> tuple[Any, ...]:
+        """A uniform law within a range is uniform on the part that they share, if there is one."""
+        if not self._has_ends:
+            return rows.values
+        low, high, least, most = rows.values
+        low, high = np.maximum(low, least), np.minimum(high, most)
+        return low, np.where(low < high, high, np.nan)[()]
 
     def serves(self, rows: Rows) -> Array | bool:
         if any(isinstance(value, Near) for value in rows.values):
             return False
         with np.errstate(all="ignore"):
-            loc, scale, _ = self._columns(*rows.values)
-        least = self._least_shared_scale if rows.are_shared else 1 / DOMAIN
-        if least <= np.min(scale) and max(np.max(scale), np.max(loc), -np.min(loc)) < DOMAIN:
+            loc, scale, _ = self._columns(*self._values(rows))
+        least, most, lowest, highest = np.min(scale), np.max(scale), np.min(loc), np.max(loc)
+        is_alike = rows.size >= MANY_ROWS and least == most and lowest == highest
+        if is_alike and abs(lowest) * FEW_DOUBLES > most:
+            return False
+        if least >= 1 / DOMAIN and max(most, highest, -lowest) < DOMAIN:
             return True
-        is_tiny = (scale < least) & ((scale != 0) | rows.are_shared)
+        is_tiny = (scale < 1 / DOMAIN) & ((scale != 0) | rows.are_shared)
         return np.logical_not(is_tiny) & (scale < DOMAIN) & (np.abs(loc) < DOMAIN)
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        loc, scale, tail = (
+        values = self._values(rows)
+        columns = [
             np.ascontiguousarray(x, float) if np.ndim(x) else float(x)
-            for x in self._columns(*rows.values)
-        )
-        plan, fineness = self._plan, self._fineness
-        widest = float(np.max(scale))
-        if self._eps and self._eps > COARSE * widest and not self._shape.is_flat:
-            fineness = fineness._replace(step=_step_for(self._eps, widest))
-            plan = _plan(self._shape, fineness.step)
-        spread: Any = context.sampler(plan, rows.size)
-        out = spread.place_many(context.pool, rows.size, (loc, scale, tail), fineness)
+            for x in self._columns(*values)
+        ]
+        if np.min(columns[1]) >= self._least_fine_scale or not self._fineness.eps:
+            out = self._placed(context, rows.size, columns)
+        else:  # each quarter of a binade of scales gets a table that suits it
+            digits, powers = np.frexp(np.broadcast_to(columns[1], rows.size))
+            quarters = 4 * powers + (8 * digits).astype(int)
+            kinds = np.where(columns[1] < self._least_fine_scale, quarters, 2**14)
+            order, out = kinds.astype(np.int16).argsort(kind="stable"), np.empty(rows.size)
+            for places in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+                own = [np.take(x, places) if np.ndim(x) else x for x in columns]
+                out[places] = self._placed(context, len(places), own)
         if self._is_open:  # rounding to a double may have reached the upper end
-            low, high = rows.values
+            low, high = values
             if (is_at_end := out >= high).any():
                 np.copyto(out, np.nextafter(high, low), where=is_at_end)
         return out, NO_ROWS
+
+    def _placed(self, context: Context, size: int, columns: list[Any]) -> Array:
+        plan, fineness, widest = self._plan, self._fineness, float(np.max(columns[1]))
+        if fineness.eps and 0 < widest < self._least_fine_scale:
+            bits = STEP_BITS if size >= MANY_ROWS and np.min(columns[1]) == widest else 4
+            fineness = fineness._replace(step=_step_for(fineness.eps, widest, bits))
+            plan = _plan(self._shape, fineness.step)
+        spread: Any = context.sampler(plan, size)
+        out: Array = spread.place_many(context.pool, size, tuple(columns), fineness)
+        return out
 
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
     ) -> Prepared | None:
         spread, caller = context.in_use(self._plan, caller)
-        if spread is None:
+        if spread is None or self._has_ends:
             return None
         self._rows = self._rows or Program.of(self._row, len(arguments))
         details = self._rows.code, spread.table.arrays, self._fineness
@@ -162,14 +145,14 @@ class Located(RowMethod):
     def _row(self, *values: Number) -> list[Number]:
         """For a prepared call: the columns, with a scale of 0 if it is left, and an upper end."""
         loc, scale, tail = self._columns(*values)
-        is_served = (scale >= self._least_shared_scale) & (scale < DOMAIN) & (abs(loc) < DOMAIN)
+        is_served = (scale >= self._least_fine_scale) & (scale < DOMAIN) & (abs(loc) < DOMAIN)
         return [loc, where(is_served, scale, 0), tail, values[1] if self._is_open else math.inf]
 
 
-def _step_for(eps: float, scale: float) -> float:
-    """A step of few bits, such that a cell needs no dividing at this scale or any smaller one."""
+def _step_for(eps: float, scale: float, bits: int) -> float:
+    """A step of so many bits, so that a cell needs no dividing at this scale or a smaller one."""
     digits, exponent = math.frexp(min(2 * eps / max(scale, 1 / DOMAIN), 2.0**10) * (1 - 2.0**-8))
-    return math.ldexp(math.floor(digits * 2**STEP_BITS), exponent - STEP_BITS)
+    return math.ldexp(math.floor(digits * 2**bits), exponent - bits)
 
 
 def _plan(shape: Shape, step: float, cuts: int = MOST_CUTS) -> Plan:

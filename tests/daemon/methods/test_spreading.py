@@ -12,7 +12,8 @@ from scipy import stats
 from fetchbit import InvalidRequest
 from fetchbitd import Local
 from fetchbitd.graphs.floats import Floats
-from fetchbitd.methods.spreading import Spread, round_uniform
+from fetchbitd.methods.fallback import rounded
+from fetchbitd.methods.spreading import Spread
 from fetchbitd.pool import loops, placing
 from fetchbitd.pool.placing import Fineness, Row, place
 from support.bits import IdealPool, bits_used, fits, follows, noise, seeded
@@ -42,7 +43,7 @@ def assert_has_law(function, chances, least):
 def test_a_uniform_point_rounds_to_each_number_with_its_exact_chance():
     low, high, floats = mpq(-1, 3), mpq(22, 7), Floats(2, -3)
     chances = overlaps(low, high, floats)
-    assert_has_law(lambda pool: round_uniform(pool, low, high, floats), chances, 2**-24)
+    assert_has_law(lambda pool: rounded(pool, (low, high), floats), chances, 2**-24)
 
 
 @pytest.mark.parametrize(

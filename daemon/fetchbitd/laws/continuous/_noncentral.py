@@ -13,15 +13,15 @@ from fetchbitd.exact.enclosure import Function, Value, between, like
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.series import Series as Series
 from fetchbitd.graphs.densities import Density, Pole
+from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.laws.discrete.poisson import poisson
 from fetchbitd.laws.law import Law
 from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.reals import RealForm
+from fetchbitd.methods.varying.reals import RealForm, Reals
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.plans.shaped import Shaped
-from fetchbitd.plans.varying import under_a_hat
 from fetchbitd.pool.table import Array
 
 _COUNTS = Counts(poisson)
@@ -66,8 +66,8 @@ def as_a_mixture(law: Law, given: RealForm) -> Law:
                 Method("auto", True), Shaped(given(*values)), within=None, **options
             )
 
-        reals = None if has_ends else under_a_hat(given, False, **options)
-        return reals and _Mixture(reals, plan)
+        accuracy = None if has_ends else Accuracy.of(**options)
+        return accuracy and _Mixture(Reals(given, False, accuracy), plan)
 
     return replace(law, varying=varying)
 
@@ -93,6 +93,9 @@ class _Mixture(RowMethod):
 
     def is_thrifty(self, values: tuple[Any, ...]) -> bool:
         return self._reals.is_thrifty((*values, 0.0))
+
+    def table_factor(self, values: tuple[Any, ...]) -> float:
+        return 2 * self._reals.table_factor((*values, 0.0))
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         counts, left = _COUNTS.many(context, _means(rows))

@@ -1,7 +1,6 @@
 """The von Mises law of an angle: density ∝ exp(kappa cos(x - mu)) on [-pi, pi]."""
 
 import math
-from dataclasses import replace
 
 from fetchbitd.exact.enclosure import like
 from fetchbitd.exact.interval import Interval
@@ -13,7 +12,6 @@ from fetchbitd.laws.continuous.uniform import uniform
 from fetchbitd.laws.kinds import density_law, require_within_limit
 from fetchbitd.laws.parameters import SHAPE_BITS, real, shape
 from fetchbitd.methods.varying.hat import KNOTS
-from fetchbitd.plans.varying import under_a_hat
 
 BESSEL = Series(Real.of(1), None)  # at kappa^2 / 4, this is I0(kappa)
 FARTHEST_KNOT = 0.8  # from mu. See `vonmises_density`.
@@ -70,14 +68,11 @@ def vonmises(mu: Value, kappa: Value) -> Scaled:
     )
 
 
-_LAW = density_law(
+LAW = density_law(
     "vonmises",
     "an angle near mu, the bell curve of the circle; density ∝ exp(kappa cos(x - mu)) on [-pi, pi]",
     (real("mu"), shape("kappa", least=0)),
     vonmises,
     scale="min(1, 1024/sqrt(kappa))",
-)
-# With `within`, a range of x may be two arcs of y, or lie where no tangent is a hat.
-LAW = replace(
-    _LAW, varying=lambda ends, **rest: None if ends else under_a_hat(vonmises, ends, **rest)
+    hat_takes_ends=False,  # a range of x may be two arcs of y, or lie where no tangent is a hat
 )

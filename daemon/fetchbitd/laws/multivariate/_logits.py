@@ -12,6 +12,7 @@ from fetchbitd.exact.doubles import U
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Number, maximum
 from fetchbitd.graphs.densities import Scaled, logit_of_beta
+from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.methods.shares import LEAST_DOUBLE, Source, Tree, factors, shares_by_row
 from fetchbitd.methods.varying.reals import Reals
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
@@ -54,7 +55,7 @@ class HatLogits(Sampler):
     """Logits of one law to within `eps`, under a hat. If that declines the shapes, from `table`."""
 
     def __init__(self, a: Real, b: Real, eps: float, table: Callable[[], Source]) -> None:
-        self._shapes, self._hat = (Near.of(a), Near.of(b)), Reals(logit, False, eps)
+        self._shapes, self._hat = (Near.of(a), Near.of(b)), Reals(logit, False, Accuracy(eps))
         self._table = table
         self.nbytes = 4096
 
@@ -106,7 +107,7 @@ class ChangingAlphas(RowMethod):
         logits: Array = np.empty(splits.size)
         for block in blocks(splits.size):
             part = splits.take(block, block.stop - block.start)
-            logits[block] = Reals(logit, False, eps).many(context, part)[0]
+            logits[block] = Reals(logit, False, Accuracy(eps)).many(context, part)[0]
         logits = logits.reshape(-1, rows.size)
         are_left = np.isnan(logits).any(axis=0)
         logits[:, are_left] = 0
@@ -120,7 +121,7 @@ class ChangingAlphas(RowMethod):
             eps = error_of_a_logit(self._ratio or default_ratio(length), tree)
             alphas = [Argument(place, least=2 * LEAST, most=LARGE) for place in range(length)]
             add_up = part.call(Loop.VECTOR, False, alphas, _sums(length).code)
-            draw = Reals(logit, False, eps).prepare_near(part, [*map(Argument, range(4))])
+            draw = Reals(logit, False, Accuracy(eps)).prepare_near(part, [*map(Argument, range(4))])
             spread = caller.call(
                 Loop.VECTOR, False, [*map(Argument, range(length - 1))], _shares(length).code
             )

@@ -17,7 +17,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.densities import Density, density
-from fetchbitd.graphs.floats import DOUBLE_BITS
+from fetchbitd.graphs.floats import DEFAULT_EPS, DOUBLE_BITS
 from fetchbitd.graphs.grid import Grid
 from fetchbitd.graphs.shape import LINE, Shape
 from fetchbitd.laws.continuous.normal import normal_density
@@ -32,13 +32,7 @@ from fetchbitd.methods.placement import overflow
 from fetchbitd.methods.slabs import Slabs
 from fetchbitd.pacing import checkpoint, paced
 from fetchbitd.plans.accuracy import FINEST_BITS, size_bits
-from fetchbitd.plans.continuous import (
-    DEFAULT_EPS,
-    coordinate_share,
-    log2_ball,
-    rational_accuracy,
-    value_bytes,
-)
+from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy, value_bytes
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
 
 MOST_SLABS = 2**15  # of all the tables together

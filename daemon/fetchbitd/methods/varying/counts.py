@@ -1,7 +1,7 @@
 """Laws on the integers with no table: by a walk if they are narrow, and else under a hat."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,16 +11,11 @@ from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval
 from fetchbitd.exact.trace import Number, Trace, ceil, clip, floor, maximum, minimum, where
 from fetchbitd.graphs.masses import LARGEST, MassFunction, is_zero
+from fetchbitd.methods.fallback import outcome_past
 from fetchbitd.methods.varying import verify, walk
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import ACCEPTED, KNOTS, Tangent, Target, try_once
-from fetchbitd.methods.varying.hat_escape import (
-    FIELDS,
-    Exact,
-    Stretch,
-    until_accepted,
-)
-from fetchbitd.methods.varying.residuals import outcome_past
+from fetchbitd.methods.varying.hat_escape import FIELDS, Exact, accepted, until_accepted
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
 from fetchbitd.pool import programs
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
@@ -58,8 +53,8 @@ class Counts(RowMethod):
         left = np.flatnonzero(np.isnan(values))
         if len(left):
             wide = rows if len(left) == rows.size else rows.take(left, len(left))
-            exact_of = partial(self._exact, wide)
-            values[left] = drawn = until_accepted(pool, self._hat, wide, exact_of, _finish)
+            conclude = partial(self._conclude, pool, wide)
+            values[left] = drawn = until_accepted(pool, self._hat, wide, conclude)
             left = left[np.isnan(drawn)]
             values[left] = 0
         return values.astype(np.int64), left if len(left) else NO_ROWS
@@ -142,8 +137,9 @@ class Counts(RowMethod):
 
         return log_mass
 
-    def _exact(self, rows: Rows, row: int, _: Sequence[float]) -> Exact:
-        return Exact(self._log_mass(rows, row))
+    def _conclude(self, pool: Pool, rows: Rows, row: int, outputs: list[float]) -> float | None:
+        stretch = accepted(pool, outputs, Exact(self._log_mass(rows, row)))
+        return stretch and float(stretch[0])
 
     def _escape(self, rows: Rows, pool: Pool, row: int, floors: dict[int, int], offset: int) -> int:
         line = self._walk_operands.run(pool, rows.take(slice(row, row + 1), 1))[:, 0].tolist()
@@ -154,7 +150,3 @@ class Counts(RowMethod):
         for row, line in enumerate(self._walk_operands.run(pool, rows).T.tolist()):
             if line[0]:
                 walk.check(pool.depth, line, values[row], self._log_mass(rows, row))
-
-
-def _finish(row: int, outputs: Sequence[float], stretch: Stretch | None) -> float:
-    return outputs[FIELDS] if stretch is None else float(stretch[0])

@@ -1,18 +1,17 @@
 """The exact path behind hat.py, and the loop that tries until a point is accepted."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.interval import Interval, precision
+from fetchbitd.exact.interval import Interval, Precision, precision
+from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, unit
 from fetchbitd.methods.varying import verify
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import ACCEPTED, DECLINED, ESCAPED, REJECTED, Try
-from fetchbitd.methods.varying.residuals import BITS_A_ROUND, GUARD_BITS, MOST_ROUNDS
 from fetchbitd.methods.varying.rows import Rows
-from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import MAX_RESTARTS, Array
 
@@ -29,28 +28,26 @@ class Exact(NamedTuple):
     is_inside: Callable[[Interval], bool | None] = lambda _: True
 
 
-Stretch = tuple[mpq, mpq]
-# Given the row, the program's outputs, and a stretch in which the variate's place is uniform.
-Finish = Callable[[int, Sequence[float], Stretch | None], float]
-ExactOf = Callable[[int, Sequence[float]], Exact]
-
-
 def until_accepted(
-    pool: Pool, formula: Formula, rows: Rows, exact_of: ExactOf, finish: Finish
+    pool: Pool,
+    formula: Formula,
+    rows: Rows,
+    conclude: Callable[[int, list[float]], float | None],
+    variate: int = FIELDS,
 ) -> Array:
     """A variate for each row, or NaN if it is declined.
 
-    The formula's outputs are a `Try`, and then the variate, or NaN if `finish` must work it out.
+    The formula's first output is a try's status. Output `variate` is NaN unless the try is accepted
+    and finished. `conclude` takes a row and its outputs, and gives None if the try is rejected.
     """
     values, places = np.empty(rows.size), np.arange(rows.size)
     for _ in range(MAX_RESTARTS):
         is_first = len(places) == rows.size
         outputs = formula.run(pool, rows if is_first else rows.take(places, len(places)))
-        status, drawn = outputs[0], outputs[FIELDS]
-        unusual = np.arange(len(places)) if verify.IS_ON else np.flatnonzero(np.isnan(drawn))
-        is_open = verify.IS_ON | (status[unusual] >= ESCAPED)
-        for at in unusual[is_open].tolist():
-            value = conclude(pool, int(places[at]), outputs[:, at].tolist(), exact_of, finish)
+        status, drawn = outputs[0], outputs[variate]
+        unusual = np.flatnonzero((status != DECLINED) if verify.IS_ON else np.isnan(drawn))
+        for at in unusual[verify.IS_ON | (status[unusual] >= ESCAPED)].tolist():
+            value = conclude(int(places[at]), outputs[:, at].tolist())
             status[at], drawn[at] = (REJECTED, np.nan) if value is None else (ACCEPTED, value)
         values[slice(None) if is_first else places] = drawn
         places = places[unusual[status[unusual] == REJECTED]]
@@ -59,70 +56,41 @@ def until_accepted(
     raise stuck_source()
 
 
-def conclude(
-    pool: Pool, row: int, outputs: Sequence[float], exact_of: ExactOf, finish: Finish
-) -> float | None:
-    """The variate of one try. None if it is rejected, and NaN if it is declined."""
-    status, drawn = outputs[0], outputs[FIELDS]
-    if status == ESCAPED:
-        stretch = settle(pool, Try(*outputs[:FIELDS]), exact_of(row, outputs))
-        return None if stretch is None else finish(row, outputs, stretch)
-    if verify.IS_ON and status != DECLINED:
-        _verify(Try(*outputs[:FIELDS]), exact_of(row, outputs))
-    if status == REJECTED:
-        return None
-    if status == ACCEPTED and (drawn != drawn or verify.IS_ON):
-        return finish(row, outputs, None)
-    return drawn
+def accepted(pool: Pool, outputs: Sequence[float], exact: Exact) -> Stretch | None:
+    """If a try is accepted, a stretch of cells in which its point is uniform."""
+    attempt = Try(*outputs[:FIELDS])
+    if attempt.status == ESCAPED:
+        return settle(pool, attempt, exact)
+    if verify.IS_ON:
+        _verify(attempt, exact)
+    return unit(attempt.cell) if attempt.status == ACCEPTED else None
 
 
 def settle(pool: Pool, attempt: Try, exact: Exact) -> Stretch | None:
-    """Decides a draw by intervals. Fair bits narrow its height, and its place in its cell.
+    """Decides a draw by intervals. Fair bits narrow its height, and its place in its cell."""
 
-    If it is accepted, its place is uniform in the stretch that is returned.
-    """
-    if not attempt.length:
-        return None
-    place: Stretch | None = None
-    for bits, heights in _narrowing(pool, (mpq(attempt.point), mpq(attempt.point) + 1)):
-        prec = precision(GUARD_BITS + bits)
+    def judge(
+        prec: Precision, heights: Stretch, share: Stretch = (0, 0)
+    ) -> Stretch | Undecided | None:
         height = prec(*heights)
-        if height.lo >= attempt.whole:
+        if not attempt.length or height.lo >= attempt.whole:
             return None
-        boxes = -(-height / prec(attempt.whole)).log1p() / prec(attempt.rate)
+        boxes = -(-height / attempt.whole).log1p() / attempt.rate
         if boxes.lo >= attempt.length:
             return None
-        box = max(boxes.floor(), 0)
-        if not boxes.hi <= box + 1:
-            continue
+        if not boxes.hi <= (box := max(boxes.floor(), 0)) + 1:
+            return Undecided()
         cell = mpq(int(attempt.anchor) + int(attempt.direction) * box)
-        if exact.slope is None:
-            place = cell, cell
-        else:
-            place = narrowed(pool, place or (cell, cell + 1), BITS_A_ROUND)
-        stretch = prec(*place)
+        stretch = prec(*(place := (cell + share[0], cell + share[1])))
         if (is_inside := exact.is_inside(stretch)) is False:
             return None
         graph = _bottom(attempt, box, stretch) + _density(attempt, exact, stretch)
         if height.lo >= graph.hi:
             return None
-        if height.hi <= graph.lo and is_inside:
-            return place
-    raise stuck_source()
+        return place if height.hi <= graph.lo and is_inside else Undecided()
 
-
-def narrowed(pool: Pool, stretch: Stretch, bits: int) -> Stretch:
-    """One of 2^bits equal parts, chosen by fair bits."""
-    width = (stretch[1] - stretch[0]) / (1 << bits)
-    low = stretch[0] + width * pool.bits(bits)
-    return low, low + width
-
-
-def _narrowing(pool: Pool, stretch: Stretch) -> Iterator[tuple[int, Stretch]]:
-    for round_ in range(1, MOST_ROUNDS + 1):
-        checkpoint()
-        stretch = narrowed(pool, stretch, BITS_A_ROUND)
-        yield round_ * BITS_A_ROUND, stretch
+    found: Stretch | None = decide(pool, judge, unit(attempt.point), *[unit(0)] * bool(exact.slope))
+    return found
 
 
 def _bottom(attempt: Try, box: int, like: Interval) -> Interval:

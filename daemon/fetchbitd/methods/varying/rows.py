@@ -116,6 +116,10 @@ class RowMethod(ABC):
         """If not, these values go to a table when all rows share them."""
         return True
 
+    def table_factor(self, values: tuple[Any, ...]) -> float:
+        """How many times the law's usual table a table for these values would cost."""
+        return 1
+
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
     ) -> Prepared | None:

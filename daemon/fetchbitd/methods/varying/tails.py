@@ -29,24 +29,23 @@ from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Precision, precision
 from fetchbitd.exact.trace import Number, Trace, ceil, floor, maximum, minimum, where
 from fetchbitd.graphs.masses import LARGEST, PowerTail
+from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, unit
 from fetchbitd.methods.varying import verify
 from fetchbitd.methods.varying.formula import Formula
-from fetchbitd.methods.varying.hat import ACCEPTED, DECLINED, ESCAPED, REJECTED
-from fetchbitd.methods.varying.hat_escape import narrowed
-from fetchbitd.methods.varying.residuals import GUARD_BITS
+from fetchbitd.methods.varying.hat import ACCEPTED, ESCAPED, REJECTED
+from fetchbitd.methods.varying.hat_escape import until_accepted
 from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
-from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import no_bits, recycle, uniform
-from fetchbitd.pool.store import Pool, stuck_source
-from fetchbitd.pool.table import MAX_RESTARTS, Array
+from fetchbitd.pool.store import Pool
+from fetchbitd.pool.table import Array
 
 FARTHEST = LARGEST / 4  # outcome that doubles decide. They hold k ± 1/2 exactly.
 LEAST_ENDLESS_RATE = 0.004  # variates then stay within the size limit of plans/plan.py
 MOST_RATE = 2.0**20  # so that no power of an outcome underflows in intervals
 # A round of the exact path takes the bits that its outcome surely needs, up to a limit, and a few
-# more. A point is still undecided after all the rounds with probability under 2^-200.
-MOST_AT_ONCE, SPARE_BITS, MOST_ROUNDS = 4096, 2, 256
+# more. A point is still undecided after all the halvings with probability under 2^-200.
+MOST_AT_ONCE, SPARE_BITS, MOST_HALVINGS = 4096, 2, 1024
 
 
 TailForm = Callable[..., PowerTail]  # a law's statement
@@ -115,38 +114,30 @@ class Tails(RowMethod):
         return int(self._bytes.run(no_bits(), rows).max(initial=8))
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        values, places = np.zeros(rows.size, np.int64), np.arange(rows.size)
-        for _ in range(MAX_RESTARTS):
-            is_first = len(places) == rows.size
-            tried = self._try.run(
-                context.pool, rows if is_first else rows.take(places, len(places))
-            )
-            status = tried[0]
-            values[slice(None) if is_first else places] = tried[1].astype(np.int64)
-            for at in np.flatnonzero(verify.IS_ON | (status == ESCAPED)).tolist():
-                value = self._conclude(context.pool, rows, places[at], Try(*tried[:, at].tolist()))
-                status[at] = REJECTED if value is None else ACCEPTED
-                if value and value >> 63:
-                    values = values.astype(object, copy=False)
-                values[places[at]] = value or 0
-            places = places[status == REJECTED]
-            if not len(places):
-                return values, np.flatnonzero(values == 0)
-        raise stuck_source()
+        huge: dict[int, int] = {}
+
+        def conclude(row: int, outputs: list[float]) -> float | None:
+            tried = Try(*outputs)
+            if tried.status != ESCAPED:
+                _verify(tried, self._exact(rows, row, tried))
+                return None if tried.status == REJECTED else float(tried.outcome)
+            value = settle(context.pool, tried, self._exact(rows, row, tried))
+            if value and value > FARTHEST:
+                huge[row], value = value, 1
+            return value
+
+        drawn = until_accepted(context.pool, self._try, rows, conclude, len(Try._fields) - 1)
+        values = np.nan_to_num(drawn).astype(np.int64)
+        if huge:
+            values = values.astype(object) if max(huge.values()) >> 63 else values
+            values[list(huge)] = list(huge.values())
+        return values, np.flatnonzero(np.isnan(drawn))
 
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
     ) -> Prepared | None:
         code, variate = self._try.code(len(arguments)), len(Try._fields) - 1
         return code and caller.call(Loop.TRIES, True, arguments, code, variate, code, variate)
-
-    def _conclude(self, pool: Pool, rows: Rows, row: int, tried: Try) -> int | None:
-        """The variate of one try. None if it is rejected, and 0 if it is declined."""
-        if tried.status == ESCAPED:
-            return settle(pool, tried, self._exact(rows, row, tried))
-        if verify.IS_ON and tried.status != DECLINED:
-            _verify(tried, self._exact(rows, row, tried))
-        return None if tried.status == REJECTED else int(tried.outcome)
 
     def _exact(self, rows: Rows, row: int, tried: Try) -> Callable[[Precision], _Tail]:
         form, parameters = self._form, rows.exact(row)[: -2 if self._has_ends else None]
@@ -216,16 +207,14 @@ class _Row:
 
 def settle(pool: Pool, tried: Try, tail_at: Callable[[Precision], _Tail]) -> int | None:
     """Decides a draw by intervals, while fair bits narrow it. None if it is rejected."""
-    stretch, bits = (mpq(tried.draw), mpq(tried.draw) + 1), 0
     base, scale = mpq(tried.base), mpq(tried.scale)
-    for _ in range(MOST_ROUNDS):
-        checkpoint()
-        prec, step = precision(GUARD_BITS + bits // 32 * 32), SPARE_BITS
-        tail, point = tail_at(prec), prec(*(base + v / scale for v in stretch))
+
+    def judge(prec: Precision, stretch: Stretch) -> int | Undecided | None:
+        tail, point, step = tail_at(prec), prec(*(base + v / scale for v in stretch)), SPARE_BITS
         if point.lo >= 1:
             return None
         if point.hi < 1:
-            x = tail.place(point.max(prec(0))) + prec(mpq(1, 2))
+            x = tail.place(point.max(0)) + 0.5
             if x.lo >= tried.last + 1 and tried.last < math.inf:
                 return None
             if x.finite and x.width > 1:
@@ -234,8 +223,10 @@ def settle(pool: Pool, tried: Try, tail_at: Callable[[Precision], _Tail]) -> int
                 graph = tail.area(prec(k + mpq(1, 2))) - tail.mass(prec(k))
                 if point.lo >= graph.hi or point.hi <= graph.lo:
                     return k if point.lo >= graph.hi else None
-        stretch, bits = narrowed(pool, stretch, step), bits + step
-    raise stuck_source()
+        return Undecided(step)
+
+    outcome: int | None = decide(pool, judge, unit(tried.draw), most=MOST_HALVINGS)
+    return outcome
 
 
 def _verify(tried: Try, tail_at: Callable[[Precision], _Tail]) -> None:

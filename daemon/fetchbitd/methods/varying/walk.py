@@ -6,7 +6,7 @@ the scale, the quotient and the new floor. Each scale is first shrunk by 32u, so
 only come out too small. A result that underflows or overflows gives the floor 0, which is safe.
 
 The floors miss about one unit in 2^40 for each outcome, and 2^-36 of the whole. Those draws go to
-residuals.py. So the law is exact, and a variate costs its information and under 1e-5 bits more.
+fallback.py. So the law is exact, and a variate costs its information and under 1e-5 bits more.
 """
 
 import math
@@ -18,8 +18,8 @@ from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.trace import Number, where
 from fetchbitd.graphs.masses import MassFunction
+from fetchbitd.methods.fallback import GUARD_BITS
 from fetchbitd.methods.varying import verify
-from fetchbitd.methods.varying.residuals import GUARD_BITS
 from fetchbitd.pool.floors import walk_floors
 
 WIDEST = 128  # standard deviations. A walk then takes about as long as a try under a hat.

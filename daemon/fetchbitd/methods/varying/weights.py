@@ -1,6 +1,6 @@
 """An index from weights that differ by row: coins, rows of weights, and rows of their logarithms.
 
-Each row's weights become floors (pool/floors.py), and what they miss goes to residuals.py. So index
+Each row's weights become floors (pool/floors.py), and what they miss goes to fallback.py. So index
 i has exactly the probability w_i / Σ w. A row of n weights escapes about n times in 2^40 draws, and
 otherwise costs the information in its result.
 """
@@ -15,8 +15,8 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import HUGE, Ball, U
 from fetchbitd.exact.interval import Interval, Precision, precision
+from fetchbitd.methods.fallback import GUARD_BITS, outcome_past
 from fetchbitd.methods.varying import verify
-from fetchbitd.methods.varying.residuals import GUARD_BITS, outcome_past
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows, Shared
 from fetchbitd.pacing import paced
 from fetchbitd.pool.calls import WEIGHTS, Argument, Caller, Loop, Prepared

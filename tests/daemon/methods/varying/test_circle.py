@@ -9,27 +9,30 @@ from scipy import stats
 
 from fetchbit import FetchbitError
 from fetchbitd.exact.interval import precision
+from fetchbitd.graphs.floats import Accuracy, Floats
 from fetchbitd.laws.continuous import vonmises
-from fetchbitd.methods.varying import hat_escape, reals, rounding, verify
+from fetchbitd.methods import fallback
+from fetchbitd.methods.varying import ending, hat_escape, reals, verify
 from fetchbitd.pool.store import Pool
 from support.bits import RETRY, Pieces, follows, seeded
 from support.varying import Enumeration, many, one
 
 
-def traced_anew(**options):
-    return reals.Reals(lambda *given: vonmises.vonmises(*given), False, **options)
+def traced_anew(precision=0):
+    return reals.Reals(lambda *given: vonmises.vonmises(*given), False, Accuracy(bits=precision))
 
 
 def test_one_try_has_the_law_of_the_rounded_angle(monkeypatch):
     """Results are grouped by sign and size. The cut at pi is 0.64 from mu."""
     monkeypatch.setattr(hat_escape, "MAX_RESTARTS", 1)
-    monkeypatch.setattr(hat_escape, "BITS_A_ROUND", 1)
+    monkeypatch.setattr(fallback, "BITS_A_ROUND", 1)
     monkeypatch.setattr(reals, "CELL_BITS", 1)
+    monkeypatch.setattr(ending, "LEAST", math.inf)  # test_ending.py enumerates the cut cells
     method, edges = traced_anew(precision=1), [-math.pi, -3, -1.5, 1.5, 3, math.pi]
     found = Enumeration(
         lambda context: int(np.searchsorted(edges[1:-1], one(method, context, (2.5, 1.5)))),
         6,
-        2**-12,
+        2**-14,
     )
     assert found.unresolved < 0.08
     assert found.has_law(np.diff(stats.vonmises(1.5, 2.5).cdf(edges)).item, RETRY)
@@ -43,7 +46,7 @@ def test_an_end_that_is_too_near_the_cut_to_tell_may_be_on_either_side():
 
     for bits, angle in ((b"\0", math.pi), (b"\1", -math.pi)):
         pool = Pool(Pieces(bits * 400))
-        assert rounding.rounded(pool, place, (mpq(0), mpq(1, 2**60)), 53) == angle
+        assert fallback.rounded(pool, (mpq(0), mpq(1, 2**60)), Floats(53, -1074), place) == angle
 
 
 def test_the_farthest_tangent_clears_the_trough():

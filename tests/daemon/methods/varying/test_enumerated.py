@@ -1,12 +1,14 @@
 """Each method with no table, over every draw at a small word size."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from fetchbitd.methods.varying import hat, hat_escape, reals, residuals, walk, weights
+from fetchbitd.methods import fallback
+from fetchbitd.methods.varying import ending, hat, hat_escape, reals, walk, weights
 from fetchbitd.methods.varying.rows import Rows, Shared
 from fetchbitd.pool import floors, loops, programs
 from support.bits import RETRY
@@ -16,8 +18,7 @@ from support.varying import Enumeration, one, traced_anew
 @pytest.fixture(autouse=True)
 def one_try_and_single_bits(monkeypatch):
     monkeypatch.setattr(hat_escape, "MAX_RESTARTS", 1)
-    monkeypatch.setattr(hat_escape, "BITS_A_ROUND", 1)
-    monkeypatch.setattr(residuals, "BITS_A_ROUND", 1)
+    monkeypatch.setattr(fallback, "BITS_A_ROUND", 1)
 
 
 def enumerate_law(name, values, depth, least, has_ends=False, **options):
@@ -65,7 +66,8 @@ def test_a_hat_on_the_integers_has_the_law(name, values, oracle):
 
 def test_a_continuous_hat_has_the_law_of_the_rounded_variate(monkeypatch):
     monkeypatch.setattr(reals, "CELL_BITS", 1)
-    found = enumerate_law("gamma", (2.5, 1.0, 1.1, 5.0), 6, 2**-14, has_ends=True, precision=1)
+    monkeypatch.setattr(ending, "LEAST", math.inf)  # test_ending.py enumerates the cut cells
+    found = enumerate_law("gamma", (2.5, 1.0, 1.1, 5.0), 6, 2**-15, has_ends=True, precision=1)
     cdf = stats.gamma(2.5).cdf
     masses = np.diff(cdf([1.1, 1.5, 3, 5])) / (cdf(5) - cdf(1.1))
     assert found.unresolved < 0.03
@@ -82,7 +84,7 @@ def test_a_continuous_hat_recycles_uniform_offsets(monkeypatch):
 
 def cell_of(method, context):
     attempt = hat.Try(
-        *method._hat.run(context.pool, Rows((2.5, 1.0, 0.0), 1))[: hat_escape.FIELDS, 0].tolist()
+        *method._hat.run(context.pool, Rows((2.5, 1.0), 1))[: hat_escape.FIELDS, 0].tolist()
     )
     return attempt.status, repr(attempt.cell)
 

@@ -10,7 +10,7 @@ from fetchbit import FetchbitError
 from fetchbitd.exact import doubles, stirling
 from fetchbitd.exact.interval import precision
 from fetchbitd.laws import CATALOGUE
-from fetchbitd.methods.varying import counts, hat, hat_escape, reals, verify, walk, weights
+from fetchbitd.methods.varying import counts, ending, hat, hat_escape, verify, walk, weights
 from fetchbitd.pool.programs import Program
 from support.bits import fits, follows, seeded
 from support.oracles import _as_floats, cases, oracle_for
@@ -140,7 +140,7 @@ def escapes(monkeypatch):
     taken = []
     monkeypatch.setattr(doubles, "EXP_ERROR", 2**50)
     monkeypatch.setattr(walk, "SHRINK", 0.9)
-    for module, name in [(hat_escape, "settle"), (counts, "outcome_past"), (reals, "rounded")]:
+    for module, name in [(hat_escape, "settle"), (counts, "outcome_past"), (ending, "rounded")]:
         exact = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, exact=exact: taken.append(1) or exact(*a))
     return taken

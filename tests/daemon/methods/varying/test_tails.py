@@ -8,7 +8,7 @@ from scipy import special
 
 from fetchbit import FetchbitError, InvalidRequest
 from fetchbitd.laws import CATALOGUE
-from fetchbitd.methods.varying import tails, verify
+from fetchbitd.methods.varying import hat_escape, tails, verify
 from fetchbitd.pool import programs
 from support.bits import RETRY, bits_used, fits, seeded
 from support.varying import Enumeration, many, one
@@ -37,7 +37,7 @@ CASES = [
 
 @pytest.fixture
 def enumerate_law(monkeypatch):
-    monkeypatch.setattr(tails, "MAX_RESTARTS", 1)
+    monkeypatch.setattr(hat_escape, "MAX_RESTARTS", 1)
     monkeypatch.setattr(tails, "SPARE_BITS", 1)
 
     def enumerated(name, values, least):
