@@ -66,7 +66,7 @@ class Ball:
 
     @staticmethod
     def near(mid: float) -> Ball:
-        """A number whose nearest double is `mid`."""
+        """A number whose nearest double is `mid`, which must not be subnormal."""
         return Ball(mid, abs(mid) * U)
 
     @property

@@ -138,7 +138,7 @@ class Real:
         return self * self
 
     def ldexp(self, exponent: int) -> Real:
-        return self * power_of_two(exponent)
+        return self * Real.of(power_of_two(exponent))
 
     def min(self, other: Real | int) -> Real:
         """Of two that cannot be told apart, the second."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -50,13 +51,13 @@ class Masses:
         """A law's statement, with exact parameters."""
         parameters = [Real.of(value) for value in values]
         law = statement(*parameters)
-        low, high = (None if x is None else int(x.rational) for x in Ends.of(law.low, law.high))
+        low, high = (None if x is None else x.rough_floor() for x in Ends.of(law.low, law.high))
         for number, outcome in law.certain:
             if number.rational == 0:
                 low = high = Real.of(outcome).rough_floor()
         if low is not None and low == high:
             return Masses.constant(low)
-        at = lru_cache(8)(lambda prec: statement(*(x.at(prec) for x in parameters)))
+        at: Any = lru_cache(8)(lambda prec: statement(*(x.at(prec) for x in parameters)))
 
         def decay(k: int) -> mpfr:
             log = tighten(lambda prec: at(prec).log_decay(prec(k)), 24, negligible=mpfr(-64))

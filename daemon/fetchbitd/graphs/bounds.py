@@ -120,7 +120,7 @@ class DensityBounds:
         density, step_power = self._shape.on_balls(), self._step.roughly().magnitude
         step = ball_around(self._step.ldexp(-step_power))
 
-        def t_at(head: Number, tail: Number, power: Number) -> Ball:
+        def t_at(head: Number, tail: Number, power: Number) -> Number:
             offset = (Ball(head) + tail) * step
             if density.is_in_logs and self._origin.rational == 0:  # z may be under all the doubles
                 t = offset.log() + Ball.near(LN2) * (power + step_power)

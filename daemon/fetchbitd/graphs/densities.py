@@ -37,16 +37,16 @@ LOG_TWO = Real.of(2).log()
 LOG_ROOT_TAU = (PI * 2).log() / 2
 EULER = Real(lambda prec: -prec(1).digamma())
 
-Knots = Callable[[float], Number]
+OnIntervals = Callable[[Interval], Interval]
 
 
 class Distribution(NamedTuple):
     """The CDF, its complement, and the inverses of both. Each keeps its precision in its tail."""
 
-    cdf: Function
-    sf: Function
-    quantile: Function
-    isf: Function
+    cdf: OnIntervals
+    sf: OnIntervals
+    quantile: OnIntervals
+    isf: OnIntervals
 
     @staticmethod
     def symmetric(cdf: Function, quantile: Function) -> "Distribution":
@@ -97,7 +97,7 @@ class Density:
     # and `mode` need only be a place where it is high. From |z| = `last_turn` on it falls outwards.
     last_turn: Callable[[], Value] = lambda: None
     # In doubles: roughly the y where `curve` is as low as a normal law's is z deviations out.
-    knots: Knots = lambda z: z
+    knots: Callable[[float], Number] = lambda z: z
     support: tuple[Value, Value] = (-math.inf, math.inf)  # of z
     span: tuple[Value, Value] | None = None  # of y
     is_flat: bool = False

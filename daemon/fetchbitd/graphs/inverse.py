@@ -6,7 +6,8 @@ from functools import lru_cache
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import INFINITY, Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import Ends, Function, Shape
+from fetchbitd.graphs.densities import OnIntervals
+from fetchbitd.graphs.shape import Ends, Shape
 
 
 class Inverse:
@@ -25,7 +26,7 @@ class Inverse:
         self._point = lru_cache(1024)(self._enclose_point)
 
     @staticmethod
-    def _beyond(tail: Function, end: Real | None, own: Real | None) -> Real:
+    def _beyond(tail: OnIntervals, end: Real | None, own: Real | None) -> Real:
         is_own = end is not None and own is not None and own.key == end.key
         return Real.of(0) if end is None or is_own else end.apply(tail)
 

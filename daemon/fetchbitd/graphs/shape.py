@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from fetchbitd.exact.enclosure import Function as Function
 from fetchbitd.exact.enclosure import Value, ball_around, like
 from fetchbitd.exact.interval import Interval, Precision
 from fetchbitd.exact.real import Real, compare
-from fetchbitd.graphs.densities import Density, Distribution
+from fetchbitd.graphs.densities import Density, Distribution, OnIntervals
 from fetchbitd.graphs.densities import Pole as Pole
 
 
@@ -53,8 +52,8 @@ class Shape:
     """
 
     key: Hashable
-    log_density: Function
-    log_slope: Function
+    log_density: OnIntervals
+    log_slope: OnIntervals
     support: Ends
     turning: Real | None
     wavy_until: Real | None
@@ -74,7 +73,7 @@ class Shape:
 
         at = lru_cache(8)(lambda prec: stated(lambda x: x.at(prec)))
 
-        def lifted(pick: Callable[[Any], Function]) -> Function:
+        def lifted(pick: Callable[[Any], OnIntervals]) -> OnIntervals:
             return lambda x: like(x, pick(at(x.prec))(x))
 
         def pole(side: int) -> Pole | None:
@@ -84,7 +83,7 @@ class Shape:
             rest_slope = own.rest_slope and lifted(lambda law: law.ends()[side].rest_slope)
             return Pole(power, lifted(lambda law: law.ends()[side].log_rest), rest_slope)
 
-        def part(number: int) -> Function:
+        def part(number: int) -> OnIntervals:
             return lifted(lambda law: law.distribution[number])
 
         log_at, mode, last_turn = lifted(lambda law: law.log_at), exact.mode(), exact.last_turn()

@@ -12,8 +12,9 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import Interval, tighten
 from fetchbitd.exact.real import ceil_log2, power_of_two
+from fetchbitd.graphs.densities import OnIntervals
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.shape import Ends, Function
+from fetchbitd.graphs.shape import Ends
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.sampler import Sampler, pack
 from fetchbitd.pool.store import Pool, stuck_source
@@ -243,7 +244,7 @@ class BoxMuller(Sampler):
         half_turns = mpq(2 * pool.bits(level) + 1, 1 << level)
         return [self._leg(radius, half_turns, wave) for wave in (Interval.sin, Interval.cos)]
 
-    def _leg(self, radius: mpq, half_turns: mpq, wave: Function) -> mpq:
+    def _leg(self, radius: mpq, half_turns: mpq, wave: OnIntervals) -> mpq:
         return mpq(tighten(lambda p: p(radius) * wave(p.pi() * p(half_turns)), self._bits, 12).lo)
 
     def one(self, pool: Pool) -> mpq:

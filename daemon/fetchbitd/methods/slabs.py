@@ -90,7 +90,7 @@ class Slabs(TableSampler):
             weights[held],
             firsts[held],
             self._escape,
-            shifts[held],
+            shifts[held].tolist(),
             slopes[held].tolist() if is_sloped else None,
         )
         self.table.rotates |= is_sloped and splits >= LEAST_ROTATED
@@ -122,7 +122,7 @@ class Slabs(TableSampler):
         )
 
     def _stairs(self, at: int) -> Stairs:
-        slope = Slope(*(int(column[at]) for column in self._slopes))  # type: ignore[index]
+        slope = Slope(*(int(column[at]) for column in self._slopes))
         return Stairs((self._indices[at], int(self._shifts[at])), slope, int(self._caps[at]))
 
     def _part(self, place: int) -> Stairs | Envelope | _Floors:

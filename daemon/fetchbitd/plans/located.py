@@ -102,7 +102,7 @@ class Located(RowMethod):
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         values = self._values(rows)
-        columns = [
+        columns: list[Any] = [
             np.ascontiguousarray(x, float) if np.ndim(x) else float(x)
             for x in self._columns(*values)
         ]

@@ -5,7 +5,7 @@ line all the pairs weigh the same. So a value's low bits name a pair, and one co
 piece. _table.h has the twin of `pick`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,20 +18,20 @@ class Slope(NamedTuple):
     With any cuts, the line must stay at 2 or more, so that no weight is negative.
     """
 
-    cuts: int
-    base: int
-    rise: int
+    cuts: Any  # each is an integer, or while a table is built, an array of them
+    base: Any
+    rise: Any
 
     @property
-    def total(self) -> int:
+    def total(self) -> Any:
         """This also works on arrays. With no cuts the base is whole, and `_pair` is 1 short."""
         return ((self._pair + (self.cuts == 0)) << self.cuts) >> 1
 
     @property
-    def _pair(self) -> int:
+    def _pair(self) -> Any:
         return ((2 * self.base + ((1 << self.cuts) - 1) * self.rise) >> FRACTION_BITS) - 1
 
-    def weight(self, piece: int) -> int:
+    def weight(self, piece: int) -> Any:
         """The line rounded down, or in the second half what its partner leaves of the pair.
 
         If the line is at A and B, that is floor(A + B) - 1 - floor(A), between B - 2 and B.

@@ -14,7 +14,7 @@ from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.atoms import AtomGraph, Masses
 from fetchbitd.graphs.listing import Listing
-from fetchbitd.graphs.masses import MassFunction, Value, power_tail
+from fetchbitd.graphs.masses import PowerTail, Value, power_tail
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import shape
 from fetchbitd.laws.window import WITHIN, Window, restricted
@@ -88,7 +88,7 @@ def _entropy(a: Real) -> float:
     return float(at) + float(prec.up.mul(prec.up.sub(at, after), (a / step).at(prec).lo))
 
 
-def zipf(a: Value) -> MassFunction:
+def zipf(a: Value) -> PowerTail:
     return power_tail(a - 1, 1)
 
 

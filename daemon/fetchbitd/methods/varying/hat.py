@@ -61,7 +61,9 @@ class Tangent(NamedTuple):
 @dataclass
 class Target:
     tangents: Sequence[Tangent]  # from left to right, with knots from `first` to `last` + 1
-    first: Number  # the cells that may have mass. They may be infinite.
+    # The cells that may have mass. Each is infinite or under `FARTHEST_CELL` in size, as the knots
+    # are. So the pieces' ends and lengths are exact.
+    first: Number
     last: Number
     over: Callable[[Number], Ball]  # the log-density over all of a cell; NaN if an end may cut it
     is_atomic: bool  # whether cell j is the point j, and not the stretch from j to j + 1
@@ -109,6 +111,8 @@ def try_once(trace: Trace, depth: int, target: Target) -> Try:
     # off by u, which acts as an error of u of the point. The logarithm and the second quotient are
     # off by 11u. G is concave and starts at 0, so that too moves G by under 11u of the point. The
     # point is under 2^40, so the middle of a unit moves by under 2^-9, and stays in that unit.
+    # A unit inside a box ends by `whole`, so the logarithm's argument is at least 2^-42 above -1,
+    # which is in its domain. Any other draw may give NaN, and then escapes.
     box = floor(Ball(-(point + 0.5) / piece.whole).log1p().mid / -piece.rate)
     cell = piece.anchor + piece.direction * box
     bottom, top = (-(Ball(-piece.rate) * c).expm1() * piece.whole for c in (box, box + 1))

@@ -36,6 +36,7 @@ from fetchbitd.methods.varying.ending import Ending, LawAt, finish, trace_ending
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import (
     ACCEPTED,
+    FARTHEST_CELL,
     KNOTS,
     Tangent,
     Target,
@@ -224,6 +225,9 @@ class _Row:
         first, last = (
             floor((_inner(end, s) + s * NUDGE) / width) for end, s in ((low, -1), (high, 1))
         )
+        # A hat may cover more than the range, as `over` and the intervals know its true ends.
+        first = where(first > -FARTHEST_CELL, first, -math.inf)
+        last = where(last < FARTHEST_CELL, last, math.inf)
         return Target(tangents, first, last, over, False, is_served), width
 
 

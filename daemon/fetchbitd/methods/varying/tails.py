@@ -178,7 +178,9 @@ class _Row:
         #  - exp(y) is off by 3u, L(first) by 10u, and their product by u. A second exp adds 3u, as
         #    log x > 1. Adding 1/2 adds 1.5u. So y moves by under 20u, and G by under 20u r.
         # If that is under a quarter of a unit, the middle stays in its unit, and so in its box.
-        # It also stays 2^-49 below 1, which is in the logarithm's domain.
+        # It also stays 2^-49 below 1, which is in the logarithm's domain. A point under 0 is moved
+        # to y = 0, in the first box. That reaches past y = 20u, since a box that holds a unit has
+        # g(first) >= 1 / scale >= 80u r.
         size = maximum(abs(base), end.upper)
         drift = (rate.radius / rate.lower + 16 * U) * size + rate.upper * (20 * U)
         self.is_served = is_served & (scale > 0) & (drift * scale <= 0.25)

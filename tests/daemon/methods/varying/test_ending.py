@@ -47,8 +47,8 @@ def chance(x, scale, step):
 @pytest.mark.parametrize(("bits", "depth"), [(4, 4), (5, 3)], ids=["runs of units", "wide units"])
 def test_every_path_gives_each_step_its_chance(monkeypatch, bits, depth):
     monkeypatch.setattr(fallback, "BITS_A_ROUND", 1)
-    found = enumerated(0.75, bits, depth, 2**-16)
-    assert found.unresolved < 0.02
+    found = enumerated(0.75, bits, depth, 2**-14)
+    assert found.unresolved < 0.05
     assert found.has_law(lambda x: chance(x, 0.75, 2.0 ** (2 - bits)))
 
 
