@@ -7,8 +7,9 @@ from fractions import Fraction
 from hashlib import sha256, shake_256
 from pathlib import Path
 
-r, text = json.loads(Path(sys.argv[1]).read_bytes()), Path(sys.argv[2]).read_text("utf-8-sig")
-lines = [line for line in text.split("\n") if line.strip()]
+receipt, text = (Path(name).read_bytes().decode("utf-8-sig") for name in sys.argv[1:3])
+lines = [x.rstrip("\r") for x in text.split("\n" if "\n" in text else "\r") if x.strip()]
+r = json.loads(receipt)
 rows = [[*line.split("\t"), 1] if r["command"] == "pick" else [line, 1] for line in lines]
 labels, given = [row[0] for row in rows], [Fraction(row[1]) for row in rows]
 unit = Fraction(math.gcd(*(w.numerator for w in given)), math.lcm(*(w.denominator for w in given)))
@@ -25,8 +26,7 @@ while len(picks) < r["count"]:
         low, width, used = low + width * digits[used] / base, width / base, used + 1
         continue
     low, width = (low * total - start) / weights[i], width * total / weights[i]
-    picks.append(i + 1)
-    weights[i] *= r["replace"]
+    picks, weights[i] = [*picks, i + 1], weights[i] * r["replace"]
     if len(picks) % 1000 == 0:
         low, width = Fraction(0), Fraction(1)
 if r["source"]["kind"] == "seed":
