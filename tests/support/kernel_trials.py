@@ -39,7 +39,9 @@ def tables(draw):
 
 
 def ranges(pool, spans):
-    return loops.ranges(pool, np.full(len(spans), 2**63, np.uint64), np.array(spans, np.uint64))
+    lows = np.full(len(spans) if len(spans) % 2 else 1, 2**63, np.uint64)
+    endpoint = len(spans) % 3 == 0
+    return loops.ranges(pool, lows, lows + np.array(spans, np.uint64) + (not endpoint), endpoint)
 
 
 def escape(pool, row, floors, offset):

@@ -80,7 +80,8 @@ class Broadcast:
         if self._size * self._method.variate_bytes(rows) > self._most_bytes:
             raise too_large_a_reply(self._most_bytes)
         if np.any(are_served):
-            are_served = are_served & self._method.serves(rows)
+            serves = self._method.serves(rows)
+            are_served = serves if are_served is True else are_served & serves  # which is slow
         if np.all(are_served):
             return block, (rows, None), np.arange(0)
         if not np.any(are_served):

@@ -10,6 +10,8 @@ from fetchbitd.pool.sampler import Sampler, TableSampler, pack
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array, Table
 
+FEWEST_GROUPED = 2**17  # tosses that pay for a table of eight at a time
+
 
 def accepts(pool: Pool, weights: Weights, fit: Fit, index: int) -> bool:
     """Whether a point uniform between an entry's floor and its ceiling is under its weight."""
@@ -45,9 +47,11 @@ class Weighted(TableSampler):
 class Coin(Sampler):
     """1 with probability exactly p, a fraction, for the entropy. One toss needs no table."""
 
+    nbytes = 2**17  # with its table of eight tosses
+
     def __init__(self, p: mpq, depth: int) -> None:
         self._p, self._depth = p, depth
-        self._table: Weighted | None = None
+        self._tables: dict[int, Weighted] = {}  # by the tosses that one draw gives
 
     def one(self, pool: Pool) -> int:
         return int(pool.bernoulli(int(self._p.numerator), int(self._p.denominator)))
@@ -55,5 +59,15 @@ class Coin(Sampler):
     def many(self, pool: Pool, count: int) -> Array:
         if count == 1:
             return pack([self.one(pool)])
-        self._table = self._table or Weighted(ListedWeights([1 - self._p, self._p]), self._depth)
-        return self._table.many(pool, count)
+        if count < FEWEST_GROUPED:
+            return self._table(1).many(pool, count)
+        groups = self._table(8).many(pool, count // 8).astype(np.uint8)
+        return np.append(np.unpackbits(groups).view(np.int8), self._table(1).many(pool, count % 8))
+
+    def _table(self, tosses: int) -> Weighted:
+        """Its outcome's binary digits are so many independent tosses."""
+        if tosses not in self._tables:
+            heads = map(int.bit_count, range(1 << tosses))
+            weights = [self._p**count * (1 - self._p) ** (tosses - count) for count in heads]
+            self._tables[tosses] = Weighted(ListedWeights(weights), self._depth)
+        return self._tables[tosses]

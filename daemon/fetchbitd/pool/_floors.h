@@ -2,8 +2,7 @@
 
 /* `stride` is `length`, or 0 if all the draws are from one row. With `removes`, each winner's weight
  * becomes 0. `ends` has room for `length` + 1 words. */
-WITH_CLONES
-static void run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_ssize_t stride,
+INLINE void run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_ssize_t stride,
                      bool removes, double room, u64 *ends)
 {
     State state = run->state;

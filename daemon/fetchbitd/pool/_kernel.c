@@ -110,22 +110,24 @@ static PyObject *shuffle(PyObject *Py_UNUSED(module), PyObject *args)
 static PyObject *ranges(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *result = NULL;
-    Py_buffer out, lows, spans;
+    Py_buffer out, lows, highs;
+    int endpoint;
     Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*y*", &start, &out, &lows, &spans))
+    if (!PyArg_ParseTuple(args, "Ow*y*y*p", &start, &out, &lows, &highs, &endpoint))
         return NULL;
-    if (out.itemsize != 8 || lows.len != out.len || spans.len != out.len) {
+    if (out.itemsize != 8 || (lows.len != out.len && lows.len != 8) || highs.len != out.len) {
         PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
     } else if (begin(&run, start, out.len / 8)) {
-        run_ranges(&run, out.buf, lows.buf, spans.buf);
+        run_ranges(&run, out.buf, lows.buf, lows.len > 8, highs.buf, endpoint);
         result = finish(&run);
     }
     PyBuffer_Release(&out);
     PyBuffer_Release(&lows);
-    PyBuffer_Release(&spans);
+    PyBuffer_Release(&highs);
     return result;
 }
 
+WITH_CLONES
 static PyObject *rows(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *start, *result = NULL;
@@ -144,7 +146,10 @@ static PyObject *rows(PyObject *Py_UNUSED(module), PyObject *args)
     } else if (!(ends = PyMem_New(u64, length + 1))) {
         PyErr_NoMemory();
     } else if (begin(&run, start, out.len / 8)) {
-        run_rows(&run, out.buf, weights.buf, length, stride, removes, room, ends);
+        if (stride == 2) /* coins, for which the compiler then unrolls every loop */
+            run_rows(&run, out.buf, weights.buf, 2, 2, false, room, (u64[3]){0});
+        else
+            run_rows(&run, out.buf, weights.buf, length, stride, removes, room, ends);
         result = finish(&run);
     }
     PyMem_Free(ends);

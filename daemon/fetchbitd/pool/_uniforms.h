@@ -9,6 +9,8 @@ INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n, int bat
     u64 range = 1;
     for (int i = 0; i < batch; i++)
         range *= n;
+    /* 2^128 / range, less at most 1. With several digits the range is at most 2^DEPTH. */
+    const Wide inverse = {~0ull / range, divide((Wide){~0ull % range, ~0ull}, range)};
     while (done + batch <= stop) {
         State next = state;
         u64 value;
@@ -23,9 +25,10 @@ INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n, int bat
             store(out, done++, width, low + value);
             continue;
         }
-        /* This fraction of 2^64 lies strictly between value / range and (value + 1) / range,
-         * so its first digits in base n are those of value, and multiplying finds them. */
-        u64 fraction = divide((Wide){value, 0}, range) + 1;
+        /* The product is under 2 short of 2^64 value / range. So this fraction of 2^64 lies strictly
+         * between value / range and (value + 1) / range, which are 2^24 or more apart. Its first
+         * digits in base n are therefore those of value, and multiplying finds them. */
+        u64 fraction = value * inverse.high + multiply(value, inverse.low).high + 2;
         for (int i = 0; i < batch; i++) {
             Wide product = multiply(fraction, n);
             store(out, done++, width, low + product.high);
@@ -36,19 +39,20 @@ INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n, int bat
     run->done = done;
 }
 
-/* out[i] is lows[i] plus a uniform on [0, spans[i]], modulo 2^64. */
-static void run_ranges(Run *run, u64 *out, const u64 *lows, const u64 *spans)
+/* out[i] is uniform from lows[i * step] to highs[i] + endpoint - 1, modulo 2^64. */
+WITH_CLONES
+static void run_ranges(Run *run, u64 *out, const u64 *lows, size_t step, const u64 *highs, int endpoint)
 {
     State state = run->state;
     const Source source = run->source;
     Py_ssize_t done = run->done;
     for (const Py_ssize_t stop = run->stop; done < stop; done++) {
         State next = state;
-        u64 value = 0, n = spans[done] + 1;
+        u64 value = 0, low = lows[done * step], n = highs[done] - low + endpoint;
         if (UNUSUAL(!n || (n > 1 && !uniform(&next, source, n, &value)) || starved(&next, source)))
             break;
         state = next;
-        out[done] = lows[done] + value;
+        out[done] = low + value;
     }
     run->state = state;
     run->done = done;

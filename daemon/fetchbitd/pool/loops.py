@@ -101,15 +101,17 @@ def uniforms(pool: Pool, low: int, n: int, count: int) -> Array:
     return out
 
 
-def ranges(pool: Pool, lows: Array, spans: Array) -> Array:
-    """Each low plus an integer uniform on [0, its span], modulo 2^64. All are uint64."""
-    out = np.empty_like(lows)
+def ranges(pool: Pool, lows: Array, highs: Array, endpoint: bool) -> Array:
+    """An integer uniform between each low and high, modulo 2^64. One low may serve for all."""
+    out = np.empty_like(highs)
 
     def step(done: int) -> int:
-        out[done] = (int(lows[done]) + pool.uniform(int(spans[done]) + 1)) % (1 << 64)
+        low = int(lows[done % len(lows)])
+        span = (int(highs[done]) - low - (not endpoint)) % (1 << 64)
+        out[done] = (low + pool.uniform(span + 1)) % (1 << 64)
         return done + 1
 
-    run_loop(pool, len(out), step, "ranges", out, lows, spans)
+    run_loop(pool, len(out), step, "ranges", out, lows, highs, endpoint)
     return out
 
 

@@ -9,6 +9,7 @@ import pytest
 from gmpy2 import mpq
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from fetchbit import InvalidRequest
 from fetchbitd.graphs.weights import ArrayWeights, ListedWeights
@@ -189,3 +190,15 @@ def test_weights_in_many_blocks_keep_their_places():
     weights[70_000] = -1
     with pytest.raises(InvalidRequest, match=r"p\[70000\]: it is negative"):
         seeded().choice(len(weights), p=weights)
+
+
+def test_many_tosses_are_independent_within_their_groups_and_cost_their_entropy():
+    rng, count = seeded(), 2**18 + 5
+    tosses = rng.bernoulli(0.3, count)
+    assert tosses.shape == (count,)
+    for start in (0, 5):
+        heads = tosses[start : start + 2**18].reshape(-1, 4) @ [1, 2, 4, 8]
+        chances = [0.3 ** k.bit_count() * 0.7 ** (4 - k.bit_count()) for k in range(16)]
+        assert stats.chisquare(np.bincount(heads), np.multiply(chances, 2**16)).pvalue > 1e-4
+    information = -np.log2(np.where(tosses, 0.3, 0.7)).sum()
+    assert 0 < rng.status()["bits_used"] - information < 100

@@ -29,8 +29,8 @@ class Ranges(RowMethod):
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         low, high, endpoint = _bounds(*rows.values)
-        lows, highs = (_modulo_a_word(bound, rows.size) for bound in (low, high))
-        values = ranges(context.pool, lows, highs - lows - np.uint64(not endpoint))
+        lows, highs = _modulo_a_word(low, 1), _modulo_a_word(high, rows.size)
+        values = ranges(context.pool, lows, highs, endpoint)
         if np.max(high) < 2**63:
             return values.view(np.int64), NO_ROWS
         return values.astype(object), NO_ROWS
