@@ -1,6 +1,7 @@
 """Ctrl-C at each point of a call leaves a client or an adapter usable, and repeats no variate."""
 
 import asyncio
+import contextlib
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 
@@ -69,6 +70,10 @@ def test_an_async_client_stays_in_step_in_the_same_loop(endpoint, size, monkeypa
                     waited.done() or waited.set_result(None)
             except StopIteration:
                 return
+            finally:
+                if call.cr_suspended:  # Ctrl-C struck between steps, where a loop cancels the task
+                    with contextlib.suppress(asyncio.CancelledError):
+                        call.throw(asyncio.CancelledError())
 
         for _ in interrupting(block):
             low = next(_marks)
