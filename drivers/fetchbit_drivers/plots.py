@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .capture import Capture
-from .estimates.forecasts import Series
-from .estimates.spectrum import power_spectrum
+from .estimates.forecasts import Series, power_spectrum
 
 ROWS = 8
 MARGIN = 10  # columns, for the labels of the vertical axis

@@ -1,10 +1,11 @@
-"""Forecasts of a circuit's next reading from the readings before it.
+"""A circuit's readings as a series in time: forecasts of the next, and their spectrum.
 
-Each takes the readings to learn from, and the series to forecast. Element i of the result depends
-on the series only before place i.
+Each forecaster takes the readings to learn from, and the series to forecast. Element i of the
+result depends on the series only before place i.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Series = NDArray[np.float64]
@@ -14,6 +15,12 @@ DRIFT_WINDOWS = (4, 16, 64, 256, 1024, 4096)  # samples
 # whole spectrum, and hide the noise beneath it.
 FADED_SHARE = 1 / 8
 ROUNDING_NOISE = 1e-3  # a variance far below an ADC's own 1/12, that keeps the equations solvable
+
+
+LONGEST_SEGMENT = 1 << 14  # samples: enough to part 50 Hz from drift at 100,000 samples a second
+FEWEST_SEGMENTS = 16  # to be averaged, so that plain noise looks flat
+NEIGHBOURS = 8  # frequencies on each side, whose median is the floor beneath a line
+LINE_HEIGHT = 8  # times the floor. Noise, averaged over 16 segments, stays under about 3
 
 
 def steady(known: Series, series: Series) -> Series:
@@ -66,3 +73,26 @@ def _best_weights(covariance: Series) -> Series:
 
 def _fft_size(least: int) -> int:
     return 1 << (least - 1).bit_length()
+
+
+def power_spectrum(series: Series) -> tuple[Series, Series]:
+    """Frequencies above 0 in cycles a sample, and the power at each, by Welch's method."""
+    length = min(LONGEST_SEGMENT, 1 << ((len(series) // FEWEST_SEGMENTS).bit_length() - 1))
+    segments = series[: len(series) // length * length].reshape(-1, length)
+    faded = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length)
+    power = (np.abs(np.fft.rfft(faded)) ** 2).mean(axis=0)
+    return np.arange(1, len(power)) / length, power[1:]
+
+
+def strongest_line(series: Series) -> float | None:
+    """The frequency of the strongest narrow peak, in cycles a sample, if there is one."""
+    frequencies, power = power_spectrum(series)
+    padded = np.pad(power, NEIGHBOURS, mode="reflect")
+    around = sliding_window_view(padded, 2 * NEIGHBOURS + 1)
+    is_line = (power > LINE_HEIGHT * np.median(around, axis=1)) & (power == around.max(axis=1))
+    is_line[:2] = False  # a peak at the very bottom is drift
+    if not is_line.any():
+        return None
+    peak = int(np.argmax(power * is_line))
+    near = slice(peak - 2, peak + 3)
+    return float(np.average(frequencies[near], weights=power[near]))

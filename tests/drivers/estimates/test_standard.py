@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fetchbit_drivers.estimates import contexts, frequencies, scoreboard, tuples, windows
+from fetchbit_drivers.estimates import predictors, standard, tuples
 from fetchbit_drivers.estimates.scores import prediction_estimate
 
 
@@ -24,20 +24,20 @@ def of_three(hits):
 
 
 EXAMPLES = {
-    "6.3.1": (lambda: frequencies.most_common_value(digits("01120122010110221021")), 0.5363),
-    "6.3.2": (lambda: frequencies.collision(digits(BITS)), 0.4483),
-    "6.3.3": (lambda: frequencies.markov(digits(BITS)), 0.761),
-    "6.3.4": (lambda: frequencies.compression(digits(BITS + "11100011"), 4), 0.1345),
+    "6.3.1": (lambda: standard.most_common_value(digits("01120122010110221021")), 0.5363),
+    "6.3.2": (lambda: standard.collision(digits(BITS)), 0.4483),
+    "6.3.3": (lambda: standard.markov(digits(BITS)), 0.761),
+    "6.3.4": (lambda: standard.compression(digits(BITS + "11100011"), 4), 0.1345),
     "6.3.5": (lambda: tuples.t_tuple(TUPLES, 3), 0.273),
     "6.3.6": (lambda: tuples.longest_repeated_substring(TUPLES, 3), 0.6146),
-    "6.3.7": (lambda: of_three(windows.multi_mcw(digits("121021122000"), (3, 5, 7, 9))), 0.3908),
-    "6.3.8": (lambda: of_three(windows.lag(digits("2132131312"), 3)), 0.735),
+    "6.3.7": (lambda: of_three(predictors.multi_mcw(digits("121021122000"), (3, 5, 7, 9))), 0.3908),
+    "6.3.8": (lambda: of_three(predictors.lag(digits("2132131312"), 3)), 0.735),
     "6.3.9": (
-        lambda: of_three(contexts.multi_mmc(contexts.number_tuples(digits("213213131"), 3))),
+        lambda: of_three(predictors.multi_mmc(predictors.number_tuples(digits("213213131"), 3))),
         0.0755,
     ),
     "6.3.10": (
-        lambda: of_three(contexts.lz78y(contexts.number_tuples(digits("2132131312132"), 4))),
+        lambda: of_three(predictors.lz78y(predictors.number_tuples(digits("2132131312132"), 4))),
         0.0191,
     ),
 }
@@ -67,9 +67,9 @@ def seeded(test):
 def small_chunks():
     """So that short sequences cross the chunks' borders."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(scoreboard, "CHUNK", 1)
+        patch.setattr(predictors, "CHUNK", 1)
         patch.setattr(tuples, "CHUNK", 50)
-        patch.setattr(contexts, "PLACE_BITS", 5)
+        patch.setattr(predictors, "PLACE_BITS", 5)
         yield
 
 
@@ -112,12 +112,12 @@ def test_multi_mcw_and_lag_guess_as_the_steps_say(symbols):
         return max(s[at - size : at][::-1], key=s[at - size : at].count) if at >= size else None
 
     rounds = [([mode(at, size) for size in sizes], s[at]) for at in range(3, len(s))]
-    assert windows.multi_mcw(symbols, sizes).tolist() == with_a_scoreboard(rounds)
+    assert predictors.multi_mcw(symbols, sizes).tolist() == with_a_scoreboard(rounds)
     rounds = [
         ([s[at - back] if at >= back else None for back in range(1, 8)], s[at])
         for at in range(1, len(s))
     ]
-    assert windows.lag(symbols, 7).tolist() == with_a_scoreboard(rounds)
+    assert predictors.lag(symbols, 7).tolist() == with_a_scoreboard(rounds)
 
 
 @seeded
@@ -133,7 +133,7 @@ def test_multi_mmc_guesses_as_the_steps_say(symbols, entries):
                 counts[s[at - 1]] += 1
         guesses = [favourite(followers[s[at - n : at]]) if n <= at else None for n in lengths]
         rounds.append((guesses, s[at]))
-    hits = contexts.multi_mmc(contexts.number_tuples(symbols, 4), entries)
+    hits = predictors.multi_mmc(predictors.number_tuples(symbols, 4), entries)
     assert hits.tolist() == with_a_scoreboard(rounds)
 
 
@@ -154,4 +154,4 @@ def test_lz78y_guesses_as_the_steps_say(symbols, capacity):
                 guess = favourite(counts)
                 highest = counts[guess]
         hits.append(guess == s[at])
-    assert contexts.lz78y(contexts.number_tuples(symbols, 4), capacity).tolist() == hits
+    assert predictors.lz78y(predictors.number_tuples(symbols, 4), capacity).tolist() == hits

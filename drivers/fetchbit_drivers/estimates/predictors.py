@@ -1,16 +1,23 @@
-"""SP 800-90B 6.3.9 and 6.3.10: the predictors that learn what follows each context.
+"""SP 800-90B 6.3.7 to 6.3.10: the predictors. Each returns whether each of its guesses was right.
 
-A context is the last few symbols. Each predictor returns whether each of its guesses was right.
+Two guess a recent symbol, and two learn what follows each context, which is the last few symbols.
+Where one has several guessers, the best so far is believed.
 """
 
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..samples import Samples
-from .scoreboard import follow_the_leader
 from .scores import Flags
+
+BLOCK = 64  # guesses, whose outcomes fill one word
+CHUNK = 1 << 11  # blocks worked on at a time, so that they stay in the processor's cache
+
+WINDOWS = (63, 255, 1023, 4095)  # odd, so that bits never tie
+LAGS = 128
 
 LONGEST_CONTEXT = 16
 MMC_ENTRIES = 100_000  # pairs of a context and its follower that are counted, for each length
@@ -19,6 +26,102 @@ LZ78Y_CONTEXTS = 65_536  # of all lengths together
 PLACE_BITS = 15  # a chunk of 2^15 stays in the cache, and leaves 17 bits of a word for a number
 SMALL_NUMBERS = 1 << (32 - PLACE_BITS)
 STANDING_BITS = 42  # enough for a count of 2^26 beside a symbol of 16 bits
+
+
+def follow_the_leader(guessers: Iterable[Flags]) -> Flags:
+    """Whether the leading guesser was right, at each step, given whether each guesser was.
+
+    The first leads at the start. A guesser takes the lead when a right guess brings it level with
+    the best score, and of several that do so in one step, the last.
+    """
+    rows = []
+    for hits in guessers:
+        steps = len(hits)
+        packed = np.packbits(hits)
+        rows.append(np.pad(packed, (0, -len(packed) % (BLOCK // 8))).view(np.uint64))
+    scores, leader = np.zeros(len(rows), np.int64), 0
+    followed = []
+    for at in range(0, len(rows[0]), CHUNK):
+        words = np.stack([row[at : at + CHUNK] for row in rows])
+        leaders = _leaders(words, scores, leader)
+        step = np.arange(len(leaders) - 1)
+        followed.append((words.view(np.uint8)[leaders[:-1], step >> 3] << (step & 7)) & 0x80 > 0)
+        scores += np.bitwise_count(words).sum(axis=1, dtype=np.int64)
+        leader = int(leaders[-1])
+    return np.concatenate(followed)[:steps]
+
+
+def _leaders(words: np.ndarray, scores: np.ndarray, leader: int) -> np.ndarray:
+    """Who leads before each step of these blocks, and after the last."""
+    gains = np.bitwise_count(words)
+    ends = (scores - scores.max())[:, None] + gains.cumsum(axis=1, dtype=np.int64)
+    starts = ends - gains
+    # Most guessers are too far behind to lead anywhere in a block, and are not looked at there.
+    contends = (ends >= starts.max(axis=0)) & (gains > 0)
+    # At each step, the highest score among the right guessers, and in the low byte whose it is.
+    nobody = -1 << 30
+    best = np.full((words.shape[1], BLOCK), nobody, np.int32)
+    for guesser in np.flatnonzero(contends.any(axis=1)).tolist():
+        blocks = np.flatnonzero(contends[guesser])
+        hits = np.unpackbits(words[guesser, blocks].view(np.uint8)).reshape(-1, BLOCK)
+        score = hits.cumsum(axis=1, dtype=np.int32) + starts[guesser, blocks, None].astype(np.int32)
+        best[blocks] = np.maximum(best[blocks], np.where(hits, (score << 8) | guesser, nobody))
+    entries = np.concatenate(([leader], best.ravel()))  # the leader's score is 0, as counted here
+    takes_lead = entries >> 8 == np.maximum.accumulate(entries >> 8)
+    return np.asarray(entries[np.maximum.accumulate(np.arange(len(entries)) * takes_lead)] & 0xFF)
+
+
+def multi_mcw(symbols: Samples, windows: Sequence[int] = WINDOWS) -> Flags:
+    """Guesses the most common symbol in each of several windows."""
+    commonest = _majorities if symbols.max() < 2 else _modes
+
+    def hits(window: int) -> Flags:
+        right = np.zeros(len(symbols), bool)
+        if window < len(symbols):
+            right[window:] = commonest(symbols, window) == symbols[window:]
+        return right[windows[0] :]
+
+    return follow_the_leader(map(hits, windows))
+
+
+def lag(symbols: Samples, lags: int = LAGS) -> Flags:
+    """Guesses the symbol that came a fixed number of places before."""
+
+    def hits(back: int) -> Flags:
+        right = np.zeros(len(symbols), bool)
+        right[back:] = symbols[back:] == symbols[:-back]
+        return right[1:]
+
+    return follow_the_leader(map(hits, range(1, lags + 1)))
+
+
+def _majorities(bits: Samples, window: int) -> np.ndarray:
+    ones = np.zeros(len(bits), np.int32)  # before each place
+    np.cumsum(bits[:-1], out=ones[1:])
+    return ones[window:] - ones[:-window] > window // 2
+
+
+def _modes(symbols: Samples, window: int) -> np.ndarray:
+    """The most common symbol in the window before each place. Of several, the latest."""
+    values = symbols.tolist()
+    # A symbol's standing is its count in the window, and in the low bits its latest place.
+    one = 1 << len(values).bit_length()
+    count_bits, majority = -one, (window // 2 + 1) * one
+    standings = array("q", bytes(8 * (max(values) + 1)))
+    search = np.frombuffer(standings, np.int64).argmax
+    for place, new in enumerate(values[:window]):
+        standings[new] = (standings[new] & count_bits) + one + place
+    mode = int(search())
+    modes = []
+    for place, (old, new) in enumerate(zip(values, values[window:], strict=False), window):
+        modes.append(mode)
+        standings[old] -= one
+        standings[new] = standing = (standings[new] & count_bits) + one + place
+        if old == mode != new and standings[mode] < majority:
+            mode = int(search())
+        elif standing > standings[mode]:
+            mode = new
+    return np.array(modes, symbols.dtype)
 
 
 def number_tuples(symbols: Samples, longest_context: int = LONGEST_CONTEXT) -> list[np.ndarray]:
