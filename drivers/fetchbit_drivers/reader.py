@@ -27,6 +27,7 @@ log.addHandler(logging.NullHandler())
 FIRST_RETRY, ABSENT_RETRY, LAST_RETRY = 0.2, 1.5, 5.0
 STEADY_SECONDS = 30.0  # a source that worked for this long starts again from the first wait
 IDLE_SECONDS = 1.0  # between looks at a source whose reservoir is full, or whose read hangs
+BATCH_SECONDS = 0.02  # for which reads may collect before they are tested: too short to notice
 RATE_SECONDS = 10.0  # of reading, over which the rate is averaged
 # Bytes. What an on-demand source has fetched is wasted if the process ends. So it holds half of
 # what was used, from FIRST_AHEAD to SMALL_AHEAD, and later a fixed small part of what was used.
@@ -81,6 +82,7 @@ class Reader:
         self._hurry = Flag()  # ends the wait between attempts
         self._pipeline: Pipeline | None = None
         self._batch = b""
+        self._batch_due = 0.0
         self._call: _Call | None = None
         self._rate_bytes = self._rate_seconds = self._rate_clock = 0.0
         self._thread = threading.Thread(target=self._run, name=f"source {name}", daemon=True)
@@ -254,7 +256,10 @@ class Reader:
         self._batch += data
         # With bytes in stock there is no hurry, and larger batches cost less to test.
         least = 0 if unproven else min(self.reservoir.size // 4, READ_SIZE - 1)
+        if data and self.extraction.name == "elias" and time.monotonic() < self._batch_due:
+            least = self.driver._wanted - 1  # a fast port gives many reads for each long block
         if len(self._batch) > least:
+            self._batch_due = time.monotonic() + BATCH_SECONDS
             data, self._batch = self._batch, b""
             if self._deliver(self._pipeline.feed(data) if self._pipeline else data):
                 opening.got_going()

@@ -31,9 +31,9 @@ from .plain import Blocks
 Integers = NDArray[np.int64]
 
 FIRST_BLOCK = 256  # samples
-# A block must be long beside the number of transitions that can occur. Past the longest, `rank`
-# could join only two samples in a machine word, not four, and would be much slower.
-SAMPLES_A_TRANSITION, SHORT_BLOCK, LONG_BLOCK = 512, 8192, 46_340
+# A block must be long beside the number of transitions that can occur. But a longer one takes more
+# time for each sample, so the longest is only just enough for a few thousand common values.
+SAMPLES_A_TRANSITION, SHORT_BLOCK, LONG_BLOCK = 16, 1 << 13, 1 << 15
 
 
 class Elias(Blocks):
