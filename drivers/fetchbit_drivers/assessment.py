@@ -72,9 +72,8 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     findings = examine(samples, levels, progress)
     report.estimates, report.estimator = findings.estimates, findings.lowest
     report.min_entropy = least = findings.estimates[findings.lowest]
-    report.causes = likely_causes(
-        samples, levels, findings, capture.samples_a_second, capture.lines
-    )
+    rate = capture.samples_a_second
+    report.causes = likely_causes(samples, levels, findings, rate, capture.lines)
     report.tests = _each_test(capture)
     verdicts = fips.failures(Packer(levels).feed(capture.data))
     report.fips = {"blocks": len(verdicts), "failed": int(verdicts.any(axis=1).sum())}
@@ -87,9 +86,7 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     unsuited = extraction.name == "elias" and objection(samples, levels, extraction.order)
     try:
         if unsuited:
-            raise HealthFailure(
-                f"extract=elias does not suit it at order={extraction.order}: {unsuited}"
-            )
+            raise HealthFailure(f"extract=elias is unsafe at order={extraction.order}: {unsuited}")
         served = _served(capture, capture.claim, findings, extraction)
     except SourceError as failure:
         report.reason = str(failure)
@@ -100,18 +97,18 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
         least >= PERFECT_SHARE * bits and not report.causes and not _winner(findings, bits, levels)
     )
     # Perfect looks cannot show a slight bias, so no extractor is left out unless the user says so.
-    is_own_choice = {"entropy", "extract"} & dict(spec.options).keys() or not driver._tested
+    is_asked_for = {"entropy", "extract"} & dict(spec.options).keys() or not driver._tested
+    wants_none = is_asked_for and extraction.name_at(capture.claim, levels) == "none"
     has_margin = capture.claim < math.log2(levels)
     if report.suggested and driver._tested:
         claim = f"{report.suggested:g}"
-        report.extractors = list(
-            _offers(spec.changed(entropy=claim, **dict.fromkeys(EXTRACTOR_KEYS)), capture)
-        )
+        plain = spec.changed(entropy=claim, **dict.fromkeys(EXTRACTOR_KEYS))
+        report.extractors = list(_offers(plain, capture))
         usable = {offer.extract: offer.spec for offer in report.extractors if offer.spec}
         report.spec = usable.get(extraction.name or "") or usable["sha512"]
         with contextlib.suppress(SpecError):  # its other keys may not suit that claim
             report.spec = report.spec if unsuited else spec.changed(entropy=claim).shown
-    if report.fit and (capture.claim <= least or (looks_perfect and (has_margin or is_own_choice))):
+    if report.fit and (capture.claim <= least or (looks_perfect and (has_margin or wants_none))):
         report.spec = spec.shown
     report.warnings = list(_warnings(report, least, capture, looks_perfect))
     return report
@@ -134,14 +131,10 @@ def _offers(spec: SourceSpec, capture: Capture) -> Iterator[Offer]:
         if found := objection(samples, levels, order):
             objections.append(found)
             continue
+        assumes = f"a Markov chain of order {order}" if order else model
+        keys = {"extract": "elias", "order": str(order) if order else None}
         with contextlib.suppress(HealthFailure):
-            assumes = f"a Markov chain of order {order}" if order else model
-            yield offer(
-                "elias",
-                f"{assumes}, with no margin",
-                extract="elias",
-                order=str(order) if order else None,
-            )
+            yield offer("elias", f"{assumes}, with no margin", **keys)
             return
     yield Offer("elias", model, objection=next(iter(objections), "the long-run test fails"))
 

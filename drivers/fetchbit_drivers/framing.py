@@ -28,10 +28,10 @@ class Framing:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._partial = b""
-        self._last: int | None = None
+        self._last: list[int] = []
 
     def _samples(self, readings: Readings) -> bytes:
-        before, self._last = self._last, int(readings[-1]) if len(readings) else self._last
+        before, self._last = self._last, readings[-1:].tolist() or self._last
         return self._layout.samples(readings, before)
 
 
@@ -49,7 +49,7 @@ class Lines(Framing):
 
     def resynchronise(self) -> None:
         """Serve nothing that came so far, nor the rest of its line."""
-        self._partial, self._last = b"", None
+        self._partial, self._last = b"", []
         self._lines.clear()
         self._in_step = self._endless = False
 
@@ -80,7 +80,7 @@ class Lines(Framing):
             else:
                 self._lines.popleft()
             if readings is None:
-                self._in_step, self._last = False, None
+                self._in_step, self._last = False, []
                 raise Restarted(self._complaint(lines[0]))
             if self._in_step:
                 pieces.append(self._samples(readings))

@@ -53,9 +53,8 @@ class Layout:
             raise SpecError(f"low_bits={low_bits} is more than the readings have; give their max=")
         self.is_plain = not (self.delta or low_bits or self.low)
         # Time stamps outgrow the range of their differences, and low bits need no range at all.
-        self._is_open = self.format != "binary" and (
-            self.delta or self.high - self.low >= WIDEST - 1
-        )
+        is_unbounded = self.delta or self.high - self.low >= WIDEST - 1
+        self._is_open = is_unbounded and self.format != "binary"
         self._kind = "wide hex" if self.format == "hex" and not self.is_plain else self.format
         sign = rb"[+-]?" if self.low or self._decimals or self._is_open else b""
         point = rb"(?:\.[0-9]{1,%d}+)?" % self._decimals if self._decimals else b""
@@ -68,11 +67,9 @@ class Layout:
         for key, text in ends.items():
             if not (_NUMBER.fullmatch(text) and (Fraction(text) * 10**self._decimals) % 1 == 0):
                 kind = (
-                    f"a number with {self._decimals} decimals"
-                    if self._decimals
-                    else "a whole number"
+                    f"number with {self._decimals} decimals" if self._decimals else "whole number"
                 )
-                raise SpecError(f"{key} must be {kind}, not {text!r}")
+                raise SpecError(f"{key} must be a {kind}, not {text!r}")
         for scale in (10**self._decimals, 1):  # whole ends that cannot be readings count steps
             low = Fraction(ends.get("min", 0)) * scale
             usual: Fraction | int = 1 if self.format == "bits" else 255
@@ -117,19 +114,15 @@ class Layout:
         low, high = (-WIDEST // 2, WIDEST - 1) if self._is_open else (self.low, self.high)
         return values if ((low <= values) & (values <= high)).all() else None
 
-    def samples(self, readings: Readings, before: int | None) -> bytes:
-        """`before` is the reading that came just ahead of these, if it is known."""
+    def samples(self, readings: Readings, before: list[int]) -> bytes:
+        """`before` holds the reading that came just ahead of these, if it is known."""
         if not self.is_plain:
             low, span = self.low, self.high - self.low + 1
             span = span if span % self.levels else self.levels
-            is_wide = max(abs(low), span, abs(before or 0)) >> 61 or readings.dtype in ("O", "u8")
+            is_wide = max(span, *map(abs, (low, *before))) >> 61 or readings.dtype in ("O", "u8")
             readings = readings.astype(object if is_wide else np.int64)
             if self.delta:
-                stamps = (
-                    readings
-                    if before is None
-                    else np.append(np.array(before, readings.dtype), readings)
-                )
+                stamps = np.append(np.array(before, readings.dtype), readings)
                 readings = np.diff(stamps)
                 # A counter that is wider than the range wraps at a power of two.
                 for at in np.flatnonzero((readings < low) & (stamps[:-1] > self.high)):
@@ -138,18 +131,13 @@ class Layout:
         return readings.astype(sample_type(self.levels)).tobytes()
 
     def complaint(self, line: bytes) -> str:
-        limit = ""
+        wanted, places = self.format, self._decimals
         if self.format == "decimal" and not self._is_open:
-            low, high = (
-                f"{end / 10**self._decimals:.{self._decimals}f}" for end in (self.low, self.high)
-            )
-            limit = f" from min={low}" * bool(self.low) + f" up to max={high}"
-        place = f" in column {self.column}" if self.column else ""
-        keys = keys_for(line, self.column)
-        return (
-            f"a line is not {self.format}{limit}{place}: {line[:40].strip().decode('latin-1')!a}"
-            + (f"; see {keys}" if keys else "")
-        )
+            low, high = (f"{end / 10**places:.{places}f}" for end in (self.low, self.high))
+            wanted += f" from min={low} up to max={high}" if self.low else f" up to max={high}"
+        wanted += f" in column {self.column}" if self.column else ""
+        advice = f"; see {keys}" if (keys := keys_for(line, self.column)) else ""
+        return f"a line is not {wanted}: {line[:40].strip().decode('latin-1')!a}{advice}"
 
 
 def columns_of(line: bytes) -> list[bytes]:
@@ -159,18 +147,12 @@ def columns_of(line: bytes) -> list[bytes]:
 def keys_for(line: bytes, column: int = 0) -> str:
     """The keys that would read such a line of decimal numbers, if it has any."""
     cells = [_NUMBER.fullmatch(cell.decode("latin-1")) for cell in columns_of(line.strip())]
-    if not (places := [place for place, cell in enumerate(cells, 1) if cell]):
+    if not (found := {place: cell for place, cell in enumerate(cells, 1) if cell}):
         return ""
-    numbers = [
-        cell
-        for place, cell in enumerate(cells, 1)
-        if cell and (place == column or column not in places)
-    ]
-    keys = []
-    if len(cells) > 1 and column not in places:
-        keys.append(
-            f"column={places[0] if len(places) == 1 else 'N'} for one of its {len(cells)} columns"
-        )
+    numbers, keys = [found[column]] if column in found else list(found.values()), []
+    if len(cells) > 1 and column not in found:
+        place = min(found) if len(found) == 1 else "N"
+        keys.append(f"column={place} for one of its {len(cells)} columns")
     if any(number[0].startswith("-") for number in numbers):
         keys.append("min= for negative readings")
     if decimals := max(len(number[1] or "") for number in numbers):

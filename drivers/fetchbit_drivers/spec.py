@@ -11,6 +11,7 @@ from .errors import SpecError, printable
 from .extractors import KEYS as EXTRACTOR_KEYS
 from .extractors import Extraction
 from .health.long_run import Watch
+from .layout import KEYS as LAYOUT_KEYS
 from .samples import MAX_LEVELS
 from .sources.command import Command, program_of
 from .sources.dice import Dice
@@ -121,6 +122,12 @@ class SourceSpec:
 
     def stall(self, driver: Driver) -> float:
         return number(dict(self.options), "stall", *STALL_RANGE) or driver.stall
+
+    @property
+    def is_home_made(self) -> bool:
+        """A board of no known make, or raw readings from a file or a program."""
+        has_layout = any(key in LAYOUT_KEYS for key, _ in self.options)
+        return self.kind == "serial" or (self.kind in ("file", "command") and has_layout)
 
     def extraction(self, driver: Driver) -> Extraction:
         return Extraction.of(dict(self.options), driver.levels)

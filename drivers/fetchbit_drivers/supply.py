@@ -173,7 +173,7 @@ class Supply:
             if reader not in kept:
                 if reader.spec.kind == "replay":
                     self._warn(replay_warning(reader.spec.target))
-                if reader.spec.kind == "serial" and reader.extract == "none":
+                if reader.spec.is_home_made and reader.extract == "none":
                     self._warn(f"source {reader.name}: {UNEXTRACTED}")
                 reader.start(after=list(leaving))
         self._peeked = self._given, EMPTY

@@ -33,7 +33,7 @@ Integers = NDArray[np.int64]
 FIRST_BLOCK = 256  # samples
 # A block must be long beside the number of transitions that can occur. But a longer one takes more
 # time for each sample, so the longest is only just enough for a few thousand common values.
-SAMPLES_A_TRANSITION, SHORT_BLOCK, LONG_BLOCK = 16, 1 << 13, 1 << 15
+SAMPLES_A_TRANSITION, SHORT_BLOCK, LONG_BLOCK = 64, 1 << 13, 1 << 15
 
 
 class Elias(Blocks):
