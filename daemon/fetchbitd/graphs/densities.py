@@ -16,17 +16,14 @@ so it may use more than that arithmetic.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from fetchbitd.exact.classical import normal_cdf, normal_quantile
 from fetchbitd.exact.doubles import Ball, choose
-from fetchbitd.exact.enclosure import Function, like, mid, select
-from fetchbitd.exact.enclosure import Value as Value
-from fetchbitd.exact.enclosure import is_exactly as is_exactly
-from fetchbitd.exact.enclosure import piecewise as piecewise
+from fetchbitd.exact.enclosure import Function, Value, like, mid, select
 from fetchbitd.exact.interval import Interval
 from fetchbitd.exact.real import Real, to_real
 from fetchbitd.exact.trace import Number, sqrt
@@ -98,6 +95,7 @@ class Density:
     last_turn: Callable[[], Value] = lambda: None
     # In doubles: roughly the y where `curve` is as low as a normal law's is z deviations out.
     knots: Callable[[float], Number] = lambda z: z
+    centre: Value = 0
     support: tuple[Value, Value] = (-math.inf, math.inf)  # of z
     span: tuple[Value, Value] | None = None  # of y
     is_flat: bool = False
@@ -116,7 +114,7 @@ class Density:
 
     def place(self, y: Value) -> Value:
         """z. It rises, but for any jump down from one end of the support to the other."""
-        raise NotImplementedError
+        return y + self.centre
 
     def place_in_parts(self, y: Ball) -> tuple[Number, Ball]:
         """z as a double and a ball for the rest, if that has a smaller error."""
@@ -124,19 +122,19 @@ class Density:
 
     def locate(self, z: Value) -> Value:
         """y. Outside the support it may give anything."""
-        raise NotImplementedError
+        return z - self.centre
 
     def jacobian(self, z: Value) -> Value:
         """dz / dy, up to a constant factor. The slope of its logarithm in y is from -1 to 1."""
-        raise NotImplementedError
+        return z
 
     def log_at(self, t: Value) -> Value:
         """The log-density of z."""
-        raise NotImplementedError
+        return self.curve(t - self.centre)
 
     def slope_at(self, t: Value) -> Value:
         """The derivative of `log_at`."""
-        raise NotImplementedError
+        return self.slope(t - self.centre)
 
     def log_slope(self, z: Value) -> Value:
         """The derivative of the log-density in z."""
@@ -168,7 +166,6 @@ class OnTheLine(Density):
 
     log_density: Function  # of y
     derivative: Function
-    centre: Value = 0
 
     is_curved = False
 
@@ -178,20 +175,8 @@ class OnTheLine(Density):
     def slope(self, y: Value) -> Value:
         return like(y, self.derivative(y))
 
-    def place(self, y: Value) -> Value:
-        return y + self.centre
-
-    def locate(self, z: Value) -> Value:
-        return z - self.centre
-
     def jacobian(self, z: Value) -> Value:
         return like(z, 1)
-
-    def log_at(self, t: Value) -> Value:
-        return self.curve(t - self.centre)
-
-    def slope_at(self, t: Value) -> Value:
-        return self.slope(t - self.centre)
 
 
 @dataclass
@@ -252,7 +237,7 @@ class Positive(Density):
 
     @cached_property
     def _log_centre(self) -> Value:
-        return 0 if _is_one(self.centre) else self.centre.log()
+        return 0 if is_one(self.centre) else self.centre.log()
 
     def curve(self, y: Value) -> Value:
         return y * self.power + self.log_rest(y)
@@ -265,9 +250,6 @@ class Positive(Density):
 
     def locate(self, z: Value) -> Value:
         return z.log_over(self.centre)
-
-    def jacobian(self, z: Value) -> Value:
-        return z
 
     def log_at(self, t: Value) -> Value:
         if isinstance(t, Interval) and t.hi == -math.inf:
@@ -403,41 +385,5 @@ def beta_knot(z: float, a: Value, b: Value) -> Number:
     return sqrt(first * first + second * second) * (1 if z > 0 else -1)
 
 
-@dataclass
-class Scaled:
-    """The law of x = loc + scale·z. The default eps is 2^-40 of scale·unit."""
-
-    density: Density
-    loc: Value = 0
-    scale: Value = 1
-    unit: Value = 1
-    ends: tuple[Value, Value] | None = None  # of x, if they are known more simply than from z's
-    is_open: bool = False  # whether the upper end is left out. An end at 0 always is.
-    # On balls: whether this is a law, and no constant. By default, all shapes must be positive.
-    is_valid: Callable[[], Number] | None = None
-    # The methods that only this law has. Each takes z's accuracy and `recycle`.
-    special: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
-
-    def place(self, z: Value) -> Value:
-        """x. The usual constants are passed by, as a ball would gain a radius from them."""
-        if isinstance(z, int | float) and z in (0, -math.inf, math.inf):
-            return z or self.loc
-        return (z if _is_one(self.scale) else z * self.scale) + self.loc
-
-    def x_at(self, y: Value) -> Value:
-        return self.place(self.density.place(y))
-
-    def x_in_parts(self, y: Ball) -> tuple[Number, Ball]:
-        """A double, and a ball for the rest. Where x is far from 0, that has a smaller error."""
-        if _is_one(self.scale) and isinstance(self.loc, int) and not self.loc:
-            return self.density.place_in_parts(y)
-        return mid(self.loc), self.density.place(y) * self.scale + Ball(0, Ball.of(self.loc).radius)
-
-
-def _is_one(number: Value) -> bool:
+def is_one(number: Value) -> bool:
     return isinstance(number, int) and number == 1
-
-
-def unit_for(spread: Value) -> Value:
-    """1, or 1024 times the spread of a law that is far narrower than that."""
-    return (spread * 1024).min(1)

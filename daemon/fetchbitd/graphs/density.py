@@ -78,7 +78,7 @@ class LineDensity(FormulaGraph):
     def _ranges_between(
         self, start: Place, stop: Place, prec: Precision
     ) -> tuple[Sequence[Interval], bool]:
-        if not (trimmed := self._grid.trim_between(start, stop)):
+        if not (trimmed := self._grid.trim(start, stop)):
             return [], False
         first, last, is_whole = trimmed
         if self._envelope:  # far out in a tail, more bits tell nearby points apart

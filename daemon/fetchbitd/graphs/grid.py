@@ -58,16 +58,11 @@ class Grid:
             return (0, 0), (self.count, self.count)
         return tuple(None if end is None else self.locate(end) for end in self.ends)
 
-    def trim(self, index: int, shift: int) -> tuple[Place | Real, Place | Real, bool] | None:
-        """A box's edges, or the range's ends where it reaches them, and whether it is all inside.
+    def trim(self, start: Place, stop: Place) -> tuple[Place | Real, Place | Real, bool] | None:
+        """Two places, or the range's ends where they reach them, and whether all between is inside.
 
         None if it is all outside.
         """
-        return self.trim_between(*edges(index, shift))
-
-    def trim_between(
-        self, start: Place, stop: Place
-    ) -> tuple[Place | Real, Place | Real, bool] | None:
         low, high = self.limits
         if (low and stop <= low[0]) or (high and start >= high[1]):
             return None

@@ -13,8 +13,7 @@ from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.doubles import Ball
-from fetchbitd.exact.enclosure import Function, is_exactly, mid
-from fetchbitd.exact.enclosure import Value as Value
+from fetchbitd.exact.enclosure import Function, Value, is_exactly, mid
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.stirling import log_binomial as log_binomial
 from fetchbitd.exact.stirling import log_factorial as log_factorial

@@ -6,24 +6,40 @@ from functools import cache, partial
 from typing import Any
 
 from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.enclosure import Value, is_exactly, piecewise
 from fetchbitd.exact.real import Real, compare
 from fetchbitd.graphs.atoms import Masses
-from fetchbitd.graphs.densities import Scaled, Value
 from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.graphs.masses import MassFunction
+from fetchbitd.graphs.scaled import Scaled, unit_for
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
-from fetchbitd.laws.parameters import Parameter
+from fetchbitd.laws.parameters import SHAPE_BITS, Parameter, real, shape, whole
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.reals import Reals
 from fetchbitd.methods.varying.rows import RowMethod
-from fetchbitd.methods.varying.tails import Tails as Tails
-from fetchbitd.plans.continuous import Standard, continuous_plan
+from fetchbitd.methods.varying.tails import Tails
+from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.discrete import TREES, masses_plan
 from fetchbitd.plans.located import Columns, Located, by_ends, by_loc_and_scale, by_scale
 from fetchbitd.plans.plan import Method, Plan, check_size
 from fetchbitd.plans.shaped import Shaped
+from fetchbitd.plans.standard import Standard
+
+# So that a law's file needs only this module and that of its density or mass function.
+__all__ = [
+    "SHAPE_BITS",
+    "Scaled",
+    "Tails",
+    "Value",
+    "is_exactly",
+    "piecewise",
+    "real",
+    "shape",
+    "unit_for",
+    "whole",
+]
 
 BY_CDF = ("inversion", "bisection", "discretization", "rejection")
 BY_DENSITY = ("rejection",)

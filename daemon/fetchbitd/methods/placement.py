@@ -62,35 +62,11 @@ class Placement:
                 raise InvalidRequest("no double lies inside the support; ask for exact=True")
 
     def one(self, value: int | mpq) -> float | Fraction:
-        if type(value) is int and (near := self._by_integers(value, 0)) is not None:
-            return near
         x = self._fraction(value)
         if self._exact_bits is not None:
             x = min(max(x, self._low), self._high)
             return Fraction(int(x.numerator), int(x.denominator))
         return float(min(max(to_double(x), self._low), self._high))
-
-    def _by_integers(self, digits: int, exponent: int) -> float | None:
-        """`one` of digits·2^exponent with no fractions, if it is a double inside the ends."""
-        if self._integers is None:
-            return None
-        offset, step, denominator = self._integers
-        if exponent < 0:
-            offset, denominator, exponent = offset << -exponent, denominator << -exponent, 0
-        try:
-            x = (offset + ((step * digits) << exponent)) / denominator  # rounded once
-        except OverflowError:
-            return None
-        return x if self._low < x < self._high else None
-
-    @cached_property
-    def _integers(self) -> tuple[int, int, int] | None:
-        """The offset and the step over a common denominator, and that denominator."""
-        offset, step = self._offset.rational, self._step.rational
-        if offset is None or step is None or self._exact_bits is not None:
-            return None
-        common = math.lcm(offset.denominator, step.denominator)
-        return int(offset * common), int(step * common), common
 
     def _fraction(self, value: int | mpq) -> mpq:
         if self._offset.rational is not None and self._step.rational is not None:
@@ -212,8 +188,6 @@ class FloatPlacement(Placement):
     def one(self, value: int | mpq) -> float | Fraction:
         if 0 <= value < self._floats.zero:  # no cell: it only holds an outlier's place
             return 0.0
-        if value >= 0 and (near := self._by_integers(*self._floats.split(int(value)))) is not None:
-            return near
         return super().one(self._floats.value(int(value)))
 
     @cached_property

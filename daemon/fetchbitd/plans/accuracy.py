@@ -1,7 +1,7 @@
 """The accuracy that a variate is owed, and the floating cells that give it."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
@@ -17,9 +17,7 @@ from fetchbitd.graphs.floats import (
     Rounding,
 )
 from fetchbitd.graphs.shape import Ends
-
-if TYPE_CHECKING:
-    from fetchbitd.plans.continuous import Standard
+from fetchbitd.plans.standard import Standard, size_bits
 
 FINEST_BITS = 4096  # of eps under the scale: a certified quantile then takes milliseconds
 
@@ -35,7 +33,7 @@ def check_precision(eps: Real | None, precision: int | None, exact: bool) -> Non
         )
 
 
-def restrict(law: "Standard", within: Ends | None) -> tuple[Ends, Ends]:
+def restrict(law: Standard, within: Ends | None) -> tuple[Ends, Ends]:
     """The range of z, and of x."""
     standard, placed = list(law.support), list(law.placed_support())
     for side, end in enumerate(within or ()):
@@ -49,7 +47,7 @@ def restrict(law: "Standard", within: Ends | None) -> tuple[Ends, Ends]:
     return Ends(*standard), Ends(low, high)
 
 
-def default_ratio(law: "Standard", ends: Ends) -> Real:
+def default_ratio(law: Standard, ends: Ends) -> Real:
     """The default eps, over the law's scale."""
     width, unit = ends.width, law.unit_within(ends)
     is_narrow = width is not None and (width - unit).sign() == -1
@@ -57,7 +55,7 @@ def default_ratio(law: "Standard", ends: Ends) -> Real:
     return ratio
 
 
-def _least_bits(law: "Standard", ends: Ends, placed: Ends, eps: Real) -> int | None:
+def _least_bits(law: Standard, ends: Ends, placed: Ends, eps: Real) -> int | None:
     return DEFAULT_BITS if _nears_zero(placed, eps) or law.seems_to_end_at_zero(ends) else None
 
 
@@ -68,13 +66,6 @@ def _nears_zero(placed: Ends, eps: Real) -> bool:
         and end.sign() in (0, side)
         and (end * side - eps * (1 << DEFAULT_BITS)).sign() == -1
         for side, end in zip((1, -1), placed, strict=True)
-    )
-
-
-def size_bits(*numbers: Real | None) -> float:
-    return max(
-        (number.log2() for number in numbers if number is not None and number.sign()),
-        default=-math.inf,
     )
 
 
@@ -96,14 +87,14 @@ class Floating(NamedTuple):
     coarsest: Floats | None = None  # if other paths meet the same promise with fewer numbers
 
 
-def strictly_rounded(law: "Standard", precision: int, exact: bool, largest: float) -> Floating:
+def strictly_rounded(law: Standard, precision: int, exact: bool, largest: float) -> Floating:
     reach = largest if exact else min(largest, DOUBLE_BITS)
     rounding = Rounding(floats_for(precision, exact, law.scale), law.loc, law.scale, reach, True)
     return Floating(rounding, Real.of(1), Ends(None, None))
 
 
 def floating_default(
-    law: "Standard", ends: Ends, placed: Ends, accuracy: mpq, exact: bool, largest: float
+    law: Standard, ends: Ends, placed: Ends, accuracy: mpq, exact: bool, largest: float
 ) -> Floating | None:
     """The default's cells, if even ones would mislead near zero or be finer than doubles.
 
@@ -160,7 +151,7 @@ def _double_under(number: Real) -> mpq:
     return mpq(number.at(working_precision(64)).lo) // unit * unit
 
 
-def without_zero(law: "Standard", placed: Ends, finest: int) -> Ends:
+def without_zero(law: Standard, placed: Ends, finest: int) -> Ends:
     """An end at zero moved in by the least step, so that logarithms and ratios stay finite."""
     least = Real.of(power_of_two(finest))
     width = placed.width

@@ -26,7 +26,7 @@ from fetchbitd.methods.parts import QuadtreeParts, TabledParts
 from fetchbitd.methods.placement import Placement, overflow
 from fetchbitd.methods.survey import SURVEY_SPLITS, Search
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.accuracy import check_precision, floats_for, size_bits
+from fetchbitd.plans.accuracy import check_precision, floats_for
 from fetchbitd.plans.bulk import bulk_of_slabs, narrowed
 from fetchbitd.plans.continuous import (
     SLACK_BITS,
@@ -39,6 +39,7 @@ from fetchbitd.plans.continuous import (
 )
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
 from fetchbitd.plans.shaped import halvings
+from fetchbitd.plans.standard import size_bits
 from fetchbitd.pool.sampler import Sampler
 
 PARTS_A_SLAB = 8  # of a table in doubles, for each slab that the engine asks for

@@ -1,10 +1,7 @@
 """The plan of a continuous law, from its standard form and the accuracy asked for."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
 from functools import cache
-from typing import NamedTuple
 
 from gmpy2 import mpq
 
@@ -12,10 +9,15 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, compare, power_of_two, to_real
-from fetchbitd.graphs.floats import DEFAULT_BITS, DEFAULT_EPS, DOUBLE_FINEST, Floats, Rounding
-from fetchbitd.graphs.floats import DOUBLE_BITS as DOUBLE_BITS
-from fetchbitd.graphs.shape import Ends, Pole
-from fetchbitd.methods.convolution import Deepened, FurtherDigits
+from fetchbitd.graphs.floats import (
+    DEFAULT_BITS,
+    DEFAULT_EPS,
+    DOUBLE_BITS,
+    DOUBLE_FINEST,
+    Floats,
+)
+from fetchbitd.graphs.shape import Ends
+from fetchbitd.methods.convolution import Deepened
 from fetchbitd.methods.placement import (
     MAX_IRRATIONAL_BITS,
     FloatPlacement,
@@ -35,85 +37,13 @@ from fetchbitd.plans.accuracy import (
     strictly_rounded,
     without_zero,
 )
-from fetchbitd.plans.accuracy import size_bits as size_bits
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
+from fetchbitd.plans.standard import Standard, Way, size_bits
 from fetchbitd.pool.sampler import Constant, Sampler
 
 COARSEST = power_of_two(64)  # a larger eps is met by this one, and saves nothing
 SLACK_BITS = 20  # of eps, left for rounding an irrational result to a fraction
 NEGLIGIBLE_OVERFLOW = 2.0**-40  # a chance: once in hours, at the fastest source's full rate
-
-
-class Way(NamedTuple):
-    """One method's sampler of a standard law. Its value v stands for offset + step·v.
-
-    Among `rounded_ways`, v is a floating cell if `gives_cells`, and otherwise y itself.
-    """
-
-    build: Callable[[Setup], Sampler]
-    offset: Real = Real.of(0)
-    step: Real = Real.of(1)
-    expected: Callable[[], float | None] = lambda: None
-    most_slabs: int = 0
-    gives_cells: bool = False
-    further: Callable[[], FurtherDigits] | None = None  # if v is a number's leading digits
-
-
-Ways = Mapping[str, Callable[[], Way]]
-
-
-class Standard(ABC):
-    """A law of x = loc + scale·z, where the methods draw z.
-
-    `support` is z's and `unit` is z's scale for the default eps. With probability 1 - 2^-64, z is
-    under 2^reach in size.
-    """
-
-    key: Hashable
-    support: Ends
-    reach: float
-    loc, scale, unit = Real.of(0), Real.of(1), Real.of(1)
-    default_eps = DEFAULT_EPS
-    is_open = False  # whether the support leaves out its upper end
-    may_have_atoms = False  # whether an end of the support may have a chance of its own
-
-    def placed_support(self) -> Ends:
-        return self.support.map(lambda end: self.loc + self.scale * end)
-
-    def unit_within(self, ends: Ends) -> Real:
-        """`unit`, for a law that can tell where its mass is given `ends`."""
-        return self.unit
-
-    @abstractmethod
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
-        """The methods that can draw z given that it is within `ends`, "auto" first."""
-
-    @abstractmethod
-    def entropy(self, ends: Ends, accuracy: mpq) -> float:
-        """The differential entropy of z given `ends`, in bits."""
-
-    def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
-        """The methods that can give `precision`, and the default's significant bits."""
-        return {}
-
-    def rounded_entropy(self, ends: Ends, rounding: Rounding) -> float:
-        """The entropy of the floating cells, in bits, or 0 if it is unknown."""
-        return 0.0
-
-    def poles_within(self, ends: Ends) -> tuple[Pole | None, Pole | None]:
-        return None, None
-
-    def seems_to_end_at_zero(self, ends: Ends) -> bool:
-        """For a law whose support is not known. If so, the default keeps significant bits."""
-        return False
-
-    def usual_size(self, ends: Ends) -> float:
-        """About log2 of a size that |z| passes once in 256 draws. It bears on thrift alone."""
-        return size_bits(*ends) if ends.width is not None else max(self.reach / 8, size_bits(*ends))
-
-    def overflow_chance(self, ends: Ends) -> float:
-        """At least the probability that x overflows a double, given that its reach would."""
-        return 1.0
 
 
 def log2_ball(dim: int, norm: Real | None) -> float:
@@ -199,7 +129,7 @@ def continuous_plan(
 
     if precision is not None:
         floating = strictly_rounded(law, precision, exact, largest)
-        ways = law.rounded_ways(ends, floating.rounding, method.recycle)
+        ways = law.ways(ends, floating.rounding, method.recycle)
         if not ways:
             raise InvalidRequest(
                 "precision does not suit this law with these parameters; give eps",
@@ -214,7 +144,7 @@ def continuous_plan(
     default = floating_default(law, ends, placed, accuracy, exact, largest) if is_default else None
     is_deepened = bool(default and way.further)
     if default and not is_deepened:
-        ways = law.rounded_ways(ends, default.rounding, method.recycle)
+        ways = law.ways(ends, default.rounding, method.recycle)
         if name in ways:
             return _floating_plan(
                 name, ways[name](), law, ends, default, exact, dim, method.recycle
@@ -277,7 +207,7 @@ def _floating_plan(
 
     @cache
     def entropy(numbers: Floats) -> float:
-        return count * law.rounded_entropy(ends, rounding._replace(floats=numbers))
+        return count * law.entropy(ends, rounding._replace(floats=numbers))
 
     return Plan(
         way.build,

@@ -10,10 +10,10 @@ from fetchbitd.graphs.floats import Rounding
 from fetchbitd.graphs.shape import UNIT, Ends
 from fetchbitd.methods.convolution import BinaryDigits
 from fetchbitd.methods.inversion import Conditioned, Inversion, Span
-from fetchbitd.plans.continuous import Standard, Way, Ways
 from fetchbitd.plans.discrete import coin_plan, constant_plan
 from fetchbitd.plans.plan import Method, Plan, Setup
 from fetchbitd.plans.shaped import halvings
+from fetchbitd.plans.standard import Standard, Way, Ways
 from fetchbitd.pool.sampler import Sampler
 
 
@@ -53,25 +53,21 @@ class Digits(Standard):
     span: Span
     is_atomless = True
 
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
-        if ends.key == UNIT.key:
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
+        is_rounded = isinstance(accuracy, Rounding)
+        if is_rounded and accuracy.is_strict and not self.is_atomless:
+            return {}  # an atom could be a tie, which no span settles
+        if ends.key != UNIT.key:
+            way = Way(lambda _: Conditioned(self.span, accuracy, 0, ends, self.is_atomless))
+        elif is_rounded:
+            way = Way(lambda _: Inversion(self.span, accuracy, 0))
+        else:
             return dict.fromkeys(["auto", "convolution"], lambda: self.way(accuracy, recycle))
-        way = Way(lambda _: Conditioned(self.span, accuracy, 0, ends, self.is_atomless))
         return dict.fromkeys(["auto", "inversion"], lambda: way)
 
-    def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
-        if ends.key == UNIT.key:
-            way = Way(lambda _: Inversion(self.span, rounding, 0))
-        else:
-            way = Way(lambda _: Conditioned(self.span, rounding, 0, ends, self.is_atomless))
-        # An atom could be a tie, which no span settles.
-        is_sound = self.is_atomless or not rounding.is_strict
-        return dict.fromkeys(["auto", "inversion"], lambda: way) if is_sound else {}
-
-    def entropy(self, ends: Ends, accuracy: mpq) -> float:
-        if ends.key != UNIT.key:
-            return -math.inf  # unknown, and no cost is under 0
-        return self.cell_entropy(accuracy)
+    def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
+        is_known = ends.key == UNIT.key and not isinstance(accuracy, Rounding)
+        return self.cell_entropy(accuracy) if is_known else -math.inf  # no cost is under 0
 
     def way(self, accuracy: mpq, recycle: bool) -> Way:
         raise NotImplementedError

@@ -11,12 +11,12 @@ from fetchbitd.exact.interval import Interval, precision, tighten
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.curves import ShapeCurve
-from fetchbitd.graphs.densities import Scaled
-from fetchbitd.graphs.floating import Curve, FloatingGraph
+from fetchbitd.graphs.floating import FloatingGraph
 from fetchbitd.graphs.floats import DOUBLE_BITS, DOUBLE_FINEST, DOUBLE_PRECISION, Floats, Rounding
 from fetchbitd.graphs.graph import Graph
 from fetchbitd.graphs.grid import Grid, cells_needed
 from fetchbitd.graphs.inverse import Inverse
+from fetchbitd.graphs.scaled import Scaled
 from fetchbitd.graphs.shape import Ends, Pole, Shape
 from fetchbitd.methods.inversion import Inversion
 from fetchbitd.methods.partition import Partition
@@ -24,44 +24,32 @@ from fetchbitd.methods.rejection import CellRejection
 from fetchbitd.methods.slabs import Slabs
 from fetchbitd.methods.trees import MOST_REACH, Walks, cell_tree
 from fetchbitd.methods.uniform import Integers
-from fetchbitd.plans.accuracy import size_bits
-from fetchbitd.plans.continuous import Standard, Way, Ways
-from fetchbitd.plans.plan import Setup
+from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
 
 MOST_SLABS = 2**17  # leaves about 5e-5 of a smooth law in caps, after under a second of set-up
 ENTROPY_SLABS = 2**11  # gives a smooth law's entropy to about 1e-5 bits
 
 
 def slab_way(
-    grid: Grid, make_graph: Callable[[], Graph], most_slabs: int = MOST_SLABS, origin: int = 0
+    grid: Grid | None,
+    make_graph: Callable[[], Graph],
+    most_slabs: int = MOST_SLABS,
+    origin: int = 0,
 ) -> Way:
-    return Way(
+    """With no grid, the graph is one of floating cells."""
+    way = Way(
         lambda setup: Slabs(make_graph(), setup.slabs, setup.depth, origin),
-        grid.middle + grid.step * origin,
-        grid.step,
-        lambda: Partition(make_graph(), min(most_slabs, ENTROPY_SLABS)).entropy(),
-        min(most_slabs, MOST_SLABS),
+        expected=lambda: slab_entropy(None, make_graph(), most_slabs),
+        most_slabs=min(most_slabs, MOST_SLABS),
+        gives_cells=not grid,
     )
+    return way._replace(offset=grid.middle + grid.step * origin, step=grid.step) if grid else way
 
 
-def floating_way(
-    rounding: Rounding, make_curve: Callable[[], Curve], most_slabs: int = MOST_SLABS
-) -> Way:
-    def build(setup: Setup) -> Slabs:
-        graph = FloatingGraph(make_curve(), rounding.floats, rounding.reach)
-        return Slabs(graph, setup.slabs, setup.depth)
-
-    return Way(build, most_slabs=most_slabs, gives_cells=True)
-
-
-def floating_entropy(rounding: Rounding, curve: Curve, most_slabs: int = ENTROPY_SLABS) -> float:
-    graph = FloatingGraph(curve, rounding.floats, rounding.reach)
-    return Partition(graph, min(most_slabs, ENTROPY_SLABS)).entropy()
-
-
-def slab_entropy(grid: Grid, graph: Graph, most_slabs: int = ENTROPY_SLABS) -> float:
-    """The differential entropy, estimated."""
-    return Partition(graph, min(most_slabs, ENTROPY_SLABS)).entropy(False) + grid.step.log2()
+def slab_entropy(grid: Grid | None, graph: Graph, most_slabs: int = ENTROPY_SLABS) -> float:
+    """An estimate: of the differential entropy over a grid, or else of the cells' own."""
+    partition = Partition(graph, min(most_slabs, ENTROPY_SLABS))
+    return partition.entropy(False) + grid.step.log2() if grid else partition.entropy()
 
 
 def halvings(width: Real, accuracy: mpq) -> int:
@@ -91,52 +79,40 @@ class Shaped(Standard):
     def placed_support(self) -> Ends:
         return Ends.of(*self._ends) if self._ends else super().placed_support()
 
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
-        shape, grid = self.shape, Grid(ends, accuracy)
-        reach = self.reach + max(size_bits(*ends), 0)
-        ways: dict[str, Callable[[], Way]] = {"auto": lambda: self._auto(grid)}
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
+        shape, reach = self.shape, self.reach + max(size_bits(*ends), 0)
+        ways: dict[str, Callable[[], Way]] = {"auto": lambda: self._auto(ends, accuracy)}
 
         def inversion() -> Way:
             return Way(lambda _: Inversion(Inverse(shape, ends).span, accuracy, reach))
 
         def discretization() -> Way:
+            grid = Grid(ends, accuracy)
             return Way(
                 lambda _: Walks(cell_tree(Inverse(shape, ends), grid, reach), recycle),
                 grid.middle,
                 grid.step,
-                self._auto(grid).expected if recycle else lambda: None,
+                self._auto(ends, accuracy).expected if recycle else lambda: None,
             )
 
         if shape.distribution:
             ways["inversion"] = inversion
             if ends.width is not None:
                 ways["bisection"] = inversion  # with both ends finite, the two walks are one
-            if reach <= MOST_REACH:
-                ways["discretization"] = discretization
+        if isinstance(accuracy, Rounding):
+            return ways
+        if shape.distribution and reach <= MOST_REACH:
+            ways["discretization"] = discretization
         if ends.width is not None and not any(shape.poles_within(ends)):
-            ways["rejection"] = lambda: rejection_way(ends, accuracy, lambda g: CellGraph(shape, g))
+            ways["rejection"] = lambda: rejection_way(ends, accuracy, partial(CellGraph, shape))
         if ends.key == self.support.key:
-            for name, way in self._special.items():
-                ways[name] = partial(way, accuracy, recycle)
+            ways |= {name: partial(way, accuracy, recycle) for name, way in self._special.items()}
         return ways
 
-    def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
-        shape, reach = self.shape, self.reach + max(size_bits(*ends), 0)
-        ways: dict[str, Callable[[], Way]] = {
-            "auto": lambda: floating_way(rounding, lambda: ShapeCurve(shape, ends, rounding))
-        }
-
-        def inversion() -> Way:
-            return Way(lambda _: Inversion(Inverse(shape, ends).span, rounding, reach))
-
-        if shape.distribution:
-            ways["inversion"] = inversion
-            if ends.width is not None:
-                ways["bisection"] = inversion
-        return ways
-
-    def rounded_entropy(self, ends: Ends, rounding: Rounding) -> float:
-        return floating_entropy(rounding, ShapeCurve(self.shape, ends, rounding))
+    def _floating(self, ends: Ends, rounding: Rounding) -> Graph:
+        return FloatingGraph(
+            ShapeCurve(self.shape, ends, rounding), rounding.floats, rounding.reach
+        )
 
     def poles_within(self, ends: Ends) -> tuple[Pole | None, Pole | None]:
         return self.shape.poles_within(ends)
@@ -167,8 +143,10 @@ class Shaped(Standard):
         mass = Partition(FloatingGraph(curve, floats, DOUBLE_BITS), 0).floor_area
         return float(prec.up.div(beyond.hi, mass))
 
-    def _auto(self, grid: Grid) -> Way:
-        count = grid.count
+    def _auto(self, ends: Ends, accuracy: mpq | Rounding) -> Way:
+        if isinstance(accuracy, Rounding):
+            return slab_way(None, lambda: self._floating(ends, accuracy))
+        count = (grid := Grid(ends, accuracy)).count
         if count and (count == 1 or self.shape.is_flat):
             return Way(
                 lambda _: Integers(0, count), grid.middle, grid.step, lambda: math.log2(count)
@@ -178,11 +156,8 @@ class Shaped(Standard):
     def _peak(self, ends: Ends) -> Real | None:
         low, high = ends
         peak = next((x for x in (self.shape.turning, low, high) if x is not None), None)
-        if peak is not None and low is not None and (peak - low).sign() == -1:
-            peak = low
-        if peak is not None and high is not None and (peak - high).sign() == 1:
-            peak = high
-        return peak
+        peak = peak if peak is None or low is None else peak.max(low)
+        return peak if peak is None or high is None else peak.min(high)
 
     def _far_peak(self, grid: Grid) -> int:
         """The cell of a peak so far from 0 that a table could not hold the cells around it."""
@@ -190,7 +165,9 @@ class Shaped(Standard):
         cell = int(grid.locate(peak)[0]) if peak is not None else 0
         return cell if abs(cell) > Graph.table_cells // 2 else 0
 
-    def entropy(self, ends: Ends, accuracy: mpq) -> float:
+    def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
+        if isinstance(accuracy, Rounding):
+            return slab_entropy(None, self._floating(ends, accuracy))
         if self.shape.entropy and ends.key == self.support.key:
             return float(tighten(self.shape.entropy, 48).lo) / math.log(2)
         cells = None if ends.width is None else max(cells_needed(ends.width, accuracy), 2**40)

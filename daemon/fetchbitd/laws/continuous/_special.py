@@ -9,10 +9,10 @@ from fetchbitd.graphs.shape import HALF_LINE, Shape
 from fetchbitd.laws.continuous.rayleigh import rayleigh_density
 from fetchbitd.laws.discrete.geometric import geometric
 from fetchbitd.methods.inversion import BoxMuller
-from fetchbitd.plans.continuous import Way
 from fetchbitd.plans.digits import digit_method, digits_way
 from fetchbitd.plans.discrete import masses_plan
 from fetchbitd.plans.plan import Plan
+from fetchbitd.plans.standard import Way
 
 
 def exponential_digits(accuracy: mpq, recycle: bool) -> Way:

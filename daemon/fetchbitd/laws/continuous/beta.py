@@ -1,17 +1,8 @@
 """The beta law: density ∝ x^(a - 1) (1 - x)^(b - 1) on (0, 1)."""
 
-from fetchbitd.graphs.densities import (
-    OnUnitRange,
-    Scaled,
-    Value,
-    density,
-    is_exactly,
-    log_beta,
-    unit_for,
-)
+from fetchbitd.graphs.densities import OnUnitRange, density, log_beta
 from fetchbitd.laws.continuous.uniform import uniform_density
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, shape, unit_for
 
 
 @density

@@ -7,8 +7,8 @@ from gmpy2 import mpq
 from fetchbitd.exact.real import Real
 from fetchbitd.laws.kinds import continuous_law
 from fetchbitd.methods.convolution import CantorDigits, FurtherDigits, cantor_span
-from fetchbitd.plans.continuous import Way
 from fetchbitd.plans.digits import Digits
+from fetchbitd.plans.standard import Way
 
 DEEPEST = 677  # 3^-677 is just over the least double
 

@@ -1,16 +1,7 @@
 """Cauchy's law: density ∝ 1 / (1 + z^2), where z = (x - loc) / scale."""
 
-from fetchbitd.graphs.densities import (
-    PI,
-    Distribution,
-    HeavyTailed,
-    Scaled,
-    Value,
-    beta_knot,
-    density,
-)
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import real
+from fetchbitd.graphs.densities import PI, Distribution, HeavyTailed, beta_knot, density
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
 @density

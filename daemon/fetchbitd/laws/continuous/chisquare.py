@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-from fetchbitd.graphs.densities import Scaled, Value
 from fetchbitd.laws.continuous.gamma import gamma
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import Scaled, Value, density_law, shape
 
 
 def chisquare(df: Value) -> Scaled:

@@ -2,10 +2,9 @@
 
 import math
 
-from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, Scaled, Value, density
+from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, density
 from fetchbitd.laws.continuous._special import exponential_digits
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
 @density

@@ -3,18 +3,8 @@
 Here a = dfnum / 2 and b = dfden / 2. With w = a x / b, the density is ∝ x^(a - 1) (1 + w)^-(a + b).
 """
 
-from fetchbitd.graphs.densities import (
-    TAIL_NATS,
-    Positive,
-    Scaled,
-    Value,
-    density,
-    log_beta,
-    logit_of_beta,
-    unit_for,
-)
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.densities import TAIL_NATS, Positive, density, log_beta, logit_of_beta
+from fetchbitd.laws.kinds import Scaled, Value, density_law, shape, unit_for
 
 
 def denominator_bits(b: Value) -> float:

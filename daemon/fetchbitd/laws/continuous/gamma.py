@@ -1,17 +1,8 @@
 """The gamma law: density ∝ z^(a - 1) exp(-z) for z = x / scale > 0, where a is the shape."""
 
-from fetchbitd.graphs.densities import (
-    TAIL_NATS,
-    Positive,
-    Scaled,
-    Value,
-    density,
-    gamma_knot,
-    is_exactly,
-)
+from fetchbitd.graphs.densities import TAIL_NATS, Positive, density, gamma_knot
 from fetchbitd.laws.continuous.exponential import exponential
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import real, shape
+from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, real, shape
 
 
 @density

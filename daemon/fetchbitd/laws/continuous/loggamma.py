@@ -3,17 +3,8 @@
 It is drawn from this density, so it loses nothing where the gamma variate would underflow.
 """
 
-from fetchbitd.graphs.densities import (
-    TAIL_NATS,
-    OnTheLine,
-    Scaled,
-    Value,
-    density,
-    gamma_knot,
-    unit_for,
-)
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.densities import TAIL_NATS, OnTheLine, density, gamma_knot
+from fetchbitd.laws.kinds import Scaled, Value, density_law, shape, unit_for
 
 
 @density

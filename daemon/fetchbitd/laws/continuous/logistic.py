@@ -2,9 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, Scaled, density
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import real
+from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, density
+from fetchbitd.laws.kinds import BY_CDF, Scaled, density_law, real
 
 
 @density

@@ -8,15 +8,20 @@ from fetchbitd.graphs.densities import (
     TAIL_NATS,
     Distribution,
     Positive,
-    Scaled,
-    Value,
     density,
-    is_exactly,
-    unit_for,
 )
 from fetchbitd.laws.continuous.normal import normal
-from fetchbitd.laws.kinds import BY_CDF, density_law, require_size
-from fetchbitd.laws.parameters import real, shape
+from fetchbitd.laws.kinds import (
+    BY_CDF,
+    Scaled,
+    Value,
+    density_law,
+    is_exactly,
+    real,
+    require_size,
+    shape,
+    unit_for,
+)
 
 
 @density

@@ -5,11 +5,10 @@ A table is made from its density, so it spends no bits on J. With a = df / 2, th
 0, and may then dip and rise again.
 """
 
-from fetchbitd.graphs.densities import TAIL_NATS, Scaled, Value, density, is_exactly
+from fetchbitd.graphs.densities import TAIL_NATS, density
 from fetchbitd.laws.continuous._noncentral import Noncentral, Series, as_a_mixture
 from fetchbitd.laws.continuous.chisquare import chisquare
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, shape
 
 
 @density

@@ -5,19 +5,10 @@ that of Fisher's F times the series F(z) = 1F1(a + b; a; z). For a < 1 it has a 
 then dip and rise again.
 """
 
-from fetchbitd.graphs.densities import (
-    TAIL_NATS,
-    Scaled,
-    Value,
-    density,
-    is_exactly,
-    log_beta,
-    unit_for,
-)
+from fetchbitd.graphs.densities import TAIL_NATS, density, log_beta
 from fetchbitd.laws.continuous._noncentral import Noncentral, Series, as_a_mixture
 from fetchbitd.laws.continuous.f import denominator_bits, f, f_density
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, shape, unit_for
 
 
 @density

@@ -7,13 +7,10 @@ from fetchbitd.graphs.densities import (
     NORMAL_DISTRIBUTION,
     TAIL_NATS,
     OnTheLine,
-    Scaled,
-    Value,
     density,
 )
 from fetchbitd.laws.continuous._special import box_muller
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
 @density

@@ -1,16 +1,7 @@
 """NumPy's Pareto law, also called Lomax's: P(X > x) = (1 + x)^-a for x > 0."""
 
-from fetchbitd.graphs.densities import (
-    Distribution,
-    Positive,
-    Scaled,
-    Value,
-    beta_knot,
-    density,
-    unit_for,
-)
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.densities import Distribution, Positive, beta_knot, density
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, shape, unit_for
 
 
 @density

@@ -1,17 +1,8 @@
 """The power law: P(X <= x) = x^a on (0, 1)."""
 
-from fetchbitd.graphs.densities import (
-    Distribution,
-    OnUnitRange,
-    Scaled,
-    Value,
-    density,
-    is_exactly,
-    unit_for,
-)
+from fetchbitd.graphs.densities import Distribution, OnUnitRange, density
 from fetchbitd.laws.continuous.uniform import uniform_density
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, is_exactly, shape, unit_for
 
 
 @density

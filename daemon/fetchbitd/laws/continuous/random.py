@@ -5,14 +5,14 @@ from dataclasses import replace
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import power_of_two
-from fetchbitd.graphs.floats import DOUBLE_FINEST
+from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
 from fetchbitd.graphs.shape import ONE, ZERO, Ends
 from fetchbitd.laws.continuous.uniform import uniform
 from fetchbitd.laws.kinds import BY_CDF, continuous_law
 from fetchbitd.methods.convolution import FurtherDigits
 from fetchbitd.methods.uniform import Integers
-from fetchbitd.plans.continuous import Ways
 from fetchbitd.plans.shaped import Shaped
+from fetchbitd.plans.standard import Ways
 
 
 class _Random(Shaped):
@@ -23,9 +23,9 @@ class _Random(Shaped):
     def __init__(self) -> None:
         super().__init__(uniform(ZERO, ONE))
 
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
         ways = dict(super().ways(ends, accuracy, recycle))
-        if ends.key == self.support.key:
+        if ends.key == self.support.key and not isinstance(accuracy, Rounding):
             even = ways["auto"]()
             most = int(even.step.log2()) - DOUBLE_FINEST - 1
             bits = FurtherDigits(lambda _: Integers(0, 2), 2, most, mpq(1, 2))

@@ -8,12 +8,10 @@ from fetchbitd.graphs.densities import (
     TAIL_NATS,
     Distribution,
     Positive,
-    Scaled,
     density,
     gamma_knot,
 )
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, density_law, real
 
 
 @density

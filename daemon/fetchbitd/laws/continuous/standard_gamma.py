@@ -1,8 +1,7 @@
 """The gamma law with scale 1."""
 
 from fetchbitd.laws.continuous.gamma import gamma
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import density_law, shape
 
 LAW = density_law(
     "standard_gamma",

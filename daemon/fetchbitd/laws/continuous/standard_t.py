@@ -2,17 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.densities import (
-    TAIL_NATS,
-    HeavyTailed,
-    Scaled,
-    Value,
-    beta_knot,
-    density,
-    log_beta,
-)
-from fetchbitd.laws.kinds import density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.densities import TAIL_NATS, HeavyTailed, beta_knot, density, log_beta
+from fetchbitd.laws.kinds import Scaled, Value, density_law, shape
 
 
 @density

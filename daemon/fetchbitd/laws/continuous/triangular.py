@@ -1,8 +1,7 @@
 """The triangular law: its density rises in a line from `left` to `mode`, and falls to `right`."""
 
-from fetchbitd.graphs.densities import Distribution, OnUnitRange, Scaled, Value, density, piecewise
-from fetchbitd.laws.kinds import BY_CDF, density_law, require_order
-from fetchbitd.laws.parameters import real
+from fetchbitd.graphs.densities import Distribution, OnUnitRange, density
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, piecewise, real, require_order
 
 
 @density

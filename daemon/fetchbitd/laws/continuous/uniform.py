@@ -1,8 +1,7 @@
 """The uniform law on [low, high)."""
 
-from fetchbitd.graphs.densities import Distribution, OnUnitRange, Scaled, Value, density
-from fetchbitd.laws.kinds import BY_CDF, density_law, require_order
-from fetchbitd.laws.parameters import real
+from fetchbitd.graphs.densities import Distribution, OnUnitRange, density
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real, require_order
 
 
 @density

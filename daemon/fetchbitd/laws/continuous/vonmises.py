@@ -7,10 +7,19 @@ from fetchbitd.exact.interval import Interval
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.series import Series
 from fetchbitd.exact.trace import floor, where
-from fetchbitd.graphs.densities import PI, OnTheLine, Scaled, Value, density, is_exactly, unit_for
+from fetchbitd.graphs.densities import PI, OnTheLine, density
 from fetchbitd.laws.continuous.uniform import uniform
-from fetchbitd.laws.kinds import density_law, require_within_limit
-from fetchbitd.laws.parameters import SHAPE_BITS, real, shape
+from fetchbitd.laws.kinds import (
+    SHAPE_BITS,
+    Scaled,
+    Value,
+    density_law,
+    is_exactly,
+    real,
+    require_within_limit,
+    shape,
+    unit_for,
+)
 from fetchbitd.methods.varying.hat import KNOTS
 
 BESSEL = Series(Real.of(1), None)  # at kappa^2 / 4, this is I0(kappa)

@@ -7,15 +7,19 @@ from fetchbitd.graphs.densities import (
     LOG_ROOT_TAU,
     TAIL_NATS,
     Positive,
-    Scaled,
-    Value,
     beta_knot,
     density,
     gamma_knot,
+)
+from fetchbitd.laws.kinds import (
+    SHAPE_BITS,
+    Scaled,
+    Value,
+    density_law,
+    real,
+    require_within_limit,
     unit_for,
 )
-from fetchbitd.laws.kinds import density_law, require_within_limit
-from fetchbitd.laws.parameters import SHAPE_BITS, real
 
 
 @density

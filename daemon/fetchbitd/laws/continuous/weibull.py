@@ -2,21 +2,9 @@
 
 import math
 
-from fetchbitd.graphs.densities import (
-    EULER,
-    TAIL_NATS,
-    Distribution,
-    Positive,
-    Scaled,
-    Value,
-    density,
-    gamma_knot,
-    is_exactly,
-    unit_for,
-)
+from fetchbitd.graphs.densities import EULER, TAIL_NATS, Distribution, Positive, density, gamma_knot
 from fetchbitd.laws.continuous.exponential import exponential
-from fetchbitd.laws.kinds import BY_CDF, density_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, is_exactly, shape, unit_for
 
 
 @density

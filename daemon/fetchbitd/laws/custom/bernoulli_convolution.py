@@ -16,11 +16,11 @@ from fetchbitd.laws.kinds import continuous_law
 from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.convolution import FurtherDigits, RoundedDigits, binary_span
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.continuous import Way, Ways
 from fetchbitd.plans.digits import Digits, digit_method, digits_way, no_whole_part
 from fetchbitd.plans.discrete import coin_plan
 from fetchbitd.plans.plan import Setup
 from fetchbitd.plans.shaped import halvings
+from fetchbitd.plans.standard import Way, Ways
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import DEPTH
 
@@ -49,11 +49,6 @@ class _BernoulliConvolution(Digits):
         except InvalidRequest:
             return Real.of(0)
 
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
-        for j in range(halvings(ONE, accuracy)):  # refused ahead, or never
-            self._chance(j + 1)
-        return super().ways(ends, accuracy, recycle)
-
     def way(self, accuracy: mpq, recycle: bool) -> Way:
         places = halvings(ONE, accuracy)
 
@@ -68,15 +63,18 @@ class _BernoulliConvolution(Digits):
 
         return digits_way(no_whole_part, self._chance, accuracy, recycle)._replace(further=further)
 
-    def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
-        if ends.key != self.support.key:
-            self._chance(1)  # a precision needs p to be a constant here, which this checks
-            return super().rounded_ways(ends, rounding, recycle)
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
+        is_rounded = isinstance(accuracy, Rounding)
+        if not is_rounded or ends.key != self.support.key:
+            # Refused ahead, or never. A precision within a range needs p to be a constant.
+            for j in range(1 if is_rounded else halvings(ONE, accuracy)):
+                self._chance(j + 1)
+            return super().ways(ends, accuracy, recycle)
 
         def build(_: Setup) -> RoundedDigits:
-            for j in range(1, 2 - rounding.floats.main.finest):  # refused ahead, or never
+            for j in range(1, 2 - accuracy.floats.main.finest):  # refused ahead, or never
                 self._chance(j)
-            return RoundedDigits(self._coins(recycle), rounding.floats)
+            return RoundedDigits(self._coins(recycle), accuracy.floats)
 
         return dict.fromkeys(["auto", "convolution"], lambda: Way(build))
 

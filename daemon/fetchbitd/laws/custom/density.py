@@ -12,6 +12,7 @@ from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.curves import DensityCurve
 from fetchbitd.graphs.density import LineDensity
+from fetchbitd.graphs.floating import FloatingGraph
 from fetchbitd.graphs.floats import Rounding
 from fetchbitd.graphs.formula import Bound, Clearance, flat, most_slabs
 from fetchbitd.graphs.graph import Graph
@@ -28,22 +29,15 @@ from fetchbitd.methods.survey import survey
 from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.box import box_plan
 from fetchbitd.plans.bulk import bulk_of_slabs, mass_of, narrowed
-from fetchbitd.plans.continuous import (
-    Standard,
-    Way,
-    Ways,
-    continuous_plan,
-    size_bits,
-)
+from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.plans.shaped import (
     Shaped,
-    floating_entropy,
-    floating_way,
     rejection_way,
     slab_entropy,
     slab_way,
 )
+from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
 from fetchbitd.pool.sampler import Sampler
 
 MOST_DIMENSIONS = 6  # the boxes needed to find the mass grow as a power of it
@@ -144,8 +138,11 @@ class _Line(Standard):
     def unit_within(self, ends: Ends) -> Real:
         return narrowed(self.unit, self._bulk)
 
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
-        grid, slabs = Grid(ends, accuracy), most_slabs(self._expression)
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
+        slabs = most_slabs(self._expression)
+        if isinstance(accuracy, Rounding):
+            return {"auto": lambda: slab_way(None, lambda: self._floating(ends, accuracy), slabs)}
+        grid = Grid(ends, accuracy)
         peak = int(grid.locate(self._peak)[0])
         origin = peak if abs(peak) > Graph.table_cells // 2 else 0
         ways = {"auto": lambda: slab_way(grid, lambda: self._graph(grid), slabs, origin)}
@@ -155,16 +152,10 @@ class _Line(Standard):
             ways["rejection"] = lambda: rejection_way(ends, accuracy, self._graph)
         return ways
 
-    def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
-        slabs = most_slabs(self._expression)
-        return {"auto": lambda: floating_way(rounding, lambda: self._curve(ends, rounding), slabs)}
-
-    def _curve(self, ends: Ends, rounding: Rounding) -> DensityCurve:
+    def _floating(self, ends: Ends, rounding: Rounding) -> Graph:
         grid = Grid(ends, mpq(1, 2), count=1)
-        return DensityCurve(self._graph(grid), grid, rounding)
-
-    def rounded_entropy(self, ends: Ends, rounding: Rounding) -> float:
-        return floating_entropy(rounding, self._curve(ends, rounding), most_slabs(self._expression))
+        curve = DensityCurve(self._graph(grid), grid, rounding)
+        return FloatingGraph(curve, rounding.floats, rounding.reach)
 
     def usual_size(self, ends: Ends) -> float:
         return size_bits(self._peak, self._bulk)
@@ -175,9 +166,10 @@ class _Line(Standard):
         reach = self.reach + max(size_bits(*grid.ends), 0)
         return EnvelopeRejection(RatioGraph(span, graph), Inversion(span, accuracy, reach))
 
-    def entropy(self, ends: Ends, accuracy: mpq) -> float:
-        grid = Grid(ends, accuracy)
-        return slab_entropy(grid, self._graph(grid), most_slabs(self._expression))
+    def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
+        grid = None if isinstance(accuracy, Rounding) else Grid(ends, accuracy)
+        graph = self._graph(grid) if grid else self._floating(ends, accuracy)
+        return slab_entropy(grid, graph, most_slabs(self._expression))
 
 
 def _density(

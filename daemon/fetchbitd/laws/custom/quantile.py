@@ -12,7 +12,7 @@ from fetchbitd.exact.expression import Expression, bit_size
 from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import Interval, Undefined, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
-from fetchbitd.graphs.floats import Rounding
+from fetchbitd.graphs.floats import DOUBLE_BITS, Rounding
 from fetchbitd.graphs.formula import MOST_DIGITS, QuantileGraph
 from fetchbitd.graphs.shape import LINE, Ends
 from fetchbitd.laws.law import Law
@@ -21,10 +21,10 @@ from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.inversion import Conditioned, Inversion
 from fetchbitd.methods.survey import NEGLIGIBLE_BITS, Search, shares
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.accuracy import size_bits
 from fetchbitd.plans.bulk import LEAST_GAP, bulk_of_points, narrowed
-from fetchbitd.plans.continuous import DOUBLE_BITS, Standard, Way, Ways, continuous_plan
+from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
+from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
 
 SURVEY_LEVELS = 72  # what is left in doubt there has probability under 2^-64
 MOST_DOUBTFUL = 2 ** (SURVEY_LEVELS - 64)
@@ -155,15 +155,11 @@ class _Quantile(Standard):
             stop = start + width
         return [start + width * _SHARES[24] for start, width in widest]
 
-    def ways(self, ends: Ends, accuracy: mpq, recycle: bool) -> Ways:
-        return self._inversions(ends, accuracy, accuracy)
-
-    def rounded_ways(self, ends: Ends, rounding: Rounding, recycle: bool) -> Ways:
-        floats = rounding.floats
-        least_step = floats.value(floats.zero + 1) / mpq(rounding.scale.at(precision(32)).hi)
-        return self._inversions(ends, rounding, least_step)
-
-    def _inversions(self, ends: Ends, accuracy: mpq | Rounding, finest: mpq) -> Ways:
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
+        finest = accuracy
+        if isinstance(accuracy, Rounding):
+            floats = accuracy.floats
+            finest = floats.value(floats.zero + 1) / mpq(accuracy.scale.at(precision(32)).hi)
         if ends.key == LINE.key:
             sampler, rarity = Inversion(self._span, accuracy, self.reach), 0
         else:
@@ -187,8 +183,10 @@ class _Quantile(Standard):
         names = ["auto", "inversion", *["bisection"] * is_bounded]
         return dict.fromkeys(names, lambda: Way(lambda _: sampler))
 
-    def entropy(self, ends: Ends, accuracy: mpq) -> float:
+    def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
         """The mean of log2 |Q'(U)|, estimated. For a Q that is not monotone it is unknown."""
+        if isinstance(accuracy, Rounding):
+            return -math.inf
         bits, logs, directions = ceil_log2(1 / accuracy) + 64, [], set()
         for prefix in range(1, 2 << ENTROPY_LEVEL, 2):
             checkpoint()

@@ -7,13 +7,11 @@ import numpy as np
 from fetchbitd.graphs.masses import (
     MassFunction,
     Ratio,
-    Value,
     has_short_powers,
     log_binomial,
     whole_number,
 )
-from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import real, whole
+from fetchbitd.laws.kinds import Value, discrete_law, real, whole
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.rows import Context, Rows
 from fetchbitd.methods.varying.weights import Coins

@@ -1,8 +1,7 @@
 """The discrete Gaussian law: P(k) ∝ exp(-(k - loc)^2 / (2 sigma^2)) on all the integers."""
 
-from fetchbitd.graphs.masses import MassFunction, Value, centred
-from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import real, shape
+from fetchbitd.graphs.masses import MassFunction, centred
+from fetchbitd.laws.kinds import Value, discrete_law, real, shape
 
 
 def discrete_gaussian(sigma: Value, loc: Value) -> MassFunction:

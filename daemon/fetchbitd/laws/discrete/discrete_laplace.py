@@ -1,8 +1,7 @@
 """The discrete Laplace law: P(k) ∝ exp(-|k - loc| / scale) on all the integers."""
 
-from fetchbitd.graphs.masses import MassFunction, Value, centred
-from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import real, shape
+from fetchbitd.graphs.masses import MassFunction, centred
+from fetchbitd.laws.kinds import Value, discrete_law, real, shape
 
 
 def discrete_laplace(scale: Value, loc: Value) -> MassFunction:

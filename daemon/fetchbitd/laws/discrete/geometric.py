@@ -2,9 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.masses import MassFunction, Ratio, Value, has_short_powers
-from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.masses import MassFunction, Ratio, has_short_powers
+from fetchbitd.laws.kinds import Value, discrete_law, shape
 
 
 def geometric(p: Value) -> MassFunction:

@@ -2,16 +2,8 @@
 
 from gmpy2 import comb, mpq
 
-from fetchbitd.graphs.masses import (
-    EXACT_BITS,
-    MassFunction,
-    Ratio,
-    Value,
-    log_binomial,
-    whole_number,
-)
-from fetchbitd.laws.kinds import discrete_law, require_order
-from fetchbitd.laws.parameters import whole
+from fetchbitd.graphs.masses import EXACT_BITS, MassFunction, Ratio, log_binomial, whole_number
+from fetchbitd.laws.kinds import Value, discrete_law, require_order, whole
 
 
 def hypergeometric(good: Value, bad: Value, sample: Value) -> MassFunction:

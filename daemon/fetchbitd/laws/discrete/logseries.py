@@ -2,9 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.masses import MassFunction, Ratio, Value
-from fetchbitd.laws.kinds import discrete_law, require_within_limit
-from fetchbitd.laws.parameters import SHAPE_BITS, shape
+from fetchbitd.graphs.masses import MassFunction, Ratio
+from fetchbitd.laws.kinds import SHAPE_BITS, Value, discrete_law, require_within_limit, shape
 
 
 def logseries(p: Value) -> MassFunction:

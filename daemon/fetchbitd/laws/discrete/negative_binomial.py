@@ -2,9 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.masses import MassFunction, Ratio, Value, log_binomial
-from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.masses import MassFunction, Ratio, log_binomial
+from fetchbitd.laws.kinds import Value, discrete_law, shape
 
 
 def negative_binomial(n: Value, p: Value) -> MassFunction:

@@ -2,9 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.masses import MassFunction, Ratio, Value, log_poisson
-from fetchbitd.laws.kinds import discrete_law
-from fetchbitd.laws.parameters import shape
+from fetchbitd.graphs.masses import MassFunction, Ratio, log_poisson
+from fetchbitd.laws.kinds import Value, discrete_law, shape
 
 
 def poisson(lam: Value) -> MassFunction:

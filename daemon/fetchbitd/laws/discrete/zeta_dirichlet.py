@@ -1,8 +1,7 @@
 """The paper's zeta-Dirichlet law: P(k) ∝ 1 / (k log(k)^(1 + u)) on 3 .. last."""
 
 from fetchbitd.graphs.masses import power_tail
-from fetchbitd.laws.kinds import Tails, discrete_law
-from fetchbitd.laws.parameters import shape, whole
+from fetchbitd.laws.kinds import Tails, discrete_law, shape, whole
 
 LAW = discrete_law(
     "zeta_dirichlet",

@@ -14,9 +14,9 @@ from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.atoms import AtomGraph, Masses
 from fetchbitd.graphs.listing import Listing
-from fetchbitd.graphs.masses import PowerTail, Value, power_tail
+from fetchbitd.graphs.masses import PowerTail, power_tail
+from fetchbitd.laws.kinds import Value, shape
 from fetchbitd.laws.law import Law
-from fetchbitd.laws.parameters import shape
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.trees import LAST_LEVEL, TREE_DEPTH, KnuthYao, SearchedHanHoshi, Walks
 from fetchbitd.methods.varying.tails import Tails

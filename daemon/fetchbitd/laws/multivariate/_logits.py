@@ -11,8 +11,9 @@ from gmpy2 import mpq
 from fetchbitd.exact.doubles import U
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Number, maximum
-from fetchbitd.graphs.densities import Scaled, logit_of_beta
+from fetchbitd.graphs.densities import logit_of_beta
 from fetchbitd.graphs.floats import Accuracy
+from fetchbitd.graphs.scaled import Scaled
 from fetchbitd.methods.shares import LEAST_DOUBLE, Source, Tree, factors, shares_by_row
 from fetchbitd.methods.varying.reals import Reals
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows

@@ -31,9 +31,10 @@ from fetchbitd.methods.linear import Linear, Offset, Offsets
 from fetchbitd.methods.placement import overflow
 from fetchbitd.methods.slabs import Slabs
 from fetchbitd.pacing import checkpoint, paced
-from fetchbitd.plans.accuracy import FINEST_BITS, size_bits
+from fetchbitd.plans.accuracy import FINEST_BITS
 from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy, value_bytes
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
+from fetchbitd.plans.standard import size_bits
 
 MOST_SLABS = 2**15  # of all the tables together
 NORMAL_BITS = math.log2(2 * math.pi * math.e) / 2

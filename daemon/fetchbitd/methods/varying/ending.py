@@ -37,7 +37,6 @@ from fetchbitd.exact.trace import (
     power_of_two,
     where,
 )
-from fetchbitd.graphs.densities import Scaled
 from fetchbitd.graphs.floats import (
     DEFAULT_BITS,
     DEFAULT_EPS,
@@ -45,6 +44,7 @@ from fetchbitd.graphs.floats import (
     DOUBLE_PRECISION,
     Floats,
 )
+from fetchbitd.graphs.scaled import Scaled
 from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, rounded
 from fetchbitd.methods.varying import verify
 from fetchbitd.pool.programs import recycle, uniform

@@ -30,8 +30,8 @@ from fetchbitd.exact.trace import (
     power_of_two,
     where,
 )
-from fetchbitd.graphs.densities import Scaled
 from fetchbitd.graphs.floats import Accuracy
+from fetchbitd.graphs.scaled import Scaled
 from fetchbitd.methods.varying.ending import Ending, LawAt, finish, trace_ending
 from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.doubles import TINY, U
+from fetchbitd.exact.enclosure import ball_around
 from fetchbitd.exact.real import Real
 from fetchbitd.pacing import blocks
 from fetchbitd.pool.calls import Argument, Caller, Prepared
@@ -28,13 +28,8 @@ class Near(NamedTuple):
     @staticmethod
     def of(number: Real) -> "Near | float":
         """A double, if the number is one."""
-        mid = float(number)
-        if number.rational is not None and np.isfinite(mid) and mpq(mid) == number.rational:
-            return mid
-        # `float` rounds an end of an enclosure. That is good to 64 bits unless it may hold zero,
-        # since `to_real` refuses a number whose terms cancel too deeply.
-        radius = 2 * U * abs(mid) + TINY if number.sign() is not None else np.nan
-        return Near(mid, radius, lambda _: number)
+        ball = ball_around(number)
+        return float(ball.mid) if ball.is_exact else Near(ball.mid, ball.rough, lambda _: number)
 
 
 class Shared(NamedTuple):

@@ -1,0 +1,89 @@
+"""What a plan needs of any continuous law, be it built in or a user's formula."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from fetchbitd.exact.real import Real
+from fetchbitd.graphs.floats import DEFAULT_EPS, Rounding
+from fetchbitd.graphs.shape import Ends, Pole
+from fetchbitd.methods.convolution import FurtherDigits
+from fetchbitd.plans.plan import Setup
+from fetchbitd.pool.sampler import Sampler
+
+
+class Way(NamedTuple):
+    """One method's sampler of a standard law. Its value v stands for offset + step·v.
+
+    With a `Rounding`, v is a floating cell if `gives_cells`, and otherwise y itself.
+    """
+
+    build: Callable[[Setup], Sampler]
+    offset: Real = Real.of(0)
+    step: Real = Real.of(1)
+    expected: Callable[[], float | None] = lambda: None
+    most_slabs: int = 0
+    gives_cells: bool = False
+    further: Callable[[], FurtherDigits] | None = None  # if v is a number's leading digits
+
+
+Ways = Mapping[str, Callable[[], Way]]
+
+
+class Standard(ABC):
+    """A law of x = loc + scale·z, where the methods draw z.
+
+    `support` is z's and `unit` is z's scale for the default eps. With probability 1 - 2^-64, z is
+    under 2^reach in size.
+    """
+
+    key: Hashable
+    support: Ends
+    reach: float
+    loc, scale, unit = Real.of(0), Real.of(1), Real.of(1)
+    default_eps = DEFAULT_EPS
+    is_open = False  # whether the support leaves out its upper end
+    may_have_atoms = False  # whether an end of the support may have a chance of its own
+
+    def placed_support(self) -> Ends:
+        return self.support.map(lambda end: self.loc + self.scale * end)
+
+    def unit_within(self, ends: Ends) -> Real:
+        """`unit`, for a law that can tell where its mass is given `ends`."""
+        return self.unit
+
+    @abstractmethod
+    def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
+        """The methods that can draw z given that it is within `ends`, "auto" first.
+
+        The accuracy is a greatest error, or a rounding to floating cells, which may suit none.
+        """
+
+    @abstractmethod
+    def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
+        """In bits: the differential entropy of z, or that of floating cells. It may be too low."""
+
+    def poles_within(self, ends: Ends) -> tuple[Pole | None, Pole | None]:
+        return None, None
+
+    def seems_to_end_at_zero(self, ends: Ends) -> bool:
+        """For a law whose support is not known. If so, the default keeps significant bits."""
+        return False
+
+    def usual_size(self, ends: Ends) -> float:
+        """About log2 of a size that |z| passes once in 256 draws. It bears on thrift alone."""
+        return size_bits(*ends) if ends.width is not None else max(self.reach / 8, size_bits(*ends))
+
+    def overflow_chance(self, ends: Ends) -> float:
+        """At least the probability that x overflows a double, given that its reach would."""
+        return 1.0
+
+
+def size_bits(*numbers: Real | None) -> float:
+    return max(
+        (number.log2() for number in numbers if number is not None and number.sign()),
+        default=-math.inf,
+    )
