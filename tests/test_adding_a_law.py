@@ -10,6 +10,30 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 
+CONWAY_MAXWELL = """
+import numpy as np
+from scipy.special import gammaln
+
+from support.oracles import normalised
+
+CASES = [{"lam": "1/3", "nu": 1}, {"lam": 30, "nu": 1.5}]
+EXTREMES = [{"lam": 1e30, "nu": 2}]
+
+
+def oracle(lam, nu):
+    return normalised(lambda k: np.exp(k * np.log(lam) - nu * gammaln(k + 1)), 0, 100)
+"""
+
+ARRAYS = """
+import numpy as np
+from fetchbitd import Local
+from fetchbitd.methods import slabs
+
+slabs.Partition = None  # no row may need a table
+values = np.geomspace(0.2, 1000, 5000)
+print(Local().inverse_gamma(values).shape, Local().draw("conway_maxwell", lam=values, nu=1.5).shape)
+"""
+
 
 def block(name):
     page = (ROOT / "docs/contributing.md").read_text()
@@ -28,15 +52,17 @@ def test_the_manuals_law_needs_no_other_change(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    law = tmp_path / "daemon/fetchbitd/laws/discrete/conway_maxwell.py"
-    law.write_text(block("conway_maxwell.py"))
-    methods = tmp_path / "client/fetchbit/samplers/discrete.py"
-    method = textwrap.indent(block("method.py"), "    ")
-    methods.write_text(methods.read_text().replace("    @discrete(", f"{method}    @discrete(", 1))
-    (tmp_path / "tests/daemon/laws/oracles/conway_maxwell.py").write_text(block("oracle.py"))
+    laws, oracles = tmp_path / "daemon/fetchbitd/laws", tmp_path / "tests/daemon/laws/oracles"
+    (laws / "continuous/inverse_gamma.py").write_text(block("inverse_gamma.py"))
+    (laws / "discrete/conway_maxwell.py").write_text(block("conway_maxwell.py"))
+    methods = tmp_path / "client/fetchbit/samplers/continuous.py"
+    method, before = textwrap.indent(block("method.py"), "    "), "    @continuous("
+    methods.write_text(methods.read_text().replace(before, method + before, 1))
+    (oracles / "inverse_gamma.py").write_text(block("oracle.py"))
+    (oracles / "conway_maxwell.py").write_text(CONWAY_MAXWELL)
 
-    call = "from fetchbitd import Local; print(Local().conway_maxwell([30, 2], 1.5).shape)"
-    assert python("-c", call) == "(2,)\n"
-    tests = ("tests/daemon/laws/test_contract.py", "-k", "conway_maxwell or every_law_has")
+    assert python("-c", ARRAYS) == "(5000,) (5000,)\n"
+    names = "inverse_gamma or conway_maxwell or every_law_has"
+    tests = ("tests/daemon/laws/test_contract.py", "-k", names)
     report = python("-m", "pytest", "-q", "--import-mode=importlib", *tests)
-    assert int(re.search(r"(\d+) passed", report)[1]) > 5
+    assert int(re.search(r"(\d+) passed", report)[1]) > 15
