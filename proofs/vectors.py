@@ -8,8 +8,10 @@ import os
 import random
 import subprocess
 import sysconfig
-from collections.abc import Callable, Iterator
-from itertools import product
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, product
 from pathlib import Path
 
 from fetchbit.errors import SourceUnavailable
@@ -22,6 +24,7 @@ State = tuple[int, int, int, int]  # z, m, queue, queued
 Sizes = tuple[int, int]  # word, depth
 
 SMALL, FULL = (4, 2), (WORD, DEPTH)
+MOST_SECONDS = 300  # for the harness, which needs under one
 CHUNK = 200  # vectors in one list: Coq's parser recurses along it
 
 
@@ -48,32 +51,59 @@ def _vector(call: str, source: bytes, expected: list[int]) -> str:
 
 
 def _recorded(
-    call: str, step: Callable[[Pool], int | None], sizes: Sizes, state: State, source: bytes
+    call: str,
+    step: Callable[[Pool], int | None],
+    sizes: Sizes,
+    state: State,
+    source: bytes,
+    spares: Sequence[tuple[int, int]] = (),
 ) -> str:
-    """`call` is the model's twin of `step`, with {s} for the sizes and {p} for the state."""
+    """`call` is the model's twin of `step`. It has {s} for the sizes, and {p} for the state, or
+    {x} for the state with `spares`, which are the first lanes and then as many parked pairs.
+    """
     pool = Pool(_Bytes(source), word=sizes[0], depth=sizes[1])
     pool.z, pool.m, pool.queue, pool.queued = state
+    words, half = array("Q", chain(*spares)), len(spares)
+    pool.lanes[:half], pool.parked[:half] = words[:half], words[half:]
     try:
         value = int(step(pool) or 0)
         left = 8 * len(source) - pool.tally.bits_used
         expected = [value, pool.z, pool.m, pool.queue, pool.queued, left]
+        expected += pool.lanes[:half] + pool.parked[:half]
     except SourceUnavailable:
         expected = []
-    name = "small" if sizes == SMALL else "production"
-    return _vector(call.format(s=name, p=f"(Pool {_coq(*state)})"), source, expected)
+    name, start = "small" if sizes == SMALL else "production", f"(Pool {_coq(*state)})"
+    pairs = "; ".join(f"({_coq(z)}, {_coq(m)})" for z, m in spares)
+    return _vector(call.format(s=name, p=start, x=f"({start}, [{pairs}])"), source, expected)
 
 
 def _steps(sizes: Sizes, state: State, n: int, rng: random.Random) -> Iterator[str]:
     value, count = rng.choice([0, n - 1, rng.randrange(n)]), rng.randrange(sizes[0] + 1)
     steps = {
-        f"uniform {{s}} {_coq(n)} {{p}}": lambda pool: pool.uniform(n),
+        f"alone (uniform {{s}} {_coq(n)} {{p}})": lambda pool: pool.uniform(n),
         f"silent (recycle {_coq(value, n)} {{p}})": lambda pool: pool.recycle(value, n),
         "silent (extract {s} {p})": lambda pool: pool.extract(),
-        f"bits {count} {{p}}": lambda pool: pool.bits(count),
+        f"alone (bits {count} {{p}})": lambda pool: pool.bits(count),
         f"call_bernoulli {{s}} {_coq(value, n)} {{p}}": lambda pool: pool.bernoulli(value, n),
     }
     for call, step in steps.items():
         yield _recorded(call, step, sizes, state, rng.randbytes(4 if sizes == SMALL else 24))
+
+
+def _spare_steps(n: int, rng: random.Random) -> Iterator[str]:
+    """On two lanes and two parked pairs. The lanes are just short of full for n, and just full."""
+    room = (2**WORD - 1) // n
+    spares = [(rng.randrange(m), m) for m in (room, room + 1, 1, rng.getrandbits(WORD) + 1)]
+    lane, value, m = rng.randrange(2), rng.randrange(n), rng.choice([1, n, 2**WORD - 1, 2**WORD])
+    steps = {
+        f"call_rotate {{s}} {2 + lane} {{x}}": lambda pool: pool.rotate(lane),
+        f"call_lane_uniform {{s}} {lane} {n} {{x}}": lambda pool: pool.lane_uniform(lane, n),
+        f"call_lane_recycle {{s}} 0 {value} {n} {{x}}": lambda pool: pool.lane_recycle(0, value, n),
+        f"call_lane_recycle {{s}} 1 {value} {n} {{x}}": lambda pool: pool.lane_recycle(1, value, n),
+    }
+    for call, step in steps.items():
+        state = (rng.randrange(m), m, *_queue(rng, 80))
+        yield _recorded(call, step, FULL, state, rng.randbytes(24), spares)
 
 
 def _ranges(rng: random.Random) -> list[int]:
@@ -103,11 +133,20 @@ def python_vectors() -> Iterator[str]:
     for n in [1, *_ranges(rng), 2**70 + 1]:
         for pair in _pairs(n, rng):
             yield from _steps(FULL, (*pair, *_queue(rng, 80)), n, rng)
+    for n in _ranges(rng):
+        if n <= 1 << DEPTH:
+            yield from _spare_steps(n, rng)
     # Each try fails on ones. The last that is allowed, or else the first that is not, gets a zero.
     for tries in (MAX_REPEATS, MAX_REPEATS + 1):
         ones = 3 * (tries - 1)
         source = (((1 << ones) - 1) << (512 - ones)).to_bytes(64)
-        yield _recorded("uniform {s} 7 {p}", lambda p: p.uniform(7), SMALL, (0, 1, 0, 0), source)
+        yield _recorded(
+            "alone (uniform {s} 7 {p})", lambda p: p.uniform(7), SMALL, (0, 1, 0, 0), source
+        )
+
+
+def _flat(weight: int) -> Slope:
+    return Slope(0, weight << FRACTION_BITS, 0)
 
 
 def _toss(pool: Pool, value: int) -> int | None:
@@ -119,7 +158,7 @@ def table_vectors() -> Iterator[str]:
     rng = random.Random(2)
     unit = 1 << (DEPTH - 8)
     line = unit << FRACTION_BITS
-    flat = [Slope.flat(weight) for weight in (1, 0, 100 * unit + 1, 3, 70 * unit)]
+    flat = [_flat(weight) for weight in (1, 0, 100 * unit + 1, 3, 70 * unit)]
     sloped = [Slope(1, 9 * line, line + 5), *flat[:3], Slope(3, 11 * line + 7, -line // 3)]
     for slopes, has_shifts in ((flat, False), (flat, True), (sloped, True)):
         weights = [slope.total for slope in slopes]
@@ -138,7 +177,7 @@ def table_vectors() -> Iterator[str]:
         rows = zip(weights, firsts, spares, slopes, strict=True)
         entries = "; ".join(f"Entry {_coq(*head, *slope)}" for *head, slope in rows)
         values, start = {rng.getrandbits(DEPTH) for _ in range(12)}, 0
-        for slope in [*slopes, Slope.flat((1 << DEPTH) - sum(weights))]:
+        for slope in [*slopes, _flat((1 << DEPTH) - sum(weights))]:
             values |= {start, start + slope.total - 1}
             pairs = (1 << slope.cuts) // 2
             for piece, step in product(range(pairs), (-1, 0)):
@@ -175,9 +214,9 @@ def _harness(build: Path, lines: str, flags: list[str]) -> list[str]:
     includes = [f"-I{Path(store.__file__).parent}", f"-I{sysconfig.get_path('include')}"]
     checks = ["-fsanitize=undefined", "-fsanitize-undefined-trap-on-error"]
     compiler = os.environ.get("CC", "gcc")
-    subprocess.run([compiler, "-O2", *checks, *includes, *flags, source, "-o", program], check=True)
-    done = subprocess.run([program], input=lines, text=True, stdout=subprocess.PIPE, check=True)
-    return done.stdout.splitlines()
+    run = partial(subprocess.check_output, text=True, timeout=MOST_SECONDS)
+    run([compiler, "-O2", *checks, *includes, *flags, source, "-o", program])
+    return run([program], input=lines).splitlines()
 
 
 def _file(vectors: Iterator[str]) -> str:

@@ -198,7 +198,8 @@ Proof.
       left. change (two 1) with 2. replace (2 - 1) with 1 by ring. split; auto.
       apply rnd_exact; auto with doubles. }
     destruct (rnd_error (two k - 1)) as [Difference _]. clear -Error Scaled Product Sum Cases Difference Positive.
-    set (p := two k) in *. clearbody p.
+    assert (Lost : 0 <= eta <= two (-60)) by (clear; linear). (* its 324 digits would slow `lra` *)
+    set (p := two k) in *. set (lost := eta) in *. clearbody p lost.
     size_cases (fraction x * p); size_cases (p - 1); size_cases (fraction x ⊗ p ⊕ (p ⊖ 1)); sizes.
 Qed.
 

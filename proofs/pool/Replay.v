@@ -2,13 +2,14 @@
 From Fetchbit Require Export Table Words.
 Open Scope Z_scope.
 
-(* A call, the source's bits and their number, and what the code did: its value, its last state and
-   the bits that it left, or [] for an error. *)
-Record vector := Vector { call : random (Z * pool); source : Z; length : Z; expected : list Z }.
+(* A call, the source's bits and their number, and what the code did: its value, its last pool,
+   the bits that it left and its spare pairs, or [] for an error. *)
+Record vector := Vector { call : random (Z * state); source : Z; length : Z; expected : list Z }.
 
 Definition replay v :=
   match on_bits (call v) (source v) (length v) with
-  | Some (value, p, rest) => [value; z p; m p; queue p; queued p; rest]
+  | Some (value, (p, spares), rest) =>
+    [value; z p; m p; queue p; queued p; rest] ++ flat_map (fun '(z, m) => [z; m]) spares
   | None => []
   end.
 
@@ -21,18 +22,23 @@ Fixpoint first_mismatch vectors (place : Z) :=
     else Some (place, replay v, expected v)
   end.
 
-Definition silent (p : pool) := Return (0, p).
+Definition alone (r : random (Z * pool)) : random (Z * state) := bind r (fun '(v, p) => Return (v, (p, []))).
+Definition silent (p : pool) := alone (Return (0, p)).
+
+Definition call_rotate s lane x := run s (Rotate lane (Done 0)) 0 1 x.
+Definition call_lane_recycle s lane value size x := run s (Into lane size (Done 0)) value size x.
+Definition call_lane_uniform s lane n x := run s (Swap lane (Uniform n (Swap lane (Open Done)))) 0 1 x.
 
 Definition call_bernoulli s numerator denominator p :=
-  bind (run s (bernoulli numerator denominator) 0 1 p) (fun '(b, p) => Return (Z.b2z b, p)).
+  bind (run s (bernoulli numerator denominator) 0 1 (p, [])) (fun '(b, p) => Return (Z.b2z b, p)).
 
 (* The escape of vectors.py: it tosses a coin, and then accepts its value or starts again. *)
 Definition toss value : caller (option Z) :=
   Bits 1 (Open (fun bit => Done (if bit =? 0 then Some (-1 - value) else None))).
 
 Definition call_draw s entries p :=
-  bind (run s (draw (depth s) entries toss 40) 0 1 p)
+  bind (run s (draw (depth s) entries toss 40) 0 1 (p, []))
        (fun '(r, p) => match r with Some k => Return (k, p) | None => Stuck end).
 
 Definition call_c_uniform n z m :=
-  bind (c_uniform n z m) (fun r => match r with Some r => Return r | None => Stuck end).
+  bind (c_uniform n z m) (fun r => match r with Some r => alone (Return r) | None => Stuck end).

@@ -45,6 +45,9 @@ Proof. intros. unfold over. now rewrite !avg_const by lia. Qed.
 Lemma over_scale m q c f : over m q (fun p => c * f p) == c * over m q f.
 Proof. unfold over. rewrite <- avg_scale. apply avg_eq; intros. apply avg_scale. Qed.
 
+Lemma over_plus m q f g : over m q (fun p => f p + g p) == over m q f + over m q g.
+Proof. unfold over. rewrite <- avg_plus. apply avg_eq; intros. apply avg_plus. Qed.
+
 Lemma at_most_eq f g c d : at_most g d -> (forall p, f p == g p) -> d <= c -> at_most f c.
 Proof. intros H E L m q M N. rewrite (over_eq m q f g) by auto. specialize (H m q M N). lra. Qed.
 
