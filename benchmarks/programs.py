@@ -23,11 +23,12 @@ def ratio(name: str) -> Figure:
     ours, numpys = median_seconds(
         lambda: run(fetchbit.Generator(Local())), lambda: run(np.random.default_rng()), repeats=5
     )
-    return Figure(f"`examples/{name}.py`", ours / numpys, "times NumPy's time", below=10)
+    return Figure(f"`examples/{name}.py`", ours / numpys, "times NumPy's time", below=4)
 
 
 def figures() -> Iterator[Figure]:
-    return map(ratio, ["camera_noise", "particle_filter", "epidemic", "metropolis"])
+    names = "camera_noise particle_filter epidemic metropolis gibbs bandit waiting_line"
+    return map(ratio, [*names.split(), "adaptive_metropolis"])
 
 
 if __name__ == "__main__":

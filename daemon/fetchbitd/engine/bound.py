@@ -1,7 +1,7 @@
 """A law bound to the names and options of a call, and the choice of its method."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from fetchbit.errors import InvalidRequest
 from fetchbitd.engine.cache import digest, freeze
 from fetchbitd.engine.session import MOST_PREPARED, Session
-from fetchbitd.engine.varying import EXACT_IN_DOUBLES, method_for, shared_value, shared_values
+from fetchbitd.engine.varying import EXACT_IN_DOUBLES, method_for, screened_rows, shared_value
 from fetchbitd.laws.law import Law
 from fetchbitd.methods.varying import verify
-from fetchbitd.methods.varying.rows import Rows, Shared
+from fetchbitd.methods.varying.rows import RowMethod, Rows, Shared
 from fetchbitd.pacing import with_pacer
 from fetchbitd.plans.plan import Plan
 from fetchbitd.pool.calls import MOST_ROWS, REAL, WHOLE, Argument, Caller, Prepared
@@ -45,34 +45,35 @@ class Bound:
         # 1. A named method of the paper's, or options that only a plan meets.
         if not (method and method.serves_shared and count):
             return None
-        # 2. Going without a table has cost as much as the table would, over all equal calls.
-        cost = method.call_cost + method.row_cost * max(count, session.total)
-        if method.call_cost or count > MOST_ROWS:
-            cost = session.charge(self._history_key(params, most[0]), cost)
-        if cost >= self.law.table_cost and not self._is_dear(session, params, most[0]):
-            return None
-        # 3. A value is not plainly valid, or passes a limit. The plan will say which.
-        if (values := shared_values(self.law, params)) is None:
-            return None
-        rows = Rows(values, count, are_shared=True)
-        if any(type(value) is Shared and len(value.given) > most[0] for value in values):
+        # 2. A value is not plainly valid, or passes a limit. The plan will say which.
+        rows = (screened_rows(self.law, params, {}, count) or [None])[0]
+        if not rows or any(type(x) is Shared and len(x.given) > most[0] for x in rows.values):
             return None
         if count * method.variate_bytes(rows) > most[1]:
             return None
+        # 3. Going without a table has cost as much as the table would, over all equal calls.
+        if self._has_paid(session, method, rows, lambda: self._history_key(params, most[0])):
+            return None
         # 4. The method does not serve these values, or would waste bits on them.
-        return rows if method.is_thrifty(values) and np.all(method.serves(rows)) else None
+        return rows if method.is_thrifty(rows.values) and np.all(method.serves(rows)) else None
 
-    def _is_dear(self, session: Session, params: Mapping[str, Any], most_entries: int) -> bool:
-        """Whether these values' table costs more than the law's usual one, and is not earned yet.
+    def _has_paid(
+        self, session: Session, method: RowMethod, rows: Rows, key: Callable[[], Hashable]
+    ) -> bool:
+        """Charge the call to the values that `key` stands for.
 
-        The excess is taken off their history once, so prepared calls need not know of it.
+        A table that is dearer than the law's usual one has its excess taken off the charges once,
+        so prepared calls need to know only the usual cost.
         """
-        key, usual = self._history_key(params, most_entries), self.law.table_cost
-        if session.charge((key, "dear"), 1) > 1 or not self.method:
-            return False
-        values = shared_values(self.law, params)
-        excess = usual * (self.method.table_factor(values) - 1) if values else 0
-        return excess > 0 and session.charge(key, -excess) < usual
+        cost, usual = (
+            method.call_cost + method.row_cost * max(rows.size, session.total),
+            self.law.table_cost,
+        )
+        if method.call_cost or rows.size > MOST_ROWS:
+            cost = session.charge(key(), cost)
+        if cost < usual or (excess := usual * (method.table_factor(rows.values) - 1)) <= 0:
+            return cost >= usual
+        return session.charge((key(), "dear"), 1) > 1 or session.charge(key(), -excess) >= usual
 
     @property
     def calls_for_a_table(self) -> int:
@@ -80,14 +81,18 @@ class Bound:
         cost = self.method and self.method.call_cost
         return int(self.law.table_cost / cost) if cost and self.law.table_cost < math.inf else 0
 
-    def _history_key(self, params: Mapping[str, Any], most_entries: int) -> Hashable:
+    def _values(self, params: Mapping[str, Any]) -> tuple[Any, ...]:
         values = [params[name] for name in self.names]
         if "within" in self.names and type(values[-1]) in (list, tuple):
             values += values.pop()
+        return tuple(values)
+
+    def _history_key(self, params: Mapping[str, Any], most_entries: int) -> Hashable:
+        values = self._values(params)
         is_long = any(type(value) is int and abs(value) >> 64 for value in values)
         if _are_numbers(map(type, values)) and not is_long:
-            return self.key, tuple(values)
-        return self.key, digest([freeze("a parameter", value, most_entries) for value in values])
+            return self.key, values
+        return self.key, digest(tuple(freeze("a parameter", x, most_entries) for x in values))
 
     def run_prepared(
         self, session: Session, params: Mapping[str, Any], each: Mapping[str, Any], size: int | None
@@ -114,13 +119,15 @@ class Bound:
         if max(len(session.bound), len(session.tables)) >= MOST_PREPARED:
             session.drop_calls()
         keeps_history = method is None or method.call_cost > 0
-        if plan and keeps_history:
-            key = self._history_key(params, caller.most_rows)
+        if keeps_history and plan and _are_numbers(map(type, values := self._values(params))):
             sampler, for_table = session.in_use(plan, caller)
-            is_earned = method is None or session.charges.get(key, 0) >= self.law.table_cost
+            # A plan serves these values from now on if it has been paid for, or is the only way.
+            is_earned = (
+                not method or session.charges.get((self.key, values), 0) >= self.law.table_cost
+            )
             if is_earned and sampler and (table := sampler.prepare(for_table)):
-                session.tables[key] = table
-        call = method and method.prepare(session, caller, self._arguments())
+                session.tables[self.key, values] = table
+        call = method.prepare(session, caller, self._arguments()) if method else None
         call = call and self._with_defaults(call)
         if keeps_history:
             call = self._with_history(session, call)

@@ -34,17 +34,6 @@ def method_for(law: Law, options: Mapping[str, Any], has_ends: bool) -> RowMetho
     return law.varying(has_ends, **values)
 
 
-def shared_values(law: Law, params: Mapping[str, Any]) -> tuple[Any, ...] | None:
-    """The values for `Rows`, if no parameter differs by variate."""
-    try:
-        values = [shared_value(parameter, params) for parameter in law.parameters]
-        if params.get("within") is not None:
-            values += _shared_ends(params["within"])
-    except InvalidRequest:
-        return None
-    return tuple(values)
-
-
 def screened_rows(
     law: Law, params: Mapping[str, Any], each: Mapping[str, Any], size: int
 ) -> tuple[Rows, Array | bool] | None:
@@ -69,7 +58,7 @@ def screened_rows(
             values += _shared_ends(params["within"])
     except InvalidRequest:
         return None
-    return Rows(tuple(values), size), are_valid
+    return Rows(tuple(values), size, are_shared=not each), are_valid
 
 
 def shared_value(parameter: Parameter, params: Mapping[str, Any]) -> Any:

@@ -104,7 +104,7 @@ class Placement:
         ends = (self._low, self._high)
         for block in blocks(len(cells), 16 * BLOCK):
             some, placed, done = cells[block], out[block], 0
-            while (done := loops.convert(loop, some, placed, done, ends, *arguments)) < len(some):
+            while (done := loops.convert(loop, some, done, ends, *arguments)) < len(some):
                 checkpoint()
                 placed[done] = self.one(some.item(done))
                 done += 1

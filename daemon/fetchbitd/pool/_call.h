@@ -30,8 +30,10 @@ typedef struct {
     Run run;
     Lanes *lanes;
     Py_ssize_t rows;
-    void *out;
+    u64 *out;
 } Draws;
+
+INLINE u64 word_of(const Call *call, double x) { return call->is_whole ? (u64)(int64_t)x : to_bits(x); }
 
 /* `Program.run`. It gives the outputs, for the caller to free, or NULL if a draw was unusual. */
 static double *run_code(Draws *draws, const Code *code, const Input *inputs, int count, Py_ssize_t rows)
@@ -78,7 +80,7 @@ static bool call_tries(const Call *call, Draws *draws, Values *values)
         for (; row < rows; row++) {
             uint16_t place = tries ? places[row] : row;
             if (!isnan(variates[row])) {
-                ((u64 *)draws->out)[place] = call->is_whole ? (u64)(int64_t)variates[row] : to_bits(variates[row]);
+                draws->out[place] = word_of(call, variates[row]);
             } else if (may_pass || (outputs[row] == REJECTED && outputs != variates)) {
                 for (int i = 0; i < call->count; i++)
                     if (values->inputs[i].column)
@@ -102,7 +104,7 @@ static bool call_vector(const Call *call, Draws *draws, const Values *values)
     double *outputs = run_code(draws, &call->first, values->inputs, call->count, 1);
     Py_ssize_t i = 0;
     for (; outputs && i < call->first.outputs && !isnan(outputs[i]); i++)
-        ((u64 *)draws->out)[i] = call->is_whole ? (u64)(int64_t)outputs[i] : to_bits(outputs[i]);
+        draws->out[i] = word_of(call, outputs[i]);
     PyMem_Free(outputs);
     return i == call->first.outputs;
 }
@@ -111,7 +113,8 @@ static bool call_vector(const Call *call, Draws *draws, const Values *values)
 static bool call_placing(const Call *call, Draws *draws, const Values *values)
 {
     Py_ssize_t rows = values->rows ? values->rows : 1;
-    double *outputs = run_code(draws, &call->first, values->inputs, call->count, rows), *out = draws->out;
+    double *outputs = run_code(draws, &call->first, values->inputs, call->count, rows);
+    double *out = (double *)draws->out;
     bool is_usual = outputs;
     for (Py_ssize_t row = 0; is_usual && row < rows; row++)
         is_usual = outputs[rows + row] > 0;
@@ -155,8 +158,8 @@ static bool call_loop(const Call *call, Draws *draws, Values *values, Py_ssize_t
         break;
     case SHUFFLE:
         for (Py_ssize_t i = 0; i < items; i++)
-            ((u64 *)draws->out)[i] = i;
-        run_shuffle(run, draws->out, 8, items);
+            draws->out[i] = i;
+        run_shuffle(run, (char *)draws->out, 8, items);
         break;
     case TABLE:
         if (call->table.slopes)
@@ -222,7 +225,8 @@ static PyObject *call_run(Call *call, PyObject *const *args, size_t flagged, PyO
     if (!items) {
         u64 word;
         if (call_on_loan(call, &values, 1, 1, &word))
-            result = call->is_whole ? PyLong_FromLongLong((int64_t)word) : PyFloat_FromDouble(from_bits(word));
+            result = call->is_whole ? PyLong_FromLongLong((int64_t)word)
+                                    : PyFloat_FromDouble(from_bits(word));
         goto end;
     }
     PyObject *shape[2] = {PyLong_FromLongLong(items), int64};

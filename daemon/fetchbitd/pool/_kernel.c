@@ -20,21 +20,16 @@
 #error "the kernel needs IEEE 754 arithmetic in doubles"
 #endif
 
-#include "_state.h"
-
+#include "_state.h" /* each of these uses those before it */
 #include "_floors.h"
 #include "_program.h"
 #include "_table.h"
 #include "_uniforms.h"
-
-#include "_placing.h" /* after the table and the inputs that it uses */
-
+#include "_placing.h"
 #include "_numbers.h"
-
 #include "_arguments.h"
 #include "_loan.h"
-
-#include "_call.h" /* after all the loops that it runs */
+#include "_call.h"
 
 /* A constant width gives each integer type a loop of its own. */
 #define FOR_WIDTH(loop, run, out, ...)                             \
@@ -47,249 +42,183 @@
     }                                                              \
     Py_END_ALLOW_THREADS
 
-static PyObject *uniforms(PyObject *Py_UNUSED(module), PyObject *args)
+/* The memory of an array in C order. The caller's arguments keep it alive. */
+static int read_memory(PyObject *given, Py_buffer *view)
 {
-    PyObject *start, *result = NULL;
-    Py_buffer out;
+    if (PyObject_GetBuffer(given, view, PyBUF_SIMPLE))
+        return 0;
+    PyBuffer_Release(view);
+    return 1;
+}
+
+/* In the functions below, false means that an error is set, or that the arrays do not agree. */
+
+static bool uniforms(Run *run, Py_buffer out, PyObject *details)
+{
     unsigned long long low, n;
     int batch;
-    Run run;
-    if (!PyArg_ParseTuple(args, "Ow*KKi", &start, &out, &low, &n, &batch))
-        return NULL;
-    if (begin(&run, start, out.len / out.itemsize)) {
-        FOR_WIDTH(run_uniforms, &run, out, low, n, batch)
-        result = finish(&run);
-    }
-    PyBuffer_Release(&out);
-    return result;
+    if (!PyArg_ParseTuple(details, "KKi", &low, &n, &batch))
+        return false;
+    FOR_WIDTH(run_uniforms, run, out, low, n, batch)
+    return true;
 }
 
-static PyObject *table(PyObject *Py_UNUSED(module), PyObject *args)
+static bool table(Run *run, Py_buffer out, PyObject *details)
 {
-    PyObject *start, *result = NULL;
-    Py_buffer out, parked;
+    Py_buffer parked;
     Table layout;
-    Run run;
-    if (!PyArg_ParseTuple(args, "Ow*O&w*", &start, &out, read_table, &layout, &parked))
-        return NULL;
-    if (begin(&run, start, out.len / out.itemsize)) {
-        bool rotates = parked.len == sizeof(Pair[PARKED]);
-        layout.parked = parked.buf;
-        if (layout.slopes) {
-            Py_BEGIN_ALLOW_THREADS
-            run_sloped(&run, out.buf, out.itemsize, layout, rotates);
-            Py_END_ALLOW_THREADS
-        } else if (rotates) {
-            FOR_WIDTH(run_table, &run, out, layout, true, false)
-        } else {
-            FOR_WIDTH(run_table, &run, out, layout, false, false)
-        }
-        result = finish(&run);
+    if (!PyArg_ParseTuple(details, "O&O&", read_table, &layout, read_memory, &parked))
+        return false;
+    bool rotates = parked.len == sizeof(Pair[PARKED]);
+    layout.parked = parked.buf;
+    if (layout.slopes) {
+        Py_BEGIN_ALLOW_THREADS
+        run_sloped(run, out.buf, out.itemsize, layout, rotates);
+        Py_END_ALLOW_THREADS
+    } else if (rotates) {
+        FOR_WIDTH(run_table, run, out, layout, true, false)
+    } else {
+        FOR_WIDTH(run_table, run, out, layout, false, false)
     }
-    PyBuffer_Release(&out);
-    PyBuffer_Release(&parked);
-    return result;
+    return true;
 }
 
-static PyObject *shuffle(PyObject *Py_UNUSED(module), PyObject *args)
+static bool shuffle(Run *run, Py_buffer items, PyObject *details)
 {
-    PyObject *start, *result = NULL;
-    Py_buffer items;
     Py_ssize_t n;
-    Run run;
-    if (!PyArg_ParseTuple(args, "Ow*n", &start, &items, &n))
-        return NULL;
-    if (begin(&run, start, items.len / items.itemsize)) {
-        FOR_WIDTH(run_shuffle, &run, items, n)
-        result = finish(&run);
-    }
-    PyBuffer_Release(&items);
-    return result;
+    if (!PyArg_ParseTuple(details, "n", &n))
+        return false;
+    FOR_WIDTH(run_shuffle, run, items, n)
+    return true;
 }
 
-static PyObject *ranges(PyObject *Py_UNUSED(module), PyObject *args)
+static bool ranges(Run *run, Py_buffer out, PyObject *details)
 {
-    PyObject *start, *result = NULL;
-    Py_buffer out, lows, highs;
+    Py_buffer lows, highs;
     int endpoint;
-    Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*y*p", &start, &out, &lows, &highs, &endpoint))
-        return NULL;
-    if (out.itemsize != 8 || (lows.len != out.len && lows.len != 8) || highs.len != out.len) {
-        PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
-    } else if (begin(&run, start, out.len / 8)) {
-        run_ranges(&run, out.buf, lows.buf, lows.len > 8, highs.buf, endpoint);
-        result = finish(&run);
-    }
-    PyBuffer_Release(&out);
-    PyBuffer_Release(&lows);
-    PyBuffer_Release(&highs);
-    return result;
+    if (!PyArg_ParseTuple(details, "O&O&p", read_memory, &lows, read_memory, &highs, &endpoint)
+        || out.itemsize != 8 || (lows.len != out.len && lows.len != 8) || highs.len != out.len)
+        return false;
+    run_ranges(run, out.buf, lows.buf, lows.len > 8, highs.buf, endpoint);
+    return true;
 }
 
 WITH_CLONES
-static PyObject *rows(PyObject *Py_UNUSED(module), PyObject *args)
+static bool rows(Run *run, Py_buffer out, PyObject *details)
 {
-    PyObject *start, *result = NULL;
-    Py_buffer out, weights;
+    Py_buffer weights;
     Py_ssize_t length;
     double room;
     int removes;
-    Run run;
-    if (!PyArg_ParseTuple(args, "Ow*y*ndp", &start, &out, &weights, &length, &room, &removes))
-        return NULL;
-    u64 *ends = NULL;
+    if (!PyArg_ParseTuple(details, "O&ndp", read_memory, &weights, &length, &room, &removes))
+        return false;
     Py_ssize_t stride = weights.len == 8 * length ? 0 : length;
+    u64 *ends;
     if (out.itemsize != 8 || length < 1 || (stride && weights.len / length != out.len)
-        || (removes && weights.readonly)) {
-        PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
-    } else if (!(ends = PyMem_New(u64, length + 1))) {
-        PyErr_NoMemory();
-    } else if (begin(&run, start, out.len / 8)) {
-        if (stride == 2) /* coins, for which the compiler then unrolls every loop */
-            run_rows(&run, out.buf, weights.buf, 2, 2, false, room, (u64[3]){0});
-        else
-            run_rows(&run, out.buf, weights.buf, length, stride, removes, room, ends);
-        result = finish(&run);
-    }
+        || (removes && weights.readonly) || !(ends = PyMem_New(u64, length + 1)))
+        return false;
+    if (stride == 2) /* coins, for which the compiler then unrolls every loop */
+        run_rows(run, out.buf, weights.buf, 2, 2, false, room, (u64[3]){0});
+    else
+        run_rows(run, out.buf, weights.buf, length, stride, removes, room, ends);
     PyMem_Free(ends);
-    PyBuffer_Release(&out);
-    PyBuffer_Release(&weights);
-    return result;
+    return true;
 }
 
-static PyObject *program(PyObject *Py_UNUSED(module), PyObject *args)
+/* Each is a number, or an array with a double for each row. */
+static bool read_inputs(PyObject *given, Input *inputs, Py_ssize_t most, Py_ssize_t rows)
 {
-    PyObject *start, *inputs, *result = NULL;
-    Py_buffer out, memory, lanes, views[MOST_INPUTS];
-    Machine machine;
-    Run run;
-    int by_hand;
-    if (!PyArg_ParseTuple(args, "Opw*nO!O&w*w*i", &start, &by_hand, &out, &machine.rows,
-                          &PyTuple_Type, &inputs, read_code, &machine.code, &memory, &lanes,
-                          &machine.width))
-        return NULL;
-    int viewed = 0;
-    if (PyTuple_GET_SIZE(inputs) > MOST_INPUTS)
-        PyErr_SetString(PyExc_ValueError, "too many inputs");
-    for (int i = 0; !PyErr_Occurred() && i < PyTuple_GET_SIZE(inputs); i++) {
-        PyObject *input = PyTuple_GET_ITEM(inputs, i);
-        if (PyFloat_Check(input) || PyLong_Check(input)) {
-            machine.inputs[i] = (Input){NULL, PyFloat_AsDouble(input)};
-        } else if (!PyObject_GetBuffer(input, &views[viewed], PyBUF_SIMPLE)) {
-            machine.inputs[i] = (Input){views[viewed].buf, 0};
-            if (views[viewed++].len != 8 * machine.rows)
-                PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
-        }
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(given); i++) {
+        PyObject *input = PyTuple_GET_ITEM(given, i);
+        Py_buffer column = {0};
+        bool is_number = PyFloat_Check(input) || PyLong_Check(input);
+        if (i == most || (!is_number && !(read_memory(input, &column) && column.len == 8 * rows)))
+            return false;
+        inputs[i] = (Input){column.buf, is_number ? PyFloat_AsDouble(input) : 0};
     }
-    if (!PyErr_Occurred() && begin(&run, start, machine.rows)) {
-        machine.out = out.buf;
-        machine.lanes = lanes.len == sizeof(Lanes) ? lanes.buf : NULL;
-        machine.by_hand = by_hand;
-        load(&machine, memory.buf);
-        run_program(&run, &machine);
-        result = finish(&run);
-    }
-    while (viewed--)
-        PyBuffer_Release(&views[viewed]);
-    PyBuffer_Release(&out);
-    PyBuffer_Release(&memory);
-    PyBuffer_Release(&lanes);
-    return result;
+    return !PyErr_Occurred();
 }
 
-static PyObject *placing(PyObject *Py_UNUSED(module), PyObject *args)
+static bool program(Run *run, Py_buffer out, PyObject *details)
 {
-    PyObject *start, *given[3], *result = NULL;
-    Py_buffer out, views[3];
+    PyObject *inputs;
+    Py_buffer memory, lanes;
+    Machine machine = {.out = out.buf};
+    if (!PyArg_ParseTuple(details, "pnO!O&O&O&i", &machine.by_hand, &machine.rows, &PyTuple_Type, &inputs,
+                          read_code, &machine.code, read_memory, &memory, read_memory, &lanes, &machine.width)
+        || !read_inputs(inputs, machine.inputs, MOST_INPUTS, machine.rows))
+        return false;
+    machine.lanes = lanes.len == sizeof(Lanes) ? lanes.buf : NULL;
+    load(&machine, memory.buf);
+    run_program(run, &machine);
+    return true;
+}
+
+static bool placing(Run *run, Py_buffer out, PyObject *details)
+{
+    PyObject *given;
     Table layout;
-    Input columns[3];
+    Input columns[3] = {0};
     Fineness fineness;
-    Run run;
-    if (!PyArg_ParseTuple(args, "Ow*O&(OOO)O&", &start, &out, read_table, &layout, given, given + 1,
-                          given + 2, read_fineness, &fineness))
-        return NULL;
-    int viewed = 0;
-    for (int i = 0; i < 3 && !PyErr_Occurred(); i++) {
-        if (PyFloat_Check(given[i])) {
-            columns[i] = (Input){NULL, PyFloat_AS_DOUBLE(given[i])};
-        } else if (!PyObject_GetBuffer(given[i], &views[viewed], PyBUF_SIMPLE)) {
-            columns[i] = (Input){views[viewed].buf, 0};
-            if (views[viewed++].len != out.len)
-                PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
-        }
-    }
-    if (!PyErr_Occurred() && begin(&run, start, out.len / 8)) {
-        run_placing(&run, out.buf, layout, columns, &fineness);
-        result = finish(&run);
-    }
-    while (viewed--)
-        PyBuffer_Release(&views[viewed]);
-    PyBuffer_Release(&out);
-    return result;
+    if (!PyArg_ParseTuple(details, "O&O!O&", read_table, &layout, &PyTuple_Type, &given, read_fineness, &fineness)
+        || !read_inputs(given, columns, 3, out.len / 8))
+        return false;
+    run_placing(run, out.buf, layout, columns, &fineness);
+    return true;
 }
 
-static bool are_alike(const Py_buffer *cells, const Py_buffer *out, Py_ssize_t start)
+static bool even(Run *run, Py_buffer out, PyObject *details)
 {
-    if (cells->itemsize == 8 && cells->len == out->len && start >= 0)
-        return true;
-    PyErr_SetString(PyExc_ValueError, "inconsistent arrays");
-    return false;
-}
-
-static PyObject *even(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    Py_buffer cells, out;
-    Py_ssize_t done;
     Sum offset, step;
     Range range;
     int rounds_once;
-    if (!PyArg_ParseTuple(args, "y*w*n(dd)(dddd)p", &cells, &out, &done, &range.low, &range.high,
-                          &offset.head, &offset.rest, &step.head, &step.rest, &rounds_once))
-        return NULL;
-    bool is_valid = are_alike(&cells, &out, done);
-    if (is_valid)
-        done = even_numbers(cells.buf, out.buf, done, out.len / 8, offset, step, rounds_once, range);
-    PyBuffer_Release(&cells);
-    PyBuffer_Release(&out);
-    return is_valid ? PyLong_FromSsize_t(done) : NULL;
+    if (!PyArg_ParseTuple(details, "(dd)(dddd)p", &range.low, &range.high, &offset.head, &offset.rest,
+                          &step.head, &step.rest, &rounds_once))
+        return false;
+    run->done = even_numbers(out.buf, run->done, out.len / 8, offset, step, rounds_once, range);
+    return true;
 }
 
-static PyObject *floating(PyObject *Py_UNUSED(module), PyObject *args)
+static bool floating(Run *run, Py_buffer out, PyObject *details)
 {
-    Py_buffer cells, out;
-    Py_ssize_t done;
     Format formats[2], *near = formats, *usual = formats + 1;
     Range range;
     long long joint;
     double factor;
     int scaling;
-    if (!PyArg_ParseTuple(args, "y*w*n(dd)(iiL)(iiL)L(di)", &cells, &out, &done, &range.low,
-                          &range.high, &near->bits, &near->finest, &near->zero, &usual->bits,
-                          &usual->finest, &usual->zero, &joint, &factor, &scaling))
-        return NULL;
-    bool is_valid = are_alike(&cells, &out, done);
-    if (is_valid)
-        done = floating_numbers(cells.buf, out.buf, done, out.len / 8, formats, joint, factor,
-                                scaling, range);
-    PyBuffer_Release(&cells);
-    PyBuffer_Release(&out);
-    return is_valid ? PyLong_FromSsize_t(done) : NULL;
+    if (!PyArg_ParseTuple(details, "(dd)(iiL)(iiL)L(di)", &range.low, &range.high, &near->bits, &near->finest,
+                          &near->zero, &usual->bits, &usual->finest, &usual->zero, &joint, &factor, &scaling))
+        return false;
+    run->done = floating_numbers(out.buf, run->done, out.len / 8, formats, joint, factor,
+                                 scaling, range);
+    return true;
 }
 
-static PyMethodDef methods[] = {
-    {"uniforms", uniforms, METH_VARARGS, NULL},
-    {"table", table, METH_VARARGS, NULL},
-    {"shuffle", shuffle, METH_VARARGS, NULL},
-    {"ranges", ranges, METH_VARARGS, NULL},
-    {"rows", rows, METH_VARARGS, NULL},
-    {"program", program, METH_VARARGS, NULL},
-    {"placing", placing, METH_VARARGS, NULL},
-    {"even", even, METH_VARARGS, NULL},
-    {"floating", floating, METH_VARARGS, NULL},
-    {NULL, NULL, 0, NULL},
-};
+#define NAMED(loop) {#loop, loop}
+static const struct {
+    const char *name;
+    bool (*run)(Run *, Py_buffer, PyObject *);
+} LOOPS[] = {NAMED(uniforms), NAMED(table),   NAMED(shuffle), NAMED(ranges),  NAMED(rows),
+             NAMED(program),  NAMED(placing), NAMED(even),    NAMED(floating)};
 
+/* run(the loop's name, the pool's state, the array to fill, the loop's own details) */
+static PyObject *run_named(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    const char *name;
+    PyObject *start, *details, *result = NULL;
+    Py_buffer out;
+    Run run;
+    if (!PyArg_ParseTuple(args, "sOO&O!", &name, &start, read_memory, &out, &PyTuple_Type, &details)
+        || !begin(&run, start, out.readonly ? 0 : out.len / out.itemsize))
+        return NULL;
+    for (size_t i = 0; i < Py_ARRAY_LENGTH(LOOPS); i++)
+        if (!strcmp(name, LOOPS[i].name) && LOOPS[i].run(&run, out, details))
+            result = state_of(&run);
+    PyBuffer_Release(&run.view);
+    return result || PyErr_Occurred() ? result : PyErr_Format(PyExc_ValueError, "inconsistent arrays");
+}
+
+static PyMethodDef methods[] = {{"run", run_named, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
 static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__kernel(void)

@@ -28,13 +28,6 @@ static PyObject *state_of(const Run *run)
                          (long long)taken, (long long)(bit + run->spared), run->recycled);
 }
 
-static PyObject *finish(Run *run)
-{
-    PyObject *result = state_of(run);
-    PyBuffer_Release(&run->view);
-    return result;
-}
-
 /* Whether sums round to nearest and underflow gradually, as the proofs assume. */
 INLINE bool has_usual_float_mode(void)
 {

@@ -1,7 +1,7 @@
 /* From cells to doubles: the twin of the two `_convert`s in methods/placement.py.
  *
- * Each loop stops at a cell that Python must place exactly, and gives its position. `out` may be
- * the memory of `cells`.
+ * Each loop stops at a cell that Python must place exactly, and gives its position. `out` holds
+ * the cells at first, as int64.
  */
 
 typedef struct {
@@ -14,13 +14,6 @@ typedef struct {
     long long zero; /* the cell that it counts from */
 } Format;
 
-INLINE int64_t cell_at(const void *cells, Py_ssize_t i)
-{
-    int64_t cell;
-    memcpy(&cell, (const char *)cells + 8 * i, 8);
-    return cell;
-}
-
 INLINE double clipped(double x, Range range)
 {
     x = x < range.low ? range.low : x;
@@ -28,13 +21,13 @@ INLINE double clipped(double x, Range range)
 }
 
 WITH_CLONES
-static Py_ssize_t even_numbers(const void *cells, double *out, Py_ssize_t i, Py_ssize_t stop,
+static Py_ssize_t even_numbers(double *out, Py_ssize_t i, Py_ssize_t stop,
                                Sum offset, Sum step, bool rounds_once, Range range)
 {
     const Sum parts = halves(step.head);
     const double cancelled = fabs(offset.head) * 0x1p-40;
     for (; i < stop; i++) {
-        int64_t cell = cell_at(cells, i);
+        int64_t cell = (int64_t)to_bits(out[i]);
         double x = (double)cell;
         bool is_wide = fabs(x) >= 0x1p53;
         if (rounds_once && !UNUSUAL(is_wide)) {
@@ -59,12 +52,12 @@ static Py_ssize_t even_numbers(const void *cells, double *out, Py_ssize_t i, Py_
 
 /* Cells from `joint` on are counted by `formats[1]`. */
 WITH_CLONES
-static Py_ssize_t floating_numbers(const void *cells, double *out, Py_ssize_t i, Py_ssize_t stop,
+static Py_ssize_t floating_numbers(double *out, Py_ssize_t i, Py_ssize_t stop,
                                    const Format *formats, int64_t joint, double factor, int scaling,
                                    Range range)
 {
     for (; i < stop; i++) {
-        int64_t cell = cell_at(cells, i), size = cell < 0 ? ~cell : cell;
+        int64_t cell = (int64_t)to_bits(out[i]), size = cell < 0 ? ~cell : cell;
         const Format format = formats[size >= joint];
         int64_t digits = size - format.zero, exponent = format.finest + scaling;
         if (format.bits) {

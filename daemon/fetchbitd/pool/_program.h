@@ -85,7 +85,7 @@ typedef struct {
     Pair *lanes; /* NULL if the draws are on the pool's own pair */
     Py_ssize_t rows;
     int width;
-    bool by_hand; /* the pool is in a state that only Python handles */
+    int by_hand; /* the pool is in a state that only Python handles */
 } Machine;
 
 static void load(Machine *machine, void *memory)
@@ -260,7 +260,9 @@ static void run_row(Run *run, const Machine *machine, double *registers)
         switch (now->operation) {
         case END: run->recycled += log2(sizes), run->done++; return;
         case INPUT: *result = value_at(machine->inputs[now->operands[1]], run->done); break;
-        case OUTPUT: machine->out[now->operands[1] * machine->rows + run->done] = registers[now->operands[0]]; break;
+        case OUTPUT:
+            machine->out[now->operands[1] * machine->rows + run->done] = registers[now->operands[0]];
+            break;
         STEPS(ON_ROW)
         default:
             for (int i = 0; i < (now->operation == WALK ? 14 : 2); i++)

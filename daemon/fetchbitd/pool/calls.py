@@ -16,7 +16,7 @@ import numpy as np
 
 from fetchbit.float_mode import usual_float_mode
 from fetchbitd.pool import loops
-from fetchbitd.pool.store import WORD, Pool
+from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
 Prepared = Callable[..., Any]  # takes the size, or None, and then the values
@@ -73,7 +73,7 @@ class Loan:
     def lend(self, source: memoryview, is_current: bytes | bytearray = b"\1") -> None:
         """Calls may draw from `source`, the feed's last `peek`, while `is_current` holds 1."""
         pool = self._pool
-        if not (pool.queued or pool.m >> WORD):
+        if loops.is_usual(pool):
             state = (pool.z, pool.m, pool.spare, pool.spared, source, 0, 0)
             self.kernel.open(state, pool.lanes, is_current)
 

@@ -17,14 +17,18 @@ from fetchbitd.pool.store import WORD, Pool
 from fetchbitd.pool.table import Array, Table, narrowest
 
 try:
-    from fetchbitd.pool import _kernel
+    from fetchbitd.pool import _kernel as _kernel
 except ImportError:
     KERNEL = "python"
 else:
     KERNEL = "c"
 
 STRIDE = 2**15  # draws between checkpoints: about half a millisecond in C
-_ONE_WORD, _NO_PAIRS = array("q", [0]), bytearray()
+
+
+def is_usual(pool: Pool) -> bool:
+    """Whether the kernel can take over its state."""
+    return KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD
 
 
 def run_loop(
@@ -40,7 +44,7 @@ def run_loop(
     while done < count:
         checkpoint()
         stop = min(count, done + max(int(STRIDE * unit), 1))
-        if KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD:
+        if is_usual(pool):
             done = run_ahead(pool, loop, done, stop, arguments)
         if done < stop:
             done = step(done)
@@ -52,7 +56,7 @@ def run_ahead(pool: Pool, loop: str, done: int, stop: int, arguments: tuple[obje
     except SourceUnavailable:
         source = memoryview(b"")  # the draws may need no more; if they do, the step raises
     state = (pool.z, pool.m, pool.spare, pool.spared, source, done, stop)
-    return settle(pool, getattr(_kernel, loop)(state, *arguments))
+    return settle(pool, _kernel.run(loop, state, arguments[0], arguments[1:]))
 
 
 def settle(pool: Pool, end: "_kernel._End") -> int:
@@ -65,9 +69,9 @@ def settle(pool: Pool, end: "_kernel._End") -> int:
     return done
 
 
-def convert(loop: str, *arguments: object) -> int:
-    """Run one of the kernel's loops that take no bits."""
-    return int(getattr(_kernel, loop)(*arguments))
+def convert(loop: str, cells: Array, done: int, *details: object) -> int:
+    """Turn cells into doubles in place, from `done` on. Gives the place at which it stopped."""
+    return _kernel.run(loop, (0, 1, 0, 0, memoryview(b""), done, len(cells)), cells, details)[4]
 
 
 def uniforms(pool: Pool, low: int, n: int, count: int) -> Array:
@@ -117,10 +121,10 @@ def ranges(pool: Pool, lows: Array, highs: Array, endpoint: bool) -> Array:
 
 def table_draw(pool: Pool, table: Table) -> int:
     """One draw. Even for one, the kernel is three times as quick as the step. It never rotates."""
-    if KERNEL == "c" and pool.compiled and not pool.queued and not pool.m >> WORD:
-        out = _ONE_WORD[:]
-        if run_ahead(pool, "table", 0, 1, (out, table.arrays, _NO_PAIRS)):
-            return out[0]
+    if is_usual(pool) and run_ahead(
+        pool, "table", 0, 1, (out := array("q", [0]), table.arrays, b"")
+    ):
+        return out[0]
     return table.draw(pool)
 
 
@@ -139,7 +143,7 @@ def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, 
         out[done] = value
         return done + 1
 
-    parked = pool.parked if table.rotates else _NO_PAIRS
+    parked = pool.parked if table.rotates else b""
     run_loop(pool, count, step, "table", out, table.arrays, parked)
     return out, outliers
 

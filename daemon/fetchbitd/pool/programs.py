@@ -26,12 +26,11 @@ from fetchbitd.pool.floors import Escape, pick, walk_floors
 from fetchbitd.pool.store import DEPTH, LANES, WORD, Pool
 from fetchbitd.pool.table import Array
 
-Input = Array | float  # a double for each row, in C order, or one for all
+Inputs = tuple[Array | float, ...]  # each has a double for each row, in C order, or one for all
 
 STRIDE = 2**21  # steps on single rows between checkpoints: about half a millisecond in C
 # A lane holds 64 bits. Once a pool has drawn so many rows, the lanes hold a bit a row, or four.
 ROWS_FOR_ALL_LANES, ROWS_FOR_SOME_LANES, SOME_LANES = 4096, 256, 16
-_NO_LANES = bytearray()
 
 
 class _NoBits:
@@ -87,9 +86,7 @@ class Program:
         outputs = self.run(no_bits(), flat, int(np.prod(shape)))
         return outputs.reshape(len(outputs), *shape)
 
-    def run(
-        self, pool: Pool, inputs: tuple[Input, ...], rows: int, escape: Escape | None = None
-    ) -> Array:
+    def run(self, pool: Pool, inputs: Inputs, rows: int, escape: Escape | None = None) -> Array:
         """A matrix with a row for each output. `escape` is for a walk."""
         out = np.empty((len(self._outputs), rows))
         width = LANES
@@ -100,30 +97,25 @@ class Program:
             elif pool.lanes[-1] < ROWS_FOR_ALL_LANES:
                 width = SOME_LANES
         run = self._in_kernel if loops.KERNEL == "c" and pool.compiled else self._in_python
-        run(pool, inputs, out, rows, width, escape)
+        run(pool, inputs, out, width, escape)
         return out
 
     def _in_kernel(
-        self,
-        pool: Pool,
-        inputs: tuple[Input, ...],
-        out: Any,
-        rows: int,
-        width: int,
-        escape: Escape | None,
+        self, pool: Pool, inputs: Inputs, out: Array, width: int, escape: Escape | None
     ) -> None:
+        rows = out.shape[1]
         # Its own, as another request may run this at a checkpoint.
         memory = array("d", bytes(8 * self.code.memory_doubles))
-        lanes = pool.lanes if self._has_lanes and width > 1 else _NO_LANES
-        fixed = (out, rows, inputs, self.code, memory, lanes, width)
+        lanes = pool.lanes if self._has_lanes and width > 1 else b""
+        fixed = (rows, inputs, self.code, memory, lanes, width)
         done, stop = 0, min(rows, self._stride)
         while True:
             if pool.queued or pool.m >> WORD:  # the kernel then pauses at every draw
                 held, pool.z, pool.m = (pool.z, pool.m), 0, 1
-                done = loops.run_ahead(pool, "program", done, stop, (True, *fixed))
+                done = loops.run_ahead(pool, "program", done, stop, (out, True, *fixed))
                 pool.z, pool.m = held
             else:
-                done = loops.run_ahead(pool, "program", done, stop, (False, *fixed))
+                done = loops.run_ahead(pool, "program", done, stop, (out, False, *fixed))
             if done == rows:
                 return
             checkpoint()
@@ -136,14 +128,9 @@ class Program:
 
     @np.errstate(all="ignore")
     def _in_python(
-        self,
-        pool: Pool,
-        inputs: tuple[Input, ...],
-        out: Any,
-        rows: int,
-        width: int,
-        escape: Escape | None,
+        self, pool: Pool, inputs: Inputs, out: Array, width: int, escape: Escape | None
     ) -> None:
+        rows = out.shape[1]
         if not self._has_lanes:  # the blocks then make no difference, and longer ones are quicker
             width = 16 * LANES
         for start in range(0, rows, width):

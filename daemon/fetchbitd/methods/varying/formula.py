@@ -33,7 +33,7 @@ class Formula:
     def code(self, inputs: int) -> Assembly | None:
         """For a prepared call on doubles, if a draw has needed it: tracing takes milliseconds."""
         program = self._programs.get((DEPTH, (False,) * inputs))
-        return program and program.code
+        return program.code if program else None
 
     def code_for(self, are_near: tuple[bool, ...]) -> Assembly:
         return self._program(DEPTH, are_near).code
