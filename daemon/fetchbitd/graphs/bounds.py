@@ -121,18 +121,20 @@ class DensityBounds:
         step = ball_around(self._step.ldexp(-step_power))
 
         def t_at(head: Number, tail: Number, power: Number) -> Number:
-            offset = (Ball(head) + tail) * step
-            if density.is_in_logs and self._origin.rational == 0:  # z may be under all the doubles
-                t = offset.log() + Ball.near(LN2) * (power + step_power)
-            else:
-                z = offset * _power_of_two(power + step_power) + ball_around(self._origin)
-                t = z.log() if density.is_in_logs else z
-            if not density.is_in_logs or self._shape.support.high is None:
-                return t
-            # The support ends at z = 1, and the distance from there needs all of its digits.
-            unit, end = _power_of_two(power), ball_around((1 - self._origin) / self._step)
-            beyond = (Ball(head * unit) - end + tail * unit) * ball_around(self._step)
-            return choose(beyond.mid > -0.5, beyond.log1p(), t)
+            unit = where(abs(power) < 900, power_of_two(power), math.nan)  # its products are exact
+
+            def past(z: int) -> Ball:
+                """How far the place is past that z. Their leading digits cancel with no error."""
+                start = ball_around((z - self._origin) / self._step)
+                return (Ball(head * unit) - start + tail * unit) * ball_around(self._step)
+
+            if not density.is_in_logs:
+                return past(0)
+            t = past(0).log()
+            if self._origin.rational == 0:  # z may be under all the doubles
+                t = ((Ball(head) + tail) * step).log() + Ball.near(LN2) * (power + step_power)
+            is_bounded = self._shape.support.high is not None
+            return choose(past(1).mid > -0.5, past(1).log1p(), t) if is_bounded else t
 
         def t_of(z: Real | None, infinity: float) -> Ball:
             if z is None or (density.is_in_logs and z.rational == 0):
@@ -200,11 +202,6 @@ class DensityBounds:
 
     def _fall(self, z: Real) -> mpfr:
         return self._heights.ratio(partial(self._log_height, z * 2), partial(self._log_height, z))
-
-
-def _power_of_two(exponent: Number) -> Number:
-    """NaN unless a product with it is far from overflow and underflow."""
-    return where(abs(exponent) < 900, power_of_two(exponent), math.nan)
 
 
 def _with_turns(edges: Interval, x: Interval, log_slope: Function) -> Interval:

@@ -36,10 +36,10 @@ def _discover() -> Iterator[Law]:
     """A file whose name begins with an underscore holds what several laws share."""
     for folder in FOLDERS:
         package = importlib.import_module(f"{__name__}.{folder}")
-        for name in sorted(module.name for module in pkgutil.iter_modules(package.__path__)):
-            if not name.startswith("_"):
-                module = importlib.import_module(f"{package.__name__}.{name}")
-                yield from getattr(module, "LAWS", None) or [module.LAW]
+        names = [module.name for module in pkgutil.iter_modules(package.__path__)]
+        modules = [importlib.import_module(f"{package.__name__}.{n}") for n in names if n[0] != "_"]
+        laws = [law for module in modules for law in getattr(module, "LAWS", None) or [module.LAW]]
+        yield from sorted(laws, key=lambda law: law.name)
 
 
 # Filled last, because a law that takes another as its parameter imports the catalogue.

@@ -63,19 +63,13 @@ def _logs(values: Array) -> Array:
     return np.where(values > 0, exponents - 2 + 2 * mantissas, -math.inf)
 
 
-def in_one_unit(values: Array, exponents: Array) -> tuple[Array, int]:
-    """Each value·2^exponent as a multiple of one power of two, and its exponent.
-
-    The largest is then about 1. A far smaller one may lose up to 2^-1074 by underflow.
-    """
-    sizes = np.where(values > 0, exponents + np.frexp(values)[1], -math.inf)
-    unit = int(sizes.max(initial=-(2**31)))
-    return np.ldexp(values, (exponents - unit).clip(-4096, 4096).astype(np.int32)), unit
-
-
 def _total(values: Array, exponents: Array) -> mpfr:
-    values, unit = in_one_unit(values, exponents)
-    return area(mpfr(values.cumsum()[-1].item(), 53), unit) if values.any() else ZERO
+    """About the sum of value·2^exponent, added in one order on every machine."""
+    if not values.any():
+        return ZERO
+    unit = int(np.where(values > 0, exponents + np.frexp(values)[1], -math.inf).max())
+    terms = np.ldexp(values, (exponents - unit).clip(-4096, 4096).astype(np.int32))
+    return area(mpfr(terms.cumsum()[-1].item(), 53), unit)
 
 
 class Partition:

@@ -33,3 +33,5 @@ LAW = density_law(
     cauchy,
     BY_CDF,
 )
+_SUMMARY = "the ratio of two standard normals; cauchy(0, 1)"
+LAWS = LAW, density_law("standard_cauchy", _SUMMARY, (), cauchy, BY_CDF, "1")

@@ -33,3 +33,5 @@ LAW = density_law(
     exponential,
     (*BY_CDF, "convolution"),
 )
+_SUMMARY = "the wait for a random event, with mean 1; exponential(1)"
+LAWS = LAW, density_law("standard_exponential", _SUMMARY, (), exponential, LAW.methods, "1")

@@ -34,3 +34,5 @@ LAW = density_law(
     (shape("shape", least=0), real("scale", 1, least=0)),
     gamma,
 )
+_SUMMARY = "the wait for several random events, at rate 1; gamma(shape, 1)"
+LAWS = LAW, density_law("standard_gamma", _SUMMARY, LAW.parameters[:1], gamma, LAW.methods, "1")

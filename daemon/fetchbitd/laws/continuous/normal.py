@@ -37,3 +37,5 @@ LAW = density_law(
     normal,
     (*BY_CDF, "box-muller"),
 )
+_SUMMARY = "the bell curve: mean 0, standard deviation 1; normal(0, 1)"
+LAWS = LAW, density_law("standard_normal", _SUMMARY, (), normal, LAW.methods, "1")
