@@ -6,12 +6,13 @@ import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self, SupportsFloat
+from typing import Any, NamedTuple, Self
 
 from fetchbit import forks
 from fetchbit.errors import InvalidRequest, SourceUnavailable
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
+from fetchbit.transport.exchange import check_waiting
 from fetchbit_drivers import HardwareSupply, SpecError, Supply
 from fetchbitd.engine import Engine, Limits, Session
 from fetchbitd.engine.operations import respond
@@ -75,12 +76,8 @@ class Local(Blocking):
     ) -> None:
         if seed is not None and source != "urandom":
             raise InvalidRequest("seed is a source, so give either seed or source")
-        if not (isinstance(timeout, SupportsFloat) and float(timeout) > 0):
-            raise InvalidRequest("timeout must be a positive number of seconds")
-        for name, flag in (("wait", wait), ("hardware", hardware)):
-            if not isinstance(flag, bool):
-                raise InvalidRequest(f"{name} must be True or False")
-        settings = _Settings(float(timeout), wait, _limits(limits), (), hardware=hardware)
+        timeout = check_waiting(timeout, wait, hardware)
+        settings = _Settings(timeout, wait, _limits(limits), (), hardware=hardware)
         if isinstance(source, bytes | bytearray | memoryview):
             if record is not None or combine is not None:
                 raise InvalidRequest("record and combine need source specs, not bytes")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import MutableSequence, Sequence
-from typing import Any, Unpack, cast, overload
+from typing import Any, Unpack, overload
 
 from fetchbit.arrays import Array, DTypeLike
 from fetchbit.errors import InvalidRequest
@@ -65,7 +65,6 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     @law(whole=("length",))
     def bytes(self, length: int) -> Bytes:
         """`length` fair bytes, for eight bits each."""
-        return cast(Bytes, self._sample("bytes", None, {"length": length}))
 
     @discrete(TWO, whole=("endpoint",), prepare=_integers)
     def integers(
@@ -91,7 +90,6 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     @discrete(ONE)
     def bernoulli(self, p: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
         """1 with probability exactly `p`, else 0. Costs the entropy, one bit at most."""
-        return self._sample("bernoulli", size, {"p": p, **options})
 
     @overload
     def categorical(
@@ -128,7 +126,6 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         `logits` are exact logarithms of weights instead, once divided by any `temperature`, and
         -inf is a weight of zero. Each row is divided by its exact total. Costs the entropy.
         """
-        return self._sample("categorical", size, {"p": p, "logits": logits, **options})
 
     @law(whole=("p", "logits", "temperature", "replace"), prepare=items.choice)
     def choice(
@@ -149,8 +146,6 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         likely. With `replace=False` each item is drawn from those that remain. The order is
         random whatever `shuffle` is. `logits` are as in `categorical`. Costs the entropy.
         """
-        params = {"a": a, "replace": replace, "p": p, "logits": logits, "axis": axis, **options}
-        return cast(Value, self._sample("choice", size, params))
 
     @law(length="x", prepare=items.permutation)
     def permutation(self, x: Any, axis: int = 0, **options: Unpack[Options]) -> Value:
@@ -158,14 +153,12 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         For n items it costs log2(n!) bits.
         """
-        return cast(Value, self._sample("permutation", None, {"x": x, "axis": axis, **options}))
 
     @law(length="x", prepare=items.shuffle)
     def shuffle(
         self, x: MutableSequence[Any] | Array, axis: int = 0, **options: Unpack[Options]
     ) -> Value:
         """`permutation` in place. If the draw fails, `x` is left as it was."""
-        return cast(Value, self._sample("shuffle", None, {"x": x, "axis": axis, **options}))
 
     @law(length="x", prepare=items.permuted)
     def permuted(
@@ -180,5 +173,3 @@ class BasicLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         With no `axis` all entries are reordered. `out`, which may be `x`, takes the result.
         """
-        params = {"x": x, "axis": axis, "out": out, **options}
-        return cast(Value, self._sample("permuted", None, params))

@@ -31,11 +31,6 @@ from fetchbit.samplers.types import (
 _TEXT_AND_RANGE: Places[str, Sequence[Number], None, None] = Places()
 
 
-def _given(dtype: Any, out: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, with `dtype` and `out` only if one was given: most calls have neither."""
-    return {**options} if dtype is out is None else {"dtype": dtype, "out": out, **options}
-
-
 def _standard_exponential(draw: Draw) -> None:
     draw.law = "exponential"
     if draw.params.get("method") in ("zig", "inv"):  # NumPy's two ways to the same law
@@ -84,21 +79,18 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Accuracy],
     ) -> Any:
         """Uniform on [0, 1), within `eps`."""
-        return self._sample("random", size, _given(dtype, out, options))
 
     @continuous(TWO, prepare=_uniform)
     def uniform(
         self, low: Numbers = 0.0, high: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Uniform between `low` and `high`, within `eps`."""
-        return self._sample("uniform", size, {"low": low, "high": high, **options})
 
     @continuous(ONE)
     def exponential(
         self, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Exponential with mean `scale`, within `eps`."""
-        return self._sample("exponential", size, {"scale": scale, **options})
 
     @continuous(NONE, prepare=_standard_exponential)
     def standard_exponential(
@@ -110,16 +102,12 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Cells],
     ) -> Any:
         """`exponential` with mean 1. NumPy's methods "zig" and "inv" both mean "auto"."""
-        return self._sample(
-            "standard_exponential", size, _given(dtype, out, {"method": method, **options})
-        )
 
     @continuous(TWO)
     def normal(
         self, loc: Numbers = 0.0, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Normal with mean `loc` and standard deviation `scale`, within `eps`."""
-        return self._sample("normal", size, {"loc": loc, "scale": scale, **options})
 
     @continuous(NONE)
     def standard_normal(
@@ -130,55 +118,46 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Accuracy],
     ) -> Any:
         """Normal with mean 0 and standard deviation 1, within `eps`."""
-        return self._sample("standard_normal", size, _given(dtype, out, options))
 
     @continuous(TWO)
     def laplace(
         self, loc: Numbers = 0.0, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Density proportional to exp(-|x - loc| / scale), within `eps`."""
-        return self._sample("laplace", size, {"loc": loc, "scale": scale, **options})
 
     @continuous(TWO)
     def logistic(
         self, loc: Numbers = 0.0, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Distribution function 1 / (1 + exp(-(x - loc) / scale)), within `eps`."""
-        return self._sample("logistic", size, {"loc": loc, "scale": scale, **options})
 
     @continuous(TWO)
     def gumbel(
         self, loc: Numbers = 0.0, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Distribution function exp(-exp(-(x - loc) / scale)), within `eps`."""
-        return self._sample("gumbel", size, {"loc": loc, "scale": scale, **options})
 
     @continuous(TWO)
     def cauchy(
         self, loc: Numbers = 0.0, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Cauchy with median `loc` and quartiles at `loc` +- `scale`, within `eps`."""
-        return self._sample("cauchy", size, {"loc": loc, "scale": scale, **options})
 
     @continuous(NONE)
     def standard_cauchy(self, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Density proportional to 1 / (1 + x^2), within `eps`."""
-        return self._sample("standard_cauchy", size, dict(options))
 
     @continuous(ONE)
     def rayleigh(self, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Distribution function 1 - exp(-x^2 / (2 scale^2)) on x >= 0, within `eps`."""
-        return self._sample("rayleigh", size, {"scale": scale, **options})
 
     @continuous(ONE)
     def weibull(self, a: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Distribution function 1 - exp(-x^a) on x >= 0, for `a` > 0, within `eps`."""
-        return self._sample("weibull", size, {"a": a, **options})
 
     @continuous(ONE)
     def pareto(self, a: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Distribution function 1 - (1 + x)^-a on x >= 0 (Lomax), for `a` > 0, within `eps`."""
-        return self._sample("pareto", size, {"a": a, **options})
 
     @continuous(TWO)
     def lognormal(
@@ -189,14 +168,12 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Floats],
     ) -> Any:
         """exp(X) for X normal with `mean` and standard deviation `sigma`, within `eps`."""
-        return self._sample("lognormal", size, {"mean": mean, "sigma": sigma, **options})
 
     @continuous(TWO)
     def gamma(
         self, shape: Numbers, scale: Numbers = 1.0, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Density proportional to x^(shape - 1) exp(-x / scale) on x >= 0, within `eps`."""
-        return self._sample("gamma", size, {"shape": shape, "scale": scale, **options})
 
     @continuous(ONE, prepare=_standard_gamma)
     def standard_gamma(
@@ -208,41 +185,34 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Accuracy],
     ) -> Any:
         """`gamma` with scale 1."""
-        return self._sample("standard_gamma", size, _given(dtype, out, {"shape": shape, **options}))
 
     @continuous(ONE)
     def loggamma(self, shape: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """The logarithm of a gamma variate, within `eps`. It is of use where that underflows."""
-        return self._sample("loggamma", size, {"shape": shape, **options})
 
     @continuous(TWO)
     def beta(self, a: Numbers, b: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Density proportional to x^(a - 1) (1 - x)^(b - 1) on [0, 1], within `eps`."""
-        return self._sample("beta", size, {"a": a, "b": b, **options})
 
     @continuous(ONE)
     def chisquare(self, df: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Chi-square with `df` > 0 degrees of freedom, within `eps`."""
-        return self._sample("chisquare", size, {"df": df, **options})
 
     @continuous(ONE)
     def standard_t(self, df: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Student's t with `df` > 0 degrees of freedom, within `eps`."""
-        return self._sample("standard_t", size, {"df": df, **options})
 
     @continuous(TWO)
     def f(
         self, dfnum: Numbers, dfden: Numbers, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Fisher's F with `dfnum` and `dfden` degrees of freedom, within `eps`."""
-        return self._sample("f", size, {"dfnum": dfnum, "dfden": dfden, **options})
 
     @continuous(TWO)
     def noncentral_chisquare(
         self, df: Numbers, nonc: Numbers, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Chi-square with `df` degrees of freedom and noncentrality `nonc`, within `eps`."""
-        return self._sample("noncentral_chisquare", size, {"df": df, "nonc": nonc, **options})
 
     @continuous(THREE)
     def noncentral_f(
@@ -254,14 +224,10 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Floats],
     ) -> Any:
         """Fisher's F whose numerator has noncentrality `nonc`, within `eps`."""
-        return self._sample(
-            "noncentral_f", size, {"dfnum": dfnum, "dfden": dfden, "nonc": nonc, **options}
-        )
 
     @continuous(ONE)
     def power(self, a: Numbers, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Density a x^(a - 1) on [0, 1], for `a` > 0, within `eps`."""
-        return self._sample("power", size, {"a": a, **options})
 
     @continuous(THREE)
     def triangular(
@@ -273,28 +239,22 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Floats],
     ) -> Any:
         """Density that rises from `left` to `mode` and falls to `right`, within `eps`."""
-        return self._sample(
-            "triangular", size, {"left": left, "mode": mode, "right": right, **options}
-        )
 
     @continuous(TWO)
     def vonmises(
         self, mu: Numbers, kappa: Numbers, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """Density proportional to exp(kappa cos(x - mu)) on [-pi, pi], within `eps`."""
-        return self._sample("vonmises", size, {"mu": mu, "kappa": kappa, **options})
 
     @continuous(TWO)
     def wald(
         self, mean: Numbers, scale: Numbers, size: Size = None, **options: Unpack[Floats]
     ) -> Any:
         """The inverse Gaussian law with `mean` and shape `scale`, within `eps`."""
-        return self._sample("wald", size, {"mean": mean, "scale": scale, **options})
 
     @continuous(NONE)
     def cantor(self, size: Size = None, **options: Unpack[Floats]) -> Any:
         """Uniform on the middle-thirds Cantor set, within `eps`."""
-        return self._sample("cantor", size, dict(options))
 
     @continuous(_TEXT_AND_RANGE, whole=("expr", "support"), prepare=_density)
     def density(
@@ -312,13 +272,10 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         With a list of ranges, `expr` is in x1..xd and a variate is a vector. An unbounded support
         needs `envelope`, a law with density g, and `bound`, a number C with `expr` <= C g.
         """
-        params = {"expr": expr, "support": support, "envelope": envelope, "bound": bound}
-        return self._sample("density", size, {**params, **options})
 
     @continuous(ONE, whole=("expr",))
     def quantile(self, expr: str, size: Size = None, **options: Unpack[Floats]) -> Any:
         """`expr`, an increasing function of u, at u uniform on (0, 1), within `eps`."""
-        return self._sample("quantile", size, {"expr": expr, **options})
 
     @continuous(ONE)
     def bernoulli_convolution(self, p: str, size: Size = None, **options: Unpack[Floats]) -> Any:
@@ -326,4 +283,3 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         The X_j are independent, and 1 with probability `p`, an expression in j.
         """
-        return self._sample("bernoulli_convolution", size, {"p": p, **options})

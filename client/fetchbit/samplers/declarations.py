@@ -1,28 +1,18 @@
-"""The decorators that make a method a law. Each records the law's `Traits`, and gives it its types.
+"""The decorators that make a method a law. Each records its `Traits`, and adds a body and types.
 
-A method is written once, with the types of a call on arrays. The classes here add, for all laws at
-once, that a call with plain numbers and no `size` gives a scalar. They exist only for type
-checkers: at run time a decorator returns the method as it is.
+A method is written once, as a docstring and the signature of a call on arrays. The classes here
+add, for all laws at once, that a call with plain numbers and no `size` gives a scalar. They exist
+only for type checkers.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import (
-    TYPE_CHECKING,
-    Any,
-    Concatenate,
-    Generic,
-    Never,
-    ParamSpec,
-    TypedDict,
-    TypeVar,
-    Unpack,
-    overload,
-)
+from types import CodeType, FunctionType
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, Never, ParamSpec, TypeVar, overload
 
 from fetchbit.arrays import DTypeLike
-from fetchbit.samplers.calls import TRAITS, Draw, Traits
+from fetchbit.samplers.calls import TRAITS, Traits
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.dtypes import floats
 from fetchbit.samplers.types import Int, Ints, Number, Real, Reals, Value
@@ -33,6 +23,7 @@ _A = TypeVar("_A")
 _B = TypeVar("_B")
 _C = TypeVar("_C")
 _D = TypeVar("_D")
+_Accuracy = TypeVar("_Accuracy")
 
 
 class Places(Generic[_A, _B, _C, _D]):
@@ -46,29 +37,20 @@ TWO: Places[Number, Number | None, None, Any] = Places()
 THREE: Places[Number, Number, Number, None] = Places()
 
 
-class Stated(TypedDict, total=False):
-    """The fields of `Traits` that a method may state."""
-
-    ranks: Mapping[str, int]
-    whole: tuple[str, ...]
-    length: str
-    prepare: Callable[[Draw], None]
-
-
-def law(**stated: Unpack[Stated]) -> Callable[[_Method], _Method]:
-    """For a method whose own annotation says what it returns."""
+def law(**stated: Any) -> Callable[[_Method], _Method]:
+    """For a method whose own annotation says what it returns. It states fields of `Traits`."""
     return _recorder(Traits(**stated))
 
 
 def discrete(
-    places: Places[_A, _B, _C, _D], **stated: Unpack[Stated]
+    places: Places[_A, _B, _C, _D], **stated: Any
 ) -> Callable[[Callable[Concatenate[Any, _P], Any]], Discrete[_P, _A, _B, _C, _D]]:
     """For a law on the integers."""
     return _recorder(Traits(**stated))
 
 
 def continuous(
-    places: Places[_A, _B, _C, _D], **stated: Unpack[Stated]
+    places: Places[_A, _B, _C, _D], **stated: Any
 ) -> Callable[[Callable[Concatenate[Any, _P], Any]], Continuous[_P, _A, _B, _C, _D]]:
     """For a continuous law in one variable. It then takes `dtype` and `out`."""
     stated.setdefault("prepare", floats)
@@ -78,45 +60,41 @@ def continuous(
 def _recorder(traits: Traits) -> Callable[[Any], Any]:
     def record(method: Any) -> Any:
         TRAITS[method.__name__] = traits
+        if not method.__code__.co_names:  # it has no body of its own
+            method.__code__ = _usual_body(method.__code__)
         return method
 
     return record
+
+
+def _usual_body(code: CodeType) -> CodeType:
+    """Passes the arguments to `_sample` by name, but `dtype` and `out` only if they are given.
+
+    It is compiled from text, since Python binds a real signature far quicker than we could.
+    """
+    law, names = code.co_name, ["**options" if n == "options" else n for n in code.co_varnames]
+    forms = {n: f"**({{}} if {n} is None else {{{n!r}: {n}}})" for n in ("dtype", "out")}
+    forms["**options"] = "**options"
+    params = ", ".join(forms.get(n, f"{n!r}: {n}") for n in names[1:] if n != "size")
+    names[code.co_argcount : code.co_argcount] = ["*"] if code.co_kwonlyargcount else []
+    call = f"self._sample({law!r}, {'size' if 'size' in names else None}, {{{params}}})"
+    exec(f"def {law}({', '.join(names)}): return {call}", made := dict[str, FunctionType]())
+    return made[law].__code__
 
 
 if TYPE_CHECKING:
 
     class Discrete(Generic[_P, _A, _B, _C, _D]):
         def __get__(
-            self, client: Core[Int, Ints, Any, Any, Any, Any], owner: object
-        ) -> DiscreteCall[_P, _A, _B, _C, _D, Int, Ints]: ...
-
-    class DiscreteCall(Generic[_P, _A, _B, _C, _D, Int, Ints]):
-        @overload
-        def __call__(
-            self,
-            first: _A = ...,
-            second: _B = ...,
-            third: _C = ...,
-            fourth: _D = ...,
-            /,
-            *others: Any,
-            size: None = None,
-            dtype: DTypeLike | None = None,
-            within: Sequence[Number] | None = None,
-            eps: Never = ...,
-            precision: Never = ...,
-            **named: Number | None,
-        ) -> Int: ...
-        @overload
-        def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> Ints: ...
-        def __call__(self, *args: Any, **kwargs: Any) -> Any: ...  # type: ignore[misc]
+            self, client: Core[Int, Ints, Any, Any, Any, Value], owner: object
+        ) -> Call[_P, _A, _B, _C, _D, Never, Int, Ints, Value]: ...
 
     class Continuous(Generic[_P, _A, _B, _C, _D]):
         def __get__(
             self, client: Core[Any, Any, Real, Reals, Any, Value], owner: object
-        ) -> ContinuousCall[_P, _A, _B, _C, _D, Real, Reals, Value]: ...
+        ) -> Call[_P, _A, _B, _C, _D, Number | None, Real, Reals, Value]: ...
 
-    class ContinuousCall(Generic[_P, _A, _B, _C, _D, Real, Reals, Value]):
+    class Call(Generic[_P, _A, _B, _C, _D, _Accuracy, Real, Reals, Value]):
         @overload
         def __call__(self, *args: Any, exact: bool, **kwargs: Any) -> Value: ...
         @overload
@@ -127,10 +105,12 @@ if TYPE_CHECKING:
             third: _C = ...,
             fourth: _D = ...,
             /,
-            *,
+            *others: Any,
             size: None = None,
             dim: None = None,
             out: None = None,
+            eps: _Accuracy = ...,
+            precision: _Accuracy = ...,
             dtype: DTypeLike | None = None,
             within: Sequence[Number] | None = None,
             support: Sequence[Number] = ...,

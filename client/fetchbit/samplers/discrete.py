@@ -17,24 +17,20 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     @discrete(TWO)
     def binomial(self, n: Numbers, p: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
         """Successes in `n` >= 0 trials of probability `p`. Exact; costs the entropy."""
-        return self._sample("binomial", size, {"n": n, "p": p, **options})
 
     @discrete(ONE)
     def poisson(self, lam: Numbers = 1.0, size: Size = None, **options: Unpack[Range]) -> Any:
         """k >= 0 with probability exactly exp(-lam) lam^k / k!. Costs the entropy."""
-        return self._sample("poisson", size, {"lam": lam, **options})
 
     @discrete(ONE)
     def geometric(self, p: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
         """Trials up to the first success, from 1, for 0 < `p` <= 1. Exact; costs the entropy."""
-        return self._sample("geometric", size, {"p": p, **options})
 
     @discrete(TWO)
     def negative_binomial(
         self, n: Numbers, p: Numbers, size: Size = None, **options: Unpack[Range]
     ) -> Any:
         """Failures before success `n` > 0, for 0 < `p` <= 1. Exact; costs the entropy."""
-        return self._sample("negative_binomial", size, {"n": n, "p": p, **options})
 
     @discrete(THREE)
     def hypergeometric(
@@ -46,26 +42,20 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         **options: Unpack[Range],
     ) -> Any:
         """Good items among `nsample` taken from `ngood` + `nbad`. Exact; costs the entropy."""
-        return self._sample(
-            "hypergeometric", size, {"ngood": ngood, "nbad": nbad, "nsample": nsample, **options}
-        )
 
     @discrete(ONE)
     def zipf(self, a: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
         """k >= 1 in exact proportion to k^-a, for `a` > 1. Costs the entropy."""
-        return self._sample("zipf", size, {"a": a, **options})
 
     @discrete(ONE)
     def logseries(self, p: Numbers, size: Size = None, **options: Unpack[Range]) -> Any:
         """k >= 1 in exact proportion to p^k / k, for 0 <= `p` < 1. Costs the entropy."""
-        return self._sample("logseries", size, {"p": p, **options})
 
     @discrete(TWO)
     def zeta_dirichlet(
         self, u: Numbers, last: Numbers, size: Size = None, **options: Unpack[Range]
     ) -> Any:
         """k in 3..`last` in exact proportion to 1 / (k log(k)^(1 + u)). Costs the entropy."""
-        return self._sample("zeta_dirichlet", size, {"u": u, "last": last, **options})
 
     @discrete(ONE)
     def discrete_gaussian(
@@ -86,4 +76,3 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         self, expr: str, low: Numbers, high: Numbers, size: Size = None, **options: Unpack[Range]
     ) -> Any:
         """k in `low`..`high`, ends included, in exact proportion to `expr`. Costs the entropy."""
-        return self._sample("pmf", size, {"expr": expr, "low": low, "high": high, **options})

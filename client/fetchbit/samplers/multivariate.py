@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 from fetchbit.arrays import np
 from fetchbit.samplers.calls import Draw
@@ -72,7 +72,6 @@ class MultivariateLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         The weights are divided by their exact total. Exact; costs the entropy.
         """
-        return cast(Ints, self._sample("multinomial", size, {"n": n, "pvals": pvals, **options}))
 
     @law(ranks={"colors": 1}, length="colors", prepare=_multivariate_hypergeometric)
     def multivariate_hypergeometric(
@@ -87,13 +86,10 @@ class MultivariateLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         NumPy's methods "marginals" and "count" both mean "auto". Exact; costs the entropy.
         """
-        params = {"colors": colors, "nsample": nsample, "method": method, **options}
-        return cast(Ints, self._sample("multivariate_hypergeometric", size, params))
 
     @law(ranks={"alpha": 1}, length="alpha", prepare=floats)
     def dirichlet(self, alpha: Numbers, size: Size = None, **options: Unpack[Shares]) -> Reals:
         """Shares that sum to 1, with density proportional to the product of x^(alpha - 1)."""
-        return cast(Reals, self._sample("dirichlet", size, {"alpha": alpha, **options}))
 
     @law(
         ranks={"mean": 1},
@@ -117,53 +113,39 @@ class MultivariateLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         `check_valid` says whether to "warn", "raise" or "ignore" if `cov` is further than `tol`
         from a valid one. NumPy's methods "svd", "eigh" and "cholesky" all mean "auto".
         """
-        params = {"mean": mean, "cov": cov, "check_valid": check_valid, "tol": tol}
-        return cast(
-            Reals,
-            self._sample("multivariate_normal", size, {**params, "method": method, **options}),
-        )
 
     @law(whole=("k",), length="k", prepare=index_items)
     def subset(self, a: Any, k: int, size: Size = None) -> Value:
         """`k` of the items of `a`, or of the integers below `a`, in their given order."""
-        return cast(Value, self._sample("subset", size, {"a": a, "k": k}))
 
     @law(ranks={"p": 1}, whole=("k",), length="k")
     def weighted_subset(self, p: Numbers, k: int, size: Size = None) -> Ints:
         """`k` sorted indices by the ordered pivotal design: i with chance k p[i] / sum(p)."""
-        return cast(Ints, self._sample("weighted_subset", size, {"p": p, "k": k}))
 
     @law(whole=("items",), length="items", prepare=label_items)
     def arrangement(self, items: Any, size: Size = None) -> Value:
         """One of the distinct orders of `items`, which may repeat."""
-        return cast(Value, self._sample("arrangement", size, {"items": items}))
 
     @law(length="a", prepare=index_items)
     def derangement(self, a: Any, size: Size = None) -> Value:
         """An order of the items of `a`, or of the integers below `a`, with none in its place."""
-        return cast(Value, self._sample("derangement", size, {"a": a}))
 
     @law(whole=("k",), length="k")
     def composition(self, n: Numbers, k: int, size: Size = None) -> Ints:
         """`k` whole numbers from 0 up whose sum is `n`."""
-        return cast(Ints, self._sample("composition", size, {"n": n, "k": k}))
 
     @law(whole=("n",), length="n")
     def partition(self, n: int, size: Size = None) -> Ints:
         """Positive integers in falling order with sum `n`. With `size`, zeros pad each to `n`."""
-        return cast(Ints, self._sample("partition", size, {"n": n}))
 
     @law(whole=("n",), length="n")
     def set_partition(self, n: int, size: Size = None) -> Ints:
         """The block of each of `n` items. Blocks are numbered from 0 as they first appear."""
-        return cast(Ints, self._sample("set_partition", size, {"n": n}))
 
     @law(whole=("n",), length="n")
     def dyck_word(self, n: int, size: Size = None) -> Ints:
         """2 `n` steps of 1 and -1 whose sums stay at 0 or above, and end at 0."""
-        return cast(Ints, self._sample("dyck_word", size, {"n": n}))
 
     @law(whole=("parts",), prepare=floats)
     def mixture(self, parts: Any, size: Size = None, **options: Unpack[Floats]) -> Value:
         """One of `parts`, by weight. Each is (weight, number) or (weight, {"law": NAME, ...})."""
-        return cast(Value, self._sample("mixture", size, {"parts": parts, **options}))

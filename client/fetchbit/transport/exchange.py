@@ -4,8 +4,7 @@ import itertools
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Real
-from typing import Any
+from typing import Any, SupportsFloat
 
 import msgpack
 import zmq
@@ -56,10 +55,7 @@ class Exchange:
         wait: bool = False,
         hardware: bool = False,
     ) -> None:
-        self._timeout = _seconds(timeout)
-        for name, flag in (("wait", wait), ("hardware", hardware)):
-            if not isinstance(flag, bool):
-                raise InvalidRequest(f"{name} must be True or False")
+        self._timeout = check_waiting(timeout, wait, hardware)
         self._waits, self._hardware = wait, hardware
         # Seconds for which a daemon that is not there may yet start.
         self.patience = min(self._timeout, max(START_SECONDS, self._timeout / 3))
@@ -89,13 +85,6 @@ class Exchange:
         """Of the daemon that is asked first, which is the last that answered."""
         return str(self._routes[0].endpoint)
 
-    def _encode(self, number: int, request: Request, channel: Channel | None) -> bytes:
-        if self._hardware and request["op"] in _TAKE_BITS:
-            request = {"hardware": True, **request}
-        if self._waits and request["op"] in _TAKE_BITS and (not channel or channel.knows_wait):
-            request = {"wait": True, **request}
-        return wire.encode_request(number, self._interval, request)
-
     def _forget_parent(self) -> None:
         self._idle = []
 
@@ -119,28 +108,18 @@ class Exchange:
         if self._closed:
             self._drop_idle()
 
-    def _steps(
-        self,
-        requests: Iterable[Request],
-        channel: Channel | None = None,
-        sent: _Sent | None = None,
-        frame: bytes | None = None,
-    ) -> Steps[None]:
-        """Besides what `Steps` says, yields each result in a tuple of one.
-
-        A caller that has begun by itself passes its channel, what it sent and the frame it got.
-        """
+    def _steps(self, requests: Iterable[Request]) -> Steps[None]:
+        """Besides what `Steps` says, yields each result in a tuple of one."""
         unsent = iter(requests)
         failures: dict[Route, FetchbitError] = {}
-        if sent is None:
-            channel, sent = self._take_idle(), {}
+        channel, sent = self._take_idle(), _Sent()
         try:
             channel = self._top_up(channel, sent, unsent)
             while sent:
                 if not channel:
                     channel = yield from self._connect(failures, sent)
                 try:
-                    result = yield from self._answer(channel, sent, frame)
+                    result = yield from self._answer(channel, sent)
                 except InvalidRequest as error:
                     if not (channel.knows_wait and _is_unknown(error, "wait")):
                         raise
@@ -158,7 +137,6 @@ class Exchange:
                     # First, so that the daemon draws on while the caller copies the result.
                     channel = self._top_up(channel, sent, unsent)
                     yield (result,)
-                frame = None
         except BaseException as error:
             # After a refusal the pool is worth keeping. Anything else may strike between frames.
             if channel and isinstance(error, InvalidRequest | SourceUnavailable | Busy):
@@ -177,7 +155,11 @@ class Exchange:
         """Fill the window. Without a channel to return, all of `sent` must go on a new one."""
         for request in itertools.islice(unsent, WINDOW - len(sent)):
             number = next(self._numbers)
-            sent[number] = self._encode(number, request, channel)
+            if self._hardware and request["op"] in _TAKE_BITS:
+                request = {"hardware": True, **request}
+            if self._waits and request["op"] in _TAKE_BITS and (not channel or channel.knows_wait):
+                request = {"wait": True, **request}
+            sent[number] = wire.encode_request(number, self._interval, request)
             if channel and not channel.send(sent[number]):
                 channel.close()  # the daemon went while we were idle, and may be back
                 channel = None
@@ -234,15 +216,14 @@ class Exchange:
         for other in [other for other in failures if isinstance(failures[other], NotListening)]:
             del failures[other]
 
-    def _answer(self, channel: Channel, sent: _Sent, frame: bytes | None) -> Steps[Any]:
+    def _answer(self, channel: Channel, sent: _Sent) -> Steps[Any]:
         """The result of the oldest request in `sent`."""
         number, dealer = next(iter(sent)), channel.socket
         watch = Stopwatch()
         moved = heard = 0.0
         delay = None  # what the daemon last said of its sources
         while True:
-            if frame is None:
-                frame = yield dealer
+            frame = yield dealer
             now = watch.read()
             if frame is not None:
                 data = dealer.recv(DONTWAIT) if dealer.get(RCVMORE) else None
@@ -264,7 +245,7 @@ class Exchange:
                     raise SourceUnavailable("the daemon is too old to promise hardware")
                 if error:
                     raise error
-                frame, heard = None, now
+                heard = now
                 if reply.get("progress"):
                     self._heard, moved = time.monotonic(), now
                 delay = reply.get("reason")
@@ -288,9 +269,13 @@ def silence(seconds: float, reason: str | None) -> str:
     return f"the source gave no bytes for {seconds:g} s" + (f": {reason}" if reason else "")
 
 
-def _seconds(timeout: Any) -> float:
-    if not (isinstance(timeout, Real) and float(timeout) > 0):
+def check_waiting(timeout: object, wait: object, hardware: object) -> float:
+    """The arguments that the clients share with `Local`. Returns the timeout."""
+    if not (isinstance(timeout, SupportsFloat) and float(timeout) > 0):
         raise InvalidRequest("timeout must be a positive number of seconds")
+    for name, flag in (("wait", wait), ("hardware", hardware)):
+        if not isinstance(flag, bool):
+            raise InvalidRequest(f"{name} must be True or False")
     return float(timeout)
 
 
