@@ -18,6 +18,10 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
         ("particle_filter", {"years": 20, "particles": 1000}, 2, 14),
         ("epidemic", {"people": 300, "events": 4000}, 0.45, 0.8),
         ("metropolis", {"steps": 4000}, 0.97, 1.03),
+        ("gibbs", {"steps": 2000}, 0.98, 1.05),
+        ("bandit", {"turns": 2000}, 0.93, 1.02),
+        ("waiting_line", {"customers": 20_000}, 0.85, 1.15),
+        ("adaptive_metropolis", {"steps": 3000}, 0.7, 1.3),
     ],
 )
 def test_an_example_gives_its_known_answer(name, smaller, least, most):
