@@ -16,7 +16,7 @@ METHOD_OPTIONS = (text("method", "the name of a method", "auto"), flag("recycle"
 
 # Microseconds to build a table. Like a `RowMethod`'s costs it is stated and never timed, since the
 # clock must not choose how a variate is drawn.
-TABLE_COST = 5000.0
+TABLE_COST = 8000.0
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fetchbitd.pacing import checkpoint
-from fetchbitd.pool.calls import Caller, Loop, Prepared
+from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.loops import table_draw, table_draws
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array, Table, narrowest
@@ -48,6 +48,11 @@ class Constant(Sampler):
 
     def many(self, pool: Pool, count: int) -> Array:
         return np.full(count, self._value, narrowest(self._value, self._value))
+
+    def prepare(self, caller: Caller) -> Prepared | None:
+        only = Argument(0, WHOLE), Argument(1, WHOLE)  # a range of one takes no bit
+        call = caller.call(Loop.UNIFORMS, True, only)
+        return lambda size: call(size, self._value, self._value + 1)
 
 
 class Shifted(Sampler):

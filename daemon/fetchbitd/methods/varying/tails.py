@@ -95,6 +95,8 @@ class Tails(RowMethod):
     and one in eight at a = 1.1.
     """
 
+    call_cost = 0  # a table of a heavy tail is no quicker for single calls
+
     def __init__(self, form: TailForm, has_ends: bool = False) -> None:
         self._form, self._has_ends = form, has_ends
         self._served = Formula(lambda _, depth, balls: [self._row(depth, balls).is_served])
