@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from serial.tools.list_ports_common import ListPortInfo
 
-from .boards import BOARDS, board
+from .boards import BOARDS, usb_id, usb_ports
 from .errors import printable
 
 DEV = Path("/dev")
@@ -25,7 +25,7 @@ class Device(NamedTuple):
 
 def attached() -> list[Device]:
     """Found by reading sysfs alone."""
-    ports = board.usb_ports()
+    ports = usb_ports()
     twins = Counter((port.vid, port.pid, port.serial_number) for port in ports)
     devices = []
     for port in ports:
@@ -42,14 +42,14 @@ def attached() -> list[Device]:
 
 
 def _on_port(port: ListPortInfo, name: str) -> Device:
-    usb_id = board.usb_id(port)
+    its_id = usb_id(port)
     for kind, driver in BOARDS.items():
         if model := driver.model_at(port):
-            return Device(model, port.device, usb_id, f"{kind}:{name}")
-    if (usb_id, port.product) == INFINITE_NOISE:
-        return Device("Infinite Noise", port.device, usb_id, "command:infnoise --raw,entropy=3")
+            return Device(model, port.device, its_id, f"{kind}:{name}")
+    if (its_id, port.product) == INFINITE_NOISE:
+        return Device("Infinite Noise", port.device, its_id, "command:infnoise --raw,entropy=3")
     label = printable(port.product or "USB serial port")
-    return Device(label, port.device, usb_id, f"serial:{name}", known=False)
+    return Device(label, port.device, its_id, f"serial:{name}", known=False)
 
 
 def _lasting_name(device: str, folder: str) -> str:

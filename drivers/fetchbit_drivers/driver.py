@@ -98,13 +98,13 @@ class Opening:
         self.stall = stall
         self._silence = 0.0
         self._broken_starts = self._most_pending = 0
-        self._last_break = ""
+        self.last_break = ""  # why the stream last broke off, in words that follow a reason
 
     def read(self) -> bytes:
         self._driver.pause(0)
         if self._silence >= self.stall:
-            cause = f"no samples for {self.stall:g} s; {self._last_break}"
-            raise SourceError(cause if self._last_break else f"silent for {self.stall:g} s")
+            what = "no samples" if self.last_break else "silent"
+            raise SourceError(f"{what} for {self.stall:g} s{self.last_break}")
         began = time.monotonic()
         try:
             data = self._driver.read(min(POLL, self.stall))
@@ -112,7 +112,7 @@ class Opening:
                 self._driver.pause(began + SHORTEST_WAIT - time.monotonic())
         except Restarted as error:
             self._broken_starts += 1
-            self._last_break = str(error)
+            self.last_break = f"; {error}"
             if self._broken_starts > MAX_BROKEN_STARTS:
                 raise SourceError(f"the stream keeps breaking off: {error}") from None
             raise
@@ -125,7 +125,7 @@ class Opening:
         return data
 
     def got_going(self) -> None:
-        self._broken_starts, self._last_break = 0, ""
+        self._broken_starts, self.last_break = 0, ""
 
 
 def choice(options: Mapping[str, str], key: str, allowed: Collection[str]) -> str:

@@ -39,7 +39,7 @@ class Pipeline:
         self._proportion = AdaptiveProportion(entropy, levels)
         self._repeats = Repeats(entropy, levels, history)
         self._history, self._starts = history, starts
-        self._startup = max(STARTUP_SAMPLES, 2 * self._repeats.block)
+        self._startup = max(STARTUP_SAMPLES, 2 * self._repeats.block, self._proportion.window)
         self._extractor = extraction.extractor(entropy, levels, history.exchanges)
         name, width = extraction.name_at(entropy, levels), sample_bits(levels)
         self._fips = fips.Fips(history) if name == "none" else None
@@ -53,7 +53,7 @@ class Pipeline:
             self._claimed_fair = None if self._fips else Packer(levels)
         self._held = b""
         self.seen = self._released = 0  # samples
-        first, window = self._extractor.first, self._proportion.window
+        first, window = self._extractor.first, self._proportion.usual_window
         if self._fips:
             first = math.ceil(8 * (fips.PRIMER + fips.BLOCK) / width)
         # The samples after which the first bytes come.
@@ -85,7 +85,7 @@ class Pipeline:
         if was_starting:
             width = self._type.itemsize
             self._starts.admit(self._held[: self._startup * width], self._repeats.block * width)
-        undecided = max(self._repeats.block, self.seen % self._proportion.window)
+        undecided = max(self._repeats.block, self.seen % self._proportion.usual_window)
         output = self._release(self.seen - undecided)
         return b"" if self._history.is_on_probation else output
 

@@ -43,5 +43,5 @@ def capture(tmp_path):
 @pytest.fixture(autouse=True)
 def shorter_waits(monkeypatch):
     """Two waits that are sized for real boards and for an idle machine."""
-    monkeypatch.setattr("fetchbit_drivers.boards.truerng.SWITCH_SECONDS", 0.3)
+    monkeypatch.setattr("fetchbit_drivers.boards.SWITCH_SECONDS", 0.3)
     monkeypatch.setattr("fetchbit_drivers.reader.IDLE_SECONDS", 0.3)

@@ -15,13 +15,12 @@ from scipy import stats
 
 from fetchbit_drivers.errors import HealthFailure, SourceError
 from fetchbit_drivers.health import History, fips
-from fetchbit_drivers.health.repeats import Repeats, Starts
+from fetchbit_drivers.health.repeats import Repeats, Starts, TwinFinder
 from fetchbit_drivers.health.sp800_90b import (
     AdaptiveProportion,
     proportion_cutoff,
     repetition_cutoff,
 )
-from fetchbit_drivers.health.twins import TwinFinder
 from fetchbit_drivers.pipeline import Pipeline
 from support.sources import noise, pipeline
 

@@ -12,9 +12,9 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from fetchbit_drivers import SourceSpec, SpecError, parse_spec, plots
+from fetchbit_drivers import SpecError, parse_spec, plots
 from fetchbit_drivers.assessment import Report, assess
-from fetchbit_drivers.capture import Capture, collect
+from fetchbit_drivers.capture import collect
 from fetchbit_drivers.health.sp800_90b import STARTUP_SAMPLES
 from fetchbit_drivers.recording import Recording
 
@@ -41,18 +41,22 @@ CAVEAT = "No estimate proves a claim, and this is not a NIST SP 800-90B validati
     show_default=True,
     help="Or after reading for this long.",
 )
-@click.option(
-    "--save",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Keep the samples in this new file.",
-)
-def check(
-    spec: str, as_json: bool, plot: bool, samples: int, seconds: int, save: Path | None
-) -> None:
+@click.option("--save", metavar="FILE", help="Keep the samples in this new file.")
+def check(spec: str, as_json: bool, plot: bool, samples: int, seconds: int, save: str) -> None:
     """Read a source and report on its quality. Exit 1 if it is unfit as SPEC describes it."""
+    is_hidden = not sys.stderr.isatty()
+    console = Console(stderr=True, quiet=is_hidden)  # rich 13 ends even a disabled bar's line
     try:
-        capture, report = _read_and_assess(parse_spec(spec), samples, seconds, save)
+        source = parse_spec(spec)
+        saved = Recording(Path(save)) if save else None  # first, so that no capture is made in vain
+        with Progress(console=console, transient=True, disable=is_hidden) as bar:
+            task = bar.add_task("reading", total=1)
+            capture = collect(source, samples, seconds, lambda x: bar.update(task, completed=x))
+            if saved:
+                saved.write(memoryview(capture.data))
+                saved.close()
+            bar.reset(task, description="estimating")
+            report = assess(source, capture, lambda done: bar.update(task, completed=done))
     except SpecError as error:
         raise click.BadParameter(str(error), param_hint="SPEC") from None
     except OSError as error:
@@ -72,23 +76,6 @@ def check(
         if report.estimates:
             click.echo(CAVEAT)
     raise SystemExit(0 if report.fit else 1)
-
-
-def _read_and_assess(
-    spec: SourceSpec, samples: int, seconds: int, save: Path | None
-) -> tuple[Capture, Report]:
-    saved = save and Recording(save)  # first, so that no long capture is made in vain
-    is_hidden = not sys.stderr.isatty()
-    console = Console(stderr=True, quiet=is_hidden)  # rich 13 ends even a disabled bar's line
-    with Progress(console=console, transient=True, disable=is_hidden) as bar:
-        reading = bar.add_task("reading", total=1)
-        capture = collect(spec, samples, seconds, lambda done: bar.update(reading, completed=done))
-        if saved:
-            saved.write(memoryview(capture.data))
-            saved.close()
-        bar.remove_task(reading)
-        task = bar.add_task("estimating", total=1)
-        return capture, assess(spec, capture, lambda done: bar.update(task, completed=done))
 
 
 def _paragraphs(label: str, texts: list[str]) -> Iterator[tuple[str, str]]:
@@ -113,24 +100,18 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
             applies = "not required below full entropy"
         blocks = f"{report.fips['failed']:,} of {report.fips['blocks']:,} blocks"
         yield "FIPS 140-2", f"{blocks} fail ({applies})"
-        yield (
-            "min-entropy estimate",
-            f"{report.min_entropy:.3f} bits a sample ({report.estimator})",
-        )
-        for name, estimate in report.estimates.items():
-            yield f"  {name}", f"{estimate:.3f}"
+        least = f"{report.min_entropy:.3f} bits a sample ({report.estimator})"
+        yield "min-entropy estimate", least
+        yield from ((f"  {name}", f"{bits:.3f}") for name, bits in report.estimates.items())
     yield from _paragraphs("likely cause", report.causes)
     yield "verdict", "fit" if report.fit else f"UNFIT: {report.reason}"
     yield from _paragraphs("warning", report.warnings)
     for offer in report.extractors:
+        label, gives = f"extract={offer.extract}", f"{offer.bits_per_sample or 0:.3g} bits a sample"
         if offer.spec:
-            yield (
-                f"extract={offer.extract}",
-                f"{offer.bits_per_sample:.3g} bits a sample; assumes {offer.assumes}",
-            )
-            yield "", offer.spec
+            yield from ((label, f"{gives}; assumes {offer.assumes}"), ("", offer.spec))
         else:
-            yield f"extract={offer.extract}", f"not offered: {offer.objection}"
+            yield label, f"not offered: {offer.objection}"
     if report.suggested:
         yield "suggested claim", f"{report.suggested:g} bits a sample"
     if report.spec:

@@ -65,12 +65,12 @@ def examine(samples: Samples, levels: int, progress: Progress = lambda _: None) 
     # SP 800-90B 3.1.3: a sample has at most its width times the estimate for one of its bits.
     width = sample_bits(levels)
     prefix, bits = "bits: " * (levels > 2), to_bits(samples, levels)
-    tasks = [("", 1, standard.estimates(samples, binary=False))] * (levels > 2)
-    tasks += [(prefix, width, standard.of_frequencies(b, True)) for b in _pieces(bits, MOST_BITS)]
-    tasks += [
-        (prefix, width, standard.of_patterns(b))
-        for b in _pieces(bits, PATTERN_BITS * (1 + (levels == 2)))
-    ]
+    tasks = [(prefix, width, standard.of_frequencies(b, True)) for b in _pieces(bits, MOST_BITS)]
+    most = PATTERN_BITS if levels > 2 else 2 * PATTERN_BITS  # a default capture of bits stays whole
+    tasks += [(prefix, width, standard.of_patterns(b)) for b in _pieces(bits, most)]
+    if levels > 2:
+        whole = standard.of_frequencies(samples, False), standard.of_patterns(samples)
+        tasks[:0] = [("", 1, results) for results in whole]
     for step, (prefix, width, results) in enumerate(tasks, 1):
         for name, estimate, its_score in results:
             if estimate is not None:

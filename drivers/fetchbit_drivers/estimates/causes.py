@@ -19,6 +19,7 @@ RAIL_PILE = 3  # times as many samples at an end of the range as beside it
 
 TEXT = frozenset(b'0123456789abcdefABCDEFxX ,;\t\r\n.-+:>"')
 HEADER_BYTES = 256  # of other text, that may come first
+FEWEST_LINES = 16  # over which noise never rises throughout
 RECORD_SIZES = (4, 8, 16, 20, 24, 32, 48, 64, 128, 256)  # samples: words, digests and packets
 RECORD_SAMPLES = 1 << 18  # among which repeated records are looked for
 ONE_WAY = 0.3  # by which steps up must outnumber steps down, as a share of all, in time stamps
@@ -122,16 +123,10 @@ def _columns(samples: Samples, levels: int, lines: Sequence[bytes]) -> str | Non
     rows = [list(filter(None, columns_of(line))) for line in lines]
     if len(rows) < 2 or len(rows[0]) < 2 or len(set(map(len, rows[:-1]))) > 1:
         return None
-    # As hexadecimal, any digits keep their order.
-    cells = (
-        [word.lower().removeprefix(b"0x").replace(b".", b"") for word in row] for row in rows[:-1]
-    )
-    table = np.array([[int(word, 16) for word in row] for row in cells], object)
-    rising = [
-        str(n)
-        for n, column in enumerate(table.T, 1)
-        if len(column) > 16 and (column[1:] > column[:-1]).all()
-    ]
+    # Read as hexadecimal, the digits of any format keep their order.
+    table = np.array([[int(w.replace(b".", b""), 16) for w in row] for row in rows[:-1]], object)
+    rises = (table[1:] > table[:-1]).all(axis=0) & (len(table) > FEWEST_LINES)
+    rising = [str(column + 1) for column in np.flatnonzero(rises)]
     places, together = np.arange(len(samples)) % len(rows[0]), np.zeros(len(samples), int)
     steps = np.diff(samples.astype(int), prepend=0) % levels
     if rising or any(dependence(together, places, binned(x)) > LIMIT for x in (samples, steps)):

@@ -13,9 +13,6 @@ import numpy as np
 from ..samples import Samples
 from .scores import Flags
 
-BLOCK = 64  # guesses, whose outcomes fill one word
-CHUNK = 1 << 11  # blocks worked on at a time, so that they stay in the processor's cache
-
 WINDOWS = (63, 255, 1023, 4095)  # odd, so that bits never tie
 LAGS = 128
 
@@ -34,41 +31,17 @@ def follow_the_leader(guessers: Iterable[Flags]) -> Flags:
     The first leads at the start. A guesser takes the lead when a right guess brings it level with
     the best score, and of several that do so in one step, the last.
     """
-    rows = []
-    for hits in guessers:
-        steps = len(hits)
-        packed = np.packbits(hits)
-        rows.append(np.pad(packed, (0, -len(packed) % (BLOCK // 8))).view(np.uint64))
-    scores, leader = np.zeros(len(rows), np.int64), 0
-    followed = []
-    for at in range(0, len(rows[0]), CHUNK):
-        words = np.stack([row[at : at + CHUNK] for row in rows])
-        leaders = _leaders(words, scores, leader)
-        step = np.arange(len(leaders) - 1)
-        followed.append((words.view(np.uint8)[leaders[:-1], step >> 3] << (step & 7)) & 0x80 > 0)
-        scores += np.bitwise_count(words).sum(axis=1, dtype=np.int64)
-        leader = int(leaders[-1])
-    return np.concatenate(followed)[:steps]
-
-
-def _leaders(words: np.ndarray, scores: np.ndarray, leader: int) -> np.ndarray:
-    """Who leads before each step of these blocks, and after the last."""
-    gains = np.bitwise_count(words)
-    ends = (scores - scores.max())[:, None] + gains.cumsum(axis=1, dtype=np.int64)
-    starts = ends - gains
-    # Most guessers are too far behind to lead anywhere in a block, and are not looked at there.
-    contends = (ends >= starts.max(axis=0)) & (gains > 0)
-    # At each step, the highest score among the right guessers, and in the low byte whose it is.
-    nobody = -1 << 30
-    best = np.full((words.shape[1], BLOCK), nobody, np.int32)
-    for guesser in np.flatnonzero(contends.any(axis=1)).tolist():
-        blocks = np.flatnonzero(contends[guesser])
-        hits = np.unpackbits(words[guesser, blocks].view(np.uint8)).reshape(-1, BLOCK)
-        score = hits.cumsum(axis=1, dtype=np.int32) + starts[guesser, blocks, None].astype(np.int32)
-        best[blocks] = np.maximum(best[blocks], np.where(hits, (score << 8) | guesser, nobody))
-    entries = np.concatenate(([leader], best.ravel()))  # the leader's score is 0, as counted here
-    takes_lead = entries >> 8 == np.maximum.accumulate(entries >> 8)
-    return np.asarray(entries[np.maximum.accumulate(np.arange(len(entries)) * takes_lead)] & 0xFF)
+    rows: list[np.ndarray] = []
+    for guesser, hits in enumerate(guessers):
+        if not rows:
+            # For each step, the best score of the right guessers, and in the low byte whose it is.
+            best = np.zeros(len(hits) + 1, np.int64)
+        right = 1 + np.flatnonzero(hits)
+        best[right] = np.maximum(best[right], np.arange(1, len(right) + 1) << 8 | guesser)
+        rows.append(np.packbits(hits))
+    takes_lead, step = best >> 8 == np.maximum.accumulate(best >> 8), np.arange(len(best) - 1)
+    leaders = best[np.maximum.accumulate(step * takes_lead[:-1])] & 0xFF
+    return np.asarray((np.stack(rows)[leaders, step >> 3] << (step & 7)) & 0x80 > 0)
 
 
 def multi_mcw(symbols: Samples, windows: Sequence[int] = WINDOWS) -> Flags:

@@ -4,7 +4,6 @@ The first four, which compare a statistic with its expectation, are here. Each r
 symbol, or None if there are too few symbols. All but the first take bits only.
 """
 
-import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -64,14 +63,9 @@ def of_patterns(symbols: Samples) -> Iterator[Result]:
     yield judged("LZ78Y", predictors.lz78y(numbered))
 
 
-def estimates(symbols: Samples, binary: bool) -> Iterator[Result]:
-    return itertools.chain(of_frequencies(symbols, binary), of_patterns(symbols))
-
-
 def most_common_value(symbols: Samples) -> float:
-    return bounded_entropy(
-        int(np.unique(symbols, return_counts=True)[1].max()) / len(symbols), len(symbols)
-    )
+    counts = np.unique(symbols, return_counts=True)[1]  # `bincount` would widen every symbol
+    return bounded_entropy(int(counts.max()) / len(symbols), len(symbols))
 
 
 def collision(bits: Samples) -> float | None:

@@ -13,8 +13,6 @@ from ..samples import Samples
 from .scores import bounded_entropy
 
 CUTOFF = 35  # occurrences, from which a tuple is common enough for the t-tuple estimate
-WORD_BITS = 64
-CHUNK = 1 << 16  # elements worked on at a time, so that they stay in the processor's cache
 
 
 class TupleCounts(NamedTuple):
@@ -63,95 +61,33 @@ def count_tuples(symbols: Samples) -> TupleCounts:
 
 
 def _shared_lengths(symbols: Samples) -> np.ndarray:
-    """For the suffixes in sorted order, how many symbols each shares with the next."""
-    count = len(symbols)
-    width = 1 << (max(1, int(symbols.max()).bit_length()) - 1).bit_length()  # divides a word
-    words = _words(symbols, width)
-    order, rankings = _sort_suffixes(words[:count], WORD_BITS // width)
-    shared = np.empty(count - 1, np.int32)
-    for at in range(0, count - 1, CHUNK):
-        suffixes = order[at : at + CHUNK + 1]
-        first, second = suffixes[:-1], suffixes[1:]
-        limit = count - np.maximum(first, second)
-        same = np.zeros(len(first), np.intp)
-        starts = words[suffixes]
-        long = np.flatnonzero(starts[:-1] == starts[1:])
-        difference = starts[:-1] ^ starts[1:]
-        one, other, room, reach = first[long], second[long], limit[long], same[long]
-        for length, ranks in reversed(rankings):  # finds the binary digits of the shared length
-            reach = np.minimum(room, reach + length * (ranks[one + reach] == ranks[other + reach]))
-        same[long], difference[long] = reach, words[one + reach] ^ words[other + reach]
-        shared[at : at + CHUNK] = np.minimum(limit, same + _leading_zeros(difference) // width)
-    return shared
+    """For the suffixes in sorted order, how many symbols each shares with the next.
 
-
-def _words(symbols: Samples, width: int) -> np.ndarray:
-    """For each place and for the end, a word of the symbols from there on, padded with zeros."""
-    words = np.zeros(len(symbols) + 1, np.uint64)
-    words[:-1] = symbols
-    words <<= WORD_BITS - width
-    held = 1
-    while held * width < WORD_BITS:
-        words[:-held] |= words[held:] >> (held * width)
-        held *= 2
-    return words
-
-
-def _leading_zeros(words: np.ndarray) -> np.ndarray:
-    for shift in (1, 2, 4, 8, 16, 32):
-        words = words | (words >> shift)
-    return np.asarray(WORD_BITS - np.bitwise_count(words))
-
-
-def _sort_suffixes(
-    words: np.ndarray, length: int
-) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
-    """Prefix doubling: suffixes that tie on `length` symbols are ordered by the next `length`.
-
-    Returns the order, and for each length the suffixes' ranks by that many symbols.
+    By prefix doubling: `rankings[k]` orders the suffixes by their first 2^k symbols.
     """
-    count = len(words)
-    order = np.argsort(words).astype(np.int32)
-    keys = words[order]
-    slots = np.arange(count, dtype=np.int32)  # the places in `order` that are not yet settled
-    ranks = np.full(count + 1, -1, np.int32)
-    rankings = []
-    while len(slots):
-        begins = np.concatenate(([True], keys[1:] != keys[:-1], [True]))
-        ranks = ranks.copy()
-        ranks[order[slots]] = np.maximum.accumulate(slots * begins[:-1])
-        rankings.append((length, ranks))
-        slots = slots[~(begins[:-1] & begins[1:])]
-        tied = order[slots]
-        onward = tied.astype(np.int64) + length
-        # A suffix that ends here goes before the others, and the shorter the earlier.
-        next_rank = np.where(onward < count, ranks[np.minimum(onward, count)], -1 - tied)
-        keys = (ranks[tied].astype(np.int64) << 32) + next_rank
-        sorter = np.argsort(keys)
-        order[slots], keys = tied[sorter], keys[sorter]
-        length *= 2
-    return order, rankings
+    ranks = np.append(symbols.astype(np.int64) + 1, 0)  # the end is a symbol like no other
+    rankings: list[np.ndarray] = []
+    while True:
+        length = 1 << len(rankings)
+        if ranks.max() >> 31 or length > len(symbols):  # till then, two ranks fit in a word
+            ranks = np.unique(ranks, return_inverse=True)[1]
+            if ranks.max() == len(symbols):  # no ties are left
+                break
+        rankings.append(ranks.astype(np.int32))
+        ranks = ranks * (ranks.max() + 1) + np.pad(ranks[length:], (0, length))
+    order = np.argsort(ranks)[1:]
+    shared = np.zeros(len(order) - 1, np.int32)
+    for k, ranks in reversed(list(enumerate(rankings))):  # finds the lengths' binary digits
+        shared[ranks[order[:-1] + shared] == ranks[order[1:] + shared]] += 1 << k
+    return shared
 
 
 def _distance_to_smaller(values: np.ndarray, or_equal: bool) -> np.ndarray:
     """How far back the nearest smaller value lies. One is taken to stand just before the start."""
-    # A binary tree of minima: node i of a level covers nodes 2i and 2i + 1 of the level below.
-    tree = [np.concatenate((np.array([-1], values.dtype), values))]
-    while len(level := tree[-1]) > 1:
-        tree.append(np.minimum(level[:-1:2], level[1::2]))
-    distances = np.empty(len(values), np.int32)
-    for at in range(0, len(values), CHUNK):
-        bounds = values[at : at + CHUNK] + or_equal
-        places = np.arange(at + 1, at + 1 + len(bounds))
-        for height, level in enumerate(tree):  # climb until the node to the left has a smaller one
-            nodes = (places >> height) - 1
-            has_smaller = level[nodes] < bounds
-            found, rest = np.flatnonzero(has_smaller), np.flatnonzero(~has_smaller)
-            nodes, bound, place = nodes[found], bounds[found], places[found]
-            for below in reversed(tree[:height]):  # and descend to the last such value in it
-                nodes = 2 * nodes + (below[2 * nodes + 1] < bound)
-            distances[place - 1] = place - nodes
-            places, bounds = places[rest], bounds[rest]
-            if not len(places):
-                break
-    return distances
+    padded = np.append(-1, values)
+    places = searching = np.arange(1, len(padded))
+    nearest = np.arange(-1, len(values))  # nothing between a place and this one is smaller
+    while len(searching):
+        searching = searching[padded[nearest[searching]] >= padded[searching] + or_equal]
+        nearest[searching] = nearest[nearest[searching]]
+    return np.asarray(places - nearest[1:], np.int32)

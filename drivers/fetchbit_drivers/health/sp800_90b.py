@@ -52,7 +52,7 @@ class RepetitionCount:
 class AdaptiveProportion:
     def __init__(self, entropy: float, levels: int) -> None:
         self._binary = levels == 2
-        self.window = 1024 if self._binary else 512
+        self.window = self.usual_window = 1024 if self._binary else 512
         while proportion_cutoff(entropy, self.window) > self.window * 2 ** (-entropy / SHORTFALL):
             self.window *= 2
         self.cutoff = proportion_cutoff(entropy, self.window)

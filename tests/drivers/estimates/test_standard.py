@@ -67,8 +67,6 @@ def seeded(test):
 def small_chunks():
     """So that short sequences cross the chunks' borders."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(predictors, "CHUNK", 1)
-        patch.setattr(tuples, "CHUNK", 50)
         patch.setattr(predictors, "PLACE_BITS", 5)
         yield
 
