@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from gmpy2 import mpfr, mpq
 
-from fetchbitd.exact.expression import Expression, parse
-from fetchbitd.exact.functions import FUNCTIONS
+from fetchbitd.exact.expression import FUNCTIONS, Expression, parse
 from fetchbitd.exact.interval import INFINITY, MINUS_INFINITY, ZERO, Interval, Undefined
 
 FARTHEST = 2**-4  # of t. Then L > e, from where on log(L)/L falls

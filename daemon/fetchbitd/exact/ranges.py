@@ -11,12 +11,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import Any
 
 import gmpy2
 
-from fetchbitd.exact.doubles import HUGE, TINY, Ball, U
-from fetchbitd.exact.expression import Expression, parse
-from fetchbitd.exact.functions import OPERATORS
+from fetchbitd.exact.doubles import HUGE, TINY, Ball, U, polynomial
+from fetchbitd.exact.expression import OPERATORS, Expression, parse
 from fetchbitd.exact.interval import Interval, Precision
 from fetchbitd.exact.stirling import log_gamma
 from fetchbitd.exact.trace import Double, Number, ceil, divide, floor, maximum, minimum, sqrt, where
@@ -211,8 +211,8 @@ def _arc_tangent(x: Number) -> Ball:
     t = Ball(minimum(maximum(x, -(2.0**100)), 2.0**100))
     for _ in range(3):
         t = t / ((t.square() + 1).sqrt() + 1)
-    terms = [Ball.near((-1) ** n / (2 * n + 1)) for n in range(10)]
-    return (_horner(t.square(), terms) * t).ldexp(3).widened(2.0**-49)
+    terms: list[Any] = [Ball.near((-1) ** n / (2 * n + 1)) for n in range(10)]
+    return (Ball.of(polynomial(t.square(), terms)) * t).ldexp(3).widened(2.0**-49)
 
 
 def _error_function(x: Number) -> Ball:
@@ -224,16 +224,10 @@ def _error_function(x: Number) -> Ball:
     """
     t = Ball(minimum(maximum(x, -5), 5))
     square = t.square()
-    terms = [Ball.near(2**n / math.prod(range(1, 2 * n + 2, 2))) for n in range(80)]
-    return (_horner(square, terms) * t * (-square).exp() * TWO_OVER_ROOT_PI).widened(2.0**-39)
+    terms: list[Any] = [Ball.near(2**n / math.prod(range(1, 2 * n + 2, 2))) for n in range(80)]
+    total = Ball.of(polynomial(square, terms))
+    return (total * t * (-square).exp() * TWO_OVER_ROOT_PI).widened(2.0**-39)
 
 
 def _is_odd(whole: Number) -> Number:
     return floor(whole * 0.5) < whole * 0.5
-
-
-def _horner(x: Ball, terms: Sequence[Ball]) -> Ball:
-    total = terms[-1]
-    for term in terms[-2::-1]:
-        total = total * x + term
-    return total

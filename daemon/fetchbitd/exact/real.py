@@ -15,13 +15,13 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import (
     MAX_NUMBER_BITS,
+    Doubts,
     Expression,
     TooLarge,
     bit_size,
     parse,
     too_large,
 )
-from fetchbitd.exact.functions import Doubts
 from fetchbitd.exact.interval import Interval, Precision, Undefined, precision
 from fetchbitd.pacing import checkpoint
 

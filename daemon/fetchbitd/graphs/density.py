@@ -1,17 +1,32 @@
-"""The graph of a user's density on a line."""
+"""The graphs of a user's density, on a line and in several variables.
 
-from collections.abc import Sequence
+A *part* of the box is given by an index and a depth for each axis: the stretch that begins at
+index / 2^depth of that axis. Arrays of parts have a row for each part and a column for each axis.
+"""
 
+import copy
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
 from gmpy2 import mpfr, mpq
 
-from fetchbitd.exact.expression import Expression
-from fetchbitd.exact.functions import Doubts
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.expression import Doubts, Expression
 from fetchbitd.exact.growth import FARTHEST, NearEnd
 from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
+from fetchbitd.exact.ranges import Range, doubles_around, expression_range
 from fetchbitd.exact.real import Real, ceil_log2
-from fetchbitd.graphs.formula import POLE_LEVELS, Bound, Clearance, FormulaGraph
-from fetchbitd.graphs.graph import Box, Graph, Memo, Tail
+from fetchbitd.exact.trace import Double
+from fetchbitd.graphs.formula import POLE_LEVELS, Bound, Clearance, FormulaGraph, flat
+from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail
 from fetchbitd.graphs.grid import Grid, Place, edges
+from fetchbitd.pool.programs import Program
+from fetchbitd.pool.table import Array
+
+Side = tuple[Real, Real]  # the low end and the width of an axis
+Part = tuple[list[int], list[int]]  # the indices and the depths
 
 
 def position_bits(x: Real | None, unit: Real) -> int:
@@ -59,21 +74,13 @@ class LineDensity(FormulaGraph):
                     values = Interval(max(values.lo, near.lo), min(values.hi, near.hi), x.prec)
         return values
 
-    def ratio(self, z: Interval) -> Interval:
-        """The density as a share of its bound."""
-        x = self.place(z.at(precision(z.prec.bits + self.position_bits + self.guard)))
-        values = self.values([x])
-        return (values / self.checked_bound(values, [x])).clip(x.prec(0), x.prec(1))
-
     def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
         return self._ranges_between(*edges(index, shift), prec)
 
     def enclose_between(self, start: Place, stop: Place, bits: int) -> Interval:
         """As `enclose`, over a stretch that need not be a box."""
         prec = self.precision_at(ceil_log2(mpq(stop - start)), bits)
-        ranges, is_whole = self._ranges_between(start, stop, prec)
-        heights = self.heights(ranges) if ranges else prec(0)
-        return heights if is_whole else Interval(ZERO, heights.hi, prec)
+        return self.over_ranges(*self._ranges_between(start, stop, prec), prec)
 
     def _ranges_between(
         self, start: Place, stop: Place, prec: Precision
@@ -92,8 +99,96 @@ class LineDensity(FormulaGraph):
         return self._envelope.roots() if self._envelope else self._grid.roots()
 
     def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
-        assert self._envelope
-        assert self.bound
+        assert self._envelope and self.bound
         prec = precision(96 + self.position_bits)
         start = self.place(self._grid.point(tail.side << tail.octave, prec))
         return self.bound(start).ldexp(-self.exponent).hi, self._envelope.bound_tail(tail, memo)[1]
+
+
+class RatioGraph(Graph):
+    """f / (C·g) at the point G^-1(u), over u in (0, 1). `span` encloses G^-1.
+
+    For U uniform under it, G^-1(U) has f's law, given that f <= C·g.
+    """
+
+    spare_splits = 1024  # each inverts G, which may take a third of a millisecond
+
+    def __init__(self, span: Callable[[int, int, int], Interval], density: LineDensity) -> None:
+        self._span, self._density, self.digits = span, density, density.digits
+
+    def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
+        f, z = self._density, self._span(index, -shift, (bits - shift) // 32 * 32 + 32)
+        x = f.place(z.at(precision(z.prec.bits + f.position_bits + f.guard)))
+        values = f.values([x])
+        return (values / f.checked_bound(values, [x])).clip(x.prec(0), x.prec(1))
+
+    def refusal(self, unbounded: Box | None = None) -> InvalidRequest:
+        return self._density.refusal()
+
+
+class BoxDensity(FormulaGraph):
+    """The whole box is cell 0 of a line, and each further bit halves the next axis in turn.
+
+    So a box of the line is a part of the box, and the methods for a line serve unchanged.
+    """
+
+    cap_ratio = 64  # splitting gains little in many dimensions, so more is left to rejection
+
+    def __init__(self, expression: Expression, sides: Sequence[Side], bound: Real | None) -> None:
+        self.dimensions = len(sides)
+        super().__init__(expression, flat(bound))
+        self._sides = sides
+        self._top = math.inf if bound is None else doubles_around(bound.at(precision(64)))[1]
+        self._whole: Part = [0] * len(sides), [0] * len(sides)
+        self.least_shift = -200 * self.dimensions  # fewer than on a line, as each takes many parts
+        self.position_bits = max(position_bits(*side) for side in sides)
+
+    def over(self, part: Part) -> "BoxDensity":
+        """The same graph, with a part of the box as its cell 0."""
+        graph = copy.copy(self)
+        graph._whole, graph.position_bits = part, self.position_bits + max(part[1])
+        return graph
+
+    def part(self, box: Box) -> Part:
+        digits = format(box[0] | (1 << -box[1]), "b")[1:]
+        indices, depths = [], []
+        for axis, (index, depth) in enumerate(zip(*self._whole, strict=True)):
+            own = digits[axis :: self.dimensions]
+            indices.append((index << len(own)) | int("0" + own, 2))
+            depths.append(depth + len(own))
+        return indices, depths
+
+    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+        axes = zip(self._sides, *self.part((index, shift)), strict=True)
+        return [
+            low.at(prec) + prec(own, own + 1).ldexp(-depth) * width.at(prec)
+            for (low, width), own, depth in axes
+        ], True
+
+    def enclose_parts(self, indices: Array, depths: Array) -> tuple[Array, Array]:
+        """A floor and a ceiling over each part, in doubles. A ceiling may be infinite."""
+        with np.errstate(under="ignore"):
+            starts, stops = (np.ldexp(edge.T, -depths.T) for edge in (indices, indices + 1))
+        lows, highs = self.program(*starts, *stops)
+        top = self._top if self.needs_bound else math.inf
+        for row in np.flatnonzero((highs < 0) | (lows > top))[:1]:
+            part = indices[row].tolist(), depths[row].tolist()
+            self.over(part).enclose(0, 0, HEIGHT_BITS, {})  # this names the fault, if it is one
+        return lows.clip(0, top), highs.clip(0, top)
+
+    @cached_property
+    def program(self) -> Program:
+        prec = self.precision_at(0, 96)
+
+        def formula(*edges: Double) -> list[Double]:
+            box = []
+            for axis, (low, width) in enumerate(self._sides):
+                first, size, last = (
+                    Range(*doubles_around(x.at(prec))) for x in (low, width, low + width)
+                )
+                share = Range.rounded(edges[axis], edges[self.dimensions + axis])
+                box.append((first + share * size).within(first.lo, last.hi))
+            values = expression_range(self.expression, box, prec)
+            return [values.lo, values.hi]
+
+        return Program.of(formula, 2 * self.dimensions)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.expression import Expression
-from fetchbitd.exact.functions import MOST_EXPONENT, Doubts
+from fetchbitd.exact.expression import MOST_EXPONENT, Doubts, Expression
 from fetchbitd.exact.interval import ZERO, Interval, Precision, Undefined, precision
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail, cover
@@ -78,9 +77,6 @@ class FormulaGraph(Graph):
         # Other cells may fit less well than the survey's did, and must not be refused for it.
         self.spare_splits, self.cap_ratio = 6 * self.spare_splits, self.cap_ratio + 2
 
-    def roots(self) -> list[Box | Tail]:
-        return [(0, 0)]
-
     @abstractmethod
     def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
         """The variables' ranges over a box's part of the support, and whether that is all of it.
@@ -95,10 +91,10 @@ class FormulaGraph(Graph):
 
     def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
         prec = self.precision_at(shift, bits)
-        ranges, is_whole = self.ranges(index, shift, prec)
-        if not ranges:
-            return prec(0)
-        heights = self.heights(ranges)
+        return self.over_ranges(*self.ranges(index, shift, prec), prec)
+
+    def over_ranges(self, ranges: Sequence[Interval], is_whole: bool, prec: Precision) -> Interval:
+        heights = self.heights(ranges) if ranges else prec(0)
         return heights if is_whole else Interval(ZERO, heights.hi, prec)
 
     def heights(self, ranges: Sequence[Interval], doubts: Doubts | None = None) -> Interval:

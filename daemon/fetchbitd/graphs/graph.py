@@ -85,7 +85,7 @@ class Graph(ABC):
 
     def roots(self) -> list[Box | Tail]:
         """Disjoint parts that cover the support."""
-        raise NotImplementedError
+        return [(0, 0)]
 
     def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
         """(H, r) such that no height over `tail.box(i)` passes H·r^i."""

@@ -1,15 +1,14 @@
 """Vectors from parts of a box: each coordinate is uniform on its stretch, and is drawn alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Protocol
 
 import numpy as np
 
-from fetchbitd.exact.interval import Interval, precision
+from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import power_of_two
-from fetchbitd.graphs.box import Side
+from fetchbitd.graphs.density import Side
 from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
 from fetchbitd.graphs.shape import Ends
 from fetchbitd.methods.inversion import Inversion
@@ -21,21 +20,16 @@ from fetchbitd.pool.table import Array
 
 FIELD_BITS = 57  # of a field that eight bytes hold wherever it starts
 EXACT_LEVELS = 4096  # past eps, to which a fraction near zero keeps its significant bits
-
-
-class Parts(Protocol):
-    nbytes: int
-
-    def some(self, pool: Pool, most: int) -> tuple[Array, Array]: ...
-
-
-class Axis(Protocol):
-    def place(self, pool: Pool, indices: Array, depths: Array) -> Array: ...
+Axis = Callable[[Pool, Array, Array], Array]  # from stretches' indices and depths to coordinates
 
 
 class Coordinates(Sampler):
-    def __init__(self, parts: Parts, axes: Sequence[Axis]) -> None:
-        self._parts, self._axes, self.nbytes = parts, axes, parts.nbytes + 2**16 * len(axes)
+    """`some(pool, most)` gives the indices and the depths of from one to `most` parts."""
+
+    def __init__(
+        self, some: Callable[[Pool, int], tuple[Array, Array]], axes: Sequence[Axis], nbytes: int
+    ) -> None:
+        self._some, self._axes, self.nbytes = some, axes, nbytes + 2**16 * len(axes)
 
     def one(self, pool: Pool) -> Array:
         vector: Array = self.many(pool, 1)[0]
@@ -45,9 +39,9 @@ class Coordinates(Sampler):
         blocks: list[Array] = []
         while count or not blocks:
             empty = np.empty((0, len(self._axes)), np.int64)
-            indices, depths = self._parts.some(pool, count) if count else (empty, empty)
+            indices, depths = self._some(pool, count) if count else (empty, empty)
             columns = zip(self._axes, indices.T, depths.T, strict=True)
-            blocks.append(np.stack([axis.place(pool, *part) for axis, *part in columns], axis=1))
+            blocks.append(np.stack([axis(pool, *part) for axis, *part in columns], axis=1))
             count -= len(indices)
         return np.concatenate(blocks)
 
@@ -76,47 +70,35 @@ class EvenAxis:
         bits = None if self._exact_bits is None else self._exact_bits + finer
         return Placement(self._low + step / 2, step, self._ends, bits)
 
-    def place(self, pool: Pool, indices: Array, depths: Array) -> Array:
-        return self._at_level(pool, indices, depths, self._level)
-
-    def _at_level(self, pool: Pool, indices: Array, depths: Array, level: int) -> Array:
+    def place(self, pool: Pool, indices: Array, depths: Array, finer: int = 0) -> Array:
+        level = min(self._level + finer, self._last_level)
         indices, depths = _deepened(pool, indices, depths, level)
         cells = indices >> (depths - level)
         values = self._placement(level).many(cells, {})
-        if (
-            self._bits is None
-            or level == self._last_level
-            or self._log_gap + level > self._bits + 1
-        ):
+        if not self._bits or level == self._last_level or self._log_gap + level > self._bits + 1:
             return values
-        distances = (
-            (1 << level) - 1 - cells.astype(object if level > 62 else cells.dtype)
-            if self._is_negative
-            else cells
-        )
-        distances = distances + int(2 ** (self._log_gap + level) * 0.999)
+        if self._is_negative:
+            cells = (1 << level) - 1 - cells.astype(object if level > 62 else cells.dtype)
+        distances = cells + int(2 ** (self._log_gap + level) * 0.999)
         near = np.flatnonzero(distances < 1 << self._bits)
         lacking = self._bits + 1 - np.frexp(distances[near].astype(float))[1]
         for more in np.unique(lacking).tolist():
-            rows, finer = near[lacking == more], min(level + more, self._last_level)
-            values[rows] = self._at_level(pool, indices[rows], depths[rows], finer)
+            rows = near[lacking == more]
+            values[rows] = self.place(pool, indices[rows], depths[rows], finer + more)
         return values
 
 
-class RoundedAxis:
+def rounded_axis(rounding: Rounding, placement: Placement) -> Axis:
     """A point, rounded to the nearest of some floats. It costs about 2 bits over their entropy."""
+    walk = Inversion(
+        lambda at, depth, _: precision(depth + 1)(at, at + 1).ldexp(-depth), rounding, 0
+    )
 
-    def __init__(self, rounding: Rounding, placement: Placement) -> None:
-        self._walk, self._placement = Inversion(_stretch, rounding, 0), placement
-
-    def place(self, pool: Pool, indices: Array, depths: Array) -> Array:
+    def place(pool: Pool, indices: Array, depths: Array) -> Array:
         stretches = paced(zip(indices.tolist(), depths.tolist(), strict=True))
-        values = [self._walk.finish(pool, index, depth) for index, depth in stretches]
-        return self._placement.many(np.array(values, object), {})
+        return placement.many(np.array([walk.finish(pool, *own) for own in stretches], object), {})
 
-
-def _stretch(prefix: int, level: int, bits: int) -> Interval:
-    return precision(level + 1)(prefix, prefix + 1).ldexp(-level)
+    return place
 
 
 def _deepened(pool: Pool, indices: Array, depths: Array, level: int) -> tuple[Array, Array]:
@@ -126,9 +108,8 @@ def _deepened(pool: Pool, indices: Array, depths: Array, level: int) -> tuple[Ar
     if fits and not (indices >> (62 - counts)).any():
         return (indices << counts) + _fields(pool, counts), depths + counts
     pairs = paced(zip(indices.tolist(), counts.tolist(), strict=True))
-    return np.array(
-        [(index << count) | pool.bits(count) for index, count in pairs], object
-    ), depths + counts
+    picked = [(index << count) | pool.bits(count) for index, count in pairs]
+    return np.array(picked, object), depths + counts
 
 
 def _fields(pool: Pool, counts: Array) -> Array:

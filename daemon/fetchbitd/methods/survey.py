@@ -7,6 +7,9 @@ refused always or never.
 Two things work together. An enclosure over a box tells where a fault may hide, however narrow it
 is, and such boxes are halved. A probe, which is an enclosure over a speck of a box, shows a wide
 fault even where the box's own enclosure is too loose to.
+
+The survey also estimates the width of the law's *bulk*: one over the density in the densest
+sixteenth of the mass. That chooses the default accuracy, which is then met exactly.
 """
 
 import hashlib
@@ -16,11 +19,12 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import chain, count, cycle
 from typing import Any, NamedTuple, TypeVar
 
-from gmpy2 import get_exp, mpfr
+from gmpy2 import get_exp, mpfr, mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.functions import Doubts
+from fetchbitd.exact.expression import Doubts
 from fetchbitd.exact.interval import INFINITY, ZERO, Interval, precision
+from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import DOUBLE_BITS
 from fetchbitd.graphs.formula import MOST_DIGITS, POLE_LEVELS, Clearance, FormulaGraph
 from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Tail
@@ -41,6 +45,10 @@ GUARDS = (0, 32, 64, 128, 256, 512, 1024)  # a huge term, such as 1e300, may be 
 Resolved = Callable[[Interval, int], bool]
 Parts = TypeVar("Parts")
 
+BULK_PARTS = 16
+BULKS_A_UNIT = 64  # so a range of the usual few dozen standard deviations keeps its own scale
+_UP = precision(64).up
+
 
 def shares(number: int) -> list[int]:
     """Fractions of 2^MOST_DIGITS, one in each of `number` equal parts.
@@ -58,7 +66,8 @@ _SHARES = shares(8)
 
 class Findings(NamedTuple):
     clearance: Clearance
-    partition: Partition
+    bulk: mpq  # its width, in cells
+    peak: Box  # inside the bulk
     last_octave: int  # the mass in the cells past 2 to this power is negligible
 
 
@@ -72,7 +81,11 @@ def survey(graph: FormulaGraph, places: Iterable[Box] = ()) -> Findings:
     for place in places:
         search.probe(place, 0, lambda *_: True, minds_edges=False)
     finest = min(slab.box[1] for slab in partition.slabs)
-    return Findings(search.by_mass(partition.floor_area, finest), partition, search.last_octave)
+    clearance = search.by_mass(partition.floor_area, finest)
+    # The ceiling counts too, or a peak that is not yet resolved would be missed.
+    masses = {box: area(_UP.add(low, high), box[1]) for box, low, high in partition.slabs}
+    peak = max(masses, key=masses.__getitem__)
+    return Findings(clearance, bulk_of_slabs(masses.items()), peak, search.last_octave)
 
 
 def _partition(graph: FormulaGraph) -> Partition:
@@ -277,3 +290,22 @@ class Search:
         checkpoint()
         self._work += self._size * (1 + ranges[0].prec.bits // 512)
         return self._graph.values(ranges, doubts)
+
+
+def bulk_of_slabs(masses: Iterable[tuple[Box, mpfr]]) -> mpq:
+    """From the masses of boxes on one axis, in cells."""
+    merged: dict[Box, mpfr] = defaultdict(lambda: ZERO)
+    total = ZERO
+    for box, mass in masses:
+        merged[box], total = _UP.add(merged[box], mass), _UP.add(total, mass)
+    rest = _UP.div(total, BULK_PARTS)
+    for height, mass in sorted(((area(m, -box[1]), m) for box, m in merged.items()), reverse=True):
+        if (rest := _UP.sub(rest, mass)) <= 0:
+            return mpq(_UP.div(total, height))
+    raise AssertionError("the masses do not reach a part of their own total")
+
+
+def narrowed(unit: Real, bulk: Real) -> Real:
+    """`unit`, or less if the mass lies in a small part of it."""
+    own = Real.of(power_of_two(ceil_log2(mpq(bulk.at(precision(64)).hi) * BULKS_A_UNIT)))
+    return own if (own - unit).sign() == -1 else unit

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -85,9 +85,8 @@ class KnuthYao(Tree):
     """
 
     def __init__(self, lister: Lister, depth: int = TREE_DEPTH) -> None:
-        self._lister, self.depth = lister, depth
-        self._stages: dict[int, dict[int, int]] = {}
-        self._lists: dict[int, list[int]] = {}
+        self._lister, self.depth, self._bounds = lister, depth, cache(self._find_bounds)
+        self._leaves = cache(self._list_level)
         self._strings = self._bounds(depth)
         # A label is on about half of the 64 lists, at 8 bytes each, and its bound takes some 140.
         self.nbytes = 4096 + 400 * len(self._strings)
@@ -107,11 +106,6 @@ class KnuthYao(Tree):
     def mean_level(self) -> float:
         return sum(j * len(self._leaves(j)) / (1 << j) for j in range(self.depth + 1))
 
-    def _leaves(self, level: int) -> list[int]:
-        if level not in self._lists:
-            self._lists[level] = self._list_level(level)
-        return self._lists[level]
-
     def _list_level(self, level: int) -> list[int]:
         depth = self.depth
         if level <= depth:
@@ -128,17 +122,15 @@ class KnuthYao(Tree):
             leaves += [label] * (digits if level == depth + 1 else digits & 1)
         return leaves
 
-    def _bounds(self, depth: int) -> dict[int, int]:
+    def _find_bounds(self, depth: int) -> dict[int, int]:
         """Lower bounds of the probabilities times 2^depth, never falling as the depth doubles."""
-        if depth not in self._stages:
-            half = depth // 2
-            before = self._bounds(half) if depth > self.depth else {}
-            bounds = {label: bound << half for label, bound in paced(before.items())}
-            labels, masses, denominator, _ = self._lister(depth)
-            for label, mass in paced(zip(labels, masses, strict=True)):
-                bounds[label] = max((mass << depth) // denominator, bounds.get(label, 0))
-            self._stages[depth] = bounds
-        return self._stages[depth]
+        half = depth // 2
+        before = self._bounds(half) if depth > self.depth else {}
+        bounds = {label: bound << half for label, bound in paced(before.items())}
+        labels, masses, denominator, _ = self._lister(depth)
+        for label, mass in paced(zip(labels, masses, strict=True)):
+            bounds[label] = max((mass << depth) // denominator, bounds.get(label, 0))
+        return bounds
 
 
 class FastDiceRoller(Tree):
@@ -214,19 +206,16 @@ class ListedHanHoshi(HanHoshi):
     """For a law whose labels can be listed."""
 
     def __init__(self, lister: Lister, depth: int = TREE_DEPTH) -> None:
-        self._lister, self.depth = lister, depth
-        self._stages: dict[int, tuple[Sequence[int], list[int], list[int]]] = {}
+        self._lister, self.depth, self._stage = lister, depth, cache(self._find_stage)
         self.nbytes = 4096 + 150 * len(self._stage(depth)[0])
 
-    def _stage(self, depth: int) -> tuple[Sequence[int], list[int], list[int]]:
-        if depth not in self._stages:
-            labels, masses, denominator, doubt = self._lister(depth)
-            sums = list(accumulate(masses, initial=0))
-            # A share starts at the most that it can, rounded up, and stops at the least.
-            starts = [-((-(total + doubt) << depth) // denominator) for total in paced(sums[:-1])]
-            stops = [(total << depth) // denominator for total in paced(sums[1:])]
-            self._stages[depth] = labels, starts, stops
-        return self._stages[depth]
+    def _find_stage(self, depth: int) -> tuple[Sequence[int], list[int], list[int]]:
+        labels, masses, denominator, doubt = self._lister(depth)
+        sums = list(accumulate(masses, initial=0))
+        # A share starts at the most that it can, rounded up, and stops at the least.
+        starts = [-((-(total + doubt) << depth) // denominator) for total in paced(sums[:-1])]
+        stops = [(total << depth) // denominator for total in paced(sums[1:])]
+        return labels, starts, stops
 
     def share(self, string: int, depth: int) -> Stretch:
         labels, starts, stops = self._stage(depth)

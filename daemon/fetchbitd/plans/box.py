@@ -9,7 +9,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.box import BoxDensity, Side
+from fetchbitd.graphs.density import BoxDensity, Side
 from fetchbitd.graphs.floats import (
     DEFAULT_BITS,
     DEFAULT_EPS,
@@ -20,14 +20,13 @@ from fetchbitd.graphs.floats import (
 )
 from fetchbitd.graphs.formula import most_slabs
 from fetchbitd.graphs.shape import LINE, ONE, ZERO, Ends
-from fetchbitd.methods.coordinates import Axis, Coordinates, EvenAxis, RoundedAxis
-from fetchbitd.methods.cover import Cover, cover_by_mpfr, cover_in_doubles
-from fetchbitd.methods.parts import QuadtreeParts, TabledParts
+from fetchbitd.methods.coordinates import Axis, Coordinates, EvenAxis, rounded_axis
+from fetchbitd.methods.parts import Cover, TabledParts, cover_by_mpfr, cover_in_doubles, stacked
 from fetchbitd.methods.placement import Placement, overflow
-from fetchbitd.methods.survey import SURVEY_SPLITS, Search
+from fetchbitd.methods.rejection import Quadtree
+from fetchbitd.methods.survey import SURVEY_SPLITS, Search, bulk_of_slabs, narrowed
 from fetchbitd.pacing import checkpoint
 from fetchbitd.plans.accuracy import check_precision, floats_for
-from fetchbitd.plans.bulk import bulk_of_slabs, narrowed
 from fetchbitd.plans.continuous import (
     SLACK_BITS,
     coordinate_share,
@@ -50,31 +49,6 @@ ENTROPY_SLABS = 2**13
 STEP_POINTS = 128  # in each part, for the mean step of floats: to about 0.01 bits
 
 
-class _Density:
-    """A density that has passed its survey."""
-
-    def __init__(self, expr: Expression, sides: Sequence[Side], bound: Real | None) -> None:
-        self.graph = graph = BoxDensity(expr, sides, bound)
-        search = Search(graph)
-        first = search.find_mass(
-            lambda: (
-                cover_in_doubles(graph, SURVEY_PARTS)
-                or cover_by_mpfr(graph, SURVEY_SPLITS * len(sides))
-            )
-        )
-        graph.clear(search.by_mass(first.floor_area, -int(first.depths.max()) * len(sides)))
-        self._is_in_doubles = first.is_in_doubles
-        self._most_splits = min(most_slabs(expr), MOST_MPFR_SPLITS)
-        self.most_slabs = MOST_SLABS if first.is_in_doubles else self._most_splits
-        self.units = [
-            narrowed(width, width * _bulk(first, axis)) for axis, (_, width) in enumerate(sides)
-        ]
-
-    def cover(self, slabs: int) -> Cover:
-        cover = cover_in_doubles(self.graph, PARTS_A_SLAB * slabs) if self._is_in_doubles else None
-        return cover or cover_by_mpfr(self.graph, min(slabs, self._most_splits))
-
-
 def _bulk(cover: Cover, axis: int) -> Real:
     boxes = zip(cover.indices[:, axis].tolist(), (-cover.depths[:, axis]).tolist(), strict=True)
     masses = map(mpfr, (cover.floors + cover.ceilings).tolist())
@@ -92,11 +66,7 @@ def box_plan(
     norm: Real | None,
 ) -> Plan:
     check_precision(eps, precision, exact)
-    sides = [
-        (ends.low, ends.width)
-        for ends in support
-        if ends.low is not None and ends.width is not None
-    ]
+    sides = [(e.low, e.width) for e in support if e.low is not None and e.width is not None]
     if len(sides) < (dim := len(support)):
         raise InvalidRequest("support must be bounded for a density in several variables")
     all_ends = [end for ends in support for end in ends]
@@ -104,38 +74,46 @@ def box_plan(
     if largest > DOUBLE_BITS and not exact:
         raise overflow()
     name, _ = method.choose(dict.fromkeys(["auto", "rejection"]))
-    density = _Density(expr, sides, bound)
+    search = Search(graph := BoxDensity(expr, sides, bound))
+    first = search.find_mass(
+        lambda: cover_in_doubles(graph, SURVEY_PARTS) or cover_by_mpfr(graph, SURVEY_SPLITS * dim)
+    )
+    graph.clear(search.by_mass(first.floor_area, -int(first.depths.max()) * dim))
+    is_in_doubles, most_splits = first.is_in_doubles, min(most_slabs(expr), MOST_MPFR_SPLITS)
+
+    def cover_for(slabs: int) -> Cover:
+        cover = cover_in_doubles(graph, PARTS_A_SLAB * slabs) if is_in_doubles else None
+        return cover or cover_by_mpfr(graph, min(slabs, most_splits))
 
     is_default = eps is None
-    eps = min(density.units, key=Real.log2) * DEFAULT_EPS if eps is None else eps
+    units = (narrowed(width, width * _bulk(first, axis)) for axis, (_, width) in enumerate(sides))
+    eps = min(units, key=Real.log2) * DEFAULT_EPS if eps is None else eps
     each = eps * coordinate_share(dim, norm)
     if exact and not is_rational(*all_ends):
         each *= 1 - power_of_two(-SLACK_BITS)
     bits = exact_bits(each) if exact else None
-    axes: list[Axis]
     if precision is not None:
         axes = [_rounded_axis(side, precision, exact, largest) for side in sides]
         levels, size = [], dim * (8 + exact * (8 + precision // 4))
     else:
         levels = [_level(side, each, is_default and not exact) for side in sides]
+        least = DEFAULT_BITS if is_default else None
         axes = [
-            EvenAxis(
-                side, level, DEFAULT_BITS if is_default and _has_one_sign(side) else None, bits
-            )
+            EvenAxis(side, level, least if _has_one_sign(side) else None, bits).place
             for side, level in zip(sides, levels, strict=True)
         ]
         size = sum(value_bytes(bits, largest, *side) for side in sides)
 
     def build(setup: Setup) -> Sampler:
         if name == "rejection":
-            return Coordinates(QuadtreeParts(density.graph), axes)
-        cover = density.cover(setup.slabs)
-        return Coordinates(
-            TabledParts(density.graph, cover, setup.depth, None if is_default else levels), axes
-        )
+            tree = Quadtree(graph, lambda _, at, level: graph.part((at, -level * dim)), dim)
+            return Coordinates(lambda pool, _: stacked([tree.one(pool)]), axes, tree.nbytes)
+        cover = cover_for(setup.slabs)
+        parts = TabledParts(graph, cover, setup.depth, None if is_default else levels)
+        return Coordinates(parts.some, axes, parts.nbytes)
 
     def lower_bound() -> float:
-        cover = density.cover(ENTROPY_SLABS)
+        cover = cover_for(ENTROPY_SLABS)
         if precision is not None:
             steps = (
                 _mean_log_step(cover, axis, side, precision) for axis, side in enumerate(sides)
@@ -148,9 +126,9 @@ def box_plan(
         lower_bound,
         lambda: None,
         name,
-        most_slabs=density.most_slabs if name == "auto" else 0,
+        most_slabs=0 if name == "rejection" else MOST_SLABS if is_in_doubles else most_splits,
         variate_bytes=size,
-        nbytes=16384 + density.graph.nbytes,
+        nbytes=16384 + graph.program.nbytes,
     )
 
 
@@ -172,9 +150,9 @@ def _level(side: Side, eps: Real, stops_at_ulp: bool) -> int:
     return min(level, halvings(width, power_of_two(log_ulp - 1)))
 
 
-def _rounded_axis(side: Side, precision: int, exact: bool, largest: float) -> RoundedAxis:
+def _rounded_axis(side: Side, precision: int, exact: bool, largest: float) -> Axis:
     rounding = Rounding(floats_for(precision, exact, side[1]), *side, largest, True)
-    return RoundedAxis(rounding, Placement(ZERO, ONE, LINE, 0 if exact else None))
+    return rounded_axis(rounding, Placement(ZERO, ONE, LINE, 0 if exact else None))
 
 
 def _mean_log_step(cover: Cover, axis: int, side: Side, precision: int) -> float:

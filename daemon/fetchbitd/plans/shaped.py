@@ -20,7 +20,8 @@ from fetchbitd.graphs.scaled import Scaled
 from fetchbitd.graphs.shape import Ends, Pole, Shape
 from fetchbitd.methods.inversion import Inversion
 from fetchbitd.methods.partition import Partition
-from fetchbitd.methods.rejection import CellRejection
+from fetchbitd.methods.rejection import Quadtree
+from fetchbitd.methods.settle import pick_cell
 from fetchbitd.methods.slabs import Slabs
 from fetchbitd.methods.trees import MOST_REACH, Walks, cell_tree
 from fetchbitd.methods.uniform import Integers
@@ -61,7 +62,10 @@ def rejection_way(ends: Ends, accuracy: mpq, make_graph: Callable[[Grid], Graph]
     levels = halvings(ends.width, accuracy)
     cells = Grid(ends, accuracy, 1 << levels)
     return Way(
-        lambda _: CellRejection(make_graph(Grid(ends, accuracy, 1)), levels),
+        lambda _: Quadtree(
+            make_graph(Grid(ends, accuracy, 1)),
+            lambda pool, at, level: pick_cell(pool, at, levels - level),
+        ),
         cells.middle,
         cells.step,
     )

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from fetchbit import InvalidRequest
-from fetchbitd.exact import functions
+from fetchbitd.exact.expression import FUNCTIONS as NAMES
 from fetchbitd.exact.expression import parse
 from fetchbitd.exact.interval import Undefined, precision
 from fetchbitd.exact.ranges import TWO_OVER_ROOT_PI, Range, expression_range
@@ -34,7 +34,7 @@ def boxes(count):
 FUNCTIONS = {
     **{
         f"{name}(x)": getattr(flint.arb, name)
-        for name in set(functions.FUNCTIONS) - {"abs", "min", "max", "log2", "log10", "lgamma"}
+        for name in set(NAMES) - {"abs", "min", "max", "log2", "log10", "lgamma"}
     },
     "log2(x)": lambda x: x.log_base(2),
     "log10(x)": lambda x: x.log_base(10),

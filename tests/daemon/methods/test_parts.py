@@ -12,10 +12,10 @@ from fetchbit import SourceUnavailable
 from fetchbitd import Local
 from fetchbitd.exact.expression import parse
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.box import BoxDensity
+from fetchbitd.graphs.density import BoxDensity
 from fetchbitd.methods import parts, settle
 from fetchbitd.methods.coordinates import EvenAxis
-from fetchbitd.methods.cover import cover_by_mpfr, cover_in_doubles
+from fetchbitd.methods.parts import cover_by_mpfr, cover_in_doubles
 from fetchbitd.pool.store import Pool
 from support.bits import RETRY, IdealPool, Pieces, bits_used, fits, follows, noise, one_try, seeded
 

@@ -11,7 +11,7 @@ from fetchbitd.exact.interval import Interval, tighten
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.cells import CellGraph
 from fetchbitd.graphs.curves import DensityCurve
-from fetchbitd.graphs.density import LineDensity
+from fetchbitd.graphs.density import LineDensity, RatioGraph
 from fetchbitd.graphs.floating import FloatingGraph
 from fetchbitd.graphs.floats import Rounding
 from fetchbitd.graphs.formula import Bound, Clearance, flat, most_slabs
@@ -24,11 +24,10 @@ from fetchbitd.laws.law import Law, read_values, suggest
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import OutOfRange, Parameter, ends_of, expression_of, real
 from fetchbitd.methods.inversion import Inversion
-from fetchbitd.methods.rejection import EnvelopeRejection, RatioGraph
-from fetchbitd.methods.survey import survey
+from fetchbitd.methods.rejection import Quadtree
+from fetchbitd.methods.survey import narrowed, survey
 from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.box import box_plan
-from fetchbitd.plans.bulk import bulk_of_slabs, mass_of, narrowed
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.plans.shaped import (
@@ -121,10 +120,9 @@ class _Line(Standard):
 
         # The survey has cells of its own, so that no accuracy, method or size changes its verdict.
         grid = Grid(restrict(self, within)[0], mpq(1, 2), count=1)
-        self._clearance, partition, last_octave = survey(self._graph(grid))
+        self._clearance, bulk, peak, last_octave = survey(self._graph(grid))
         self.reach = max(self.reach, last_octave)
-        self._bulk = grid.step * bulk_of_slabs((s.box, mass_of(s)) for s in partition.slabs)
-        self._peak = grid.origin + grid.step * edges(*max(partition.slabs, key=mass_of).box)[0]
+        self._bulk, self._peak = grid.step * bulk, grid.origin + grid.step * edges(*peak)[0]
 
     def placed_support(self) -> Ends:
         return self._placed
@@ -161,10 +159,11 @@ class _Line(Standard):
         return size_bits(self._peak, self._bulk)
 
     def _under_envelope(self, grid: Grid, accuracy: mpq) -> Sampler:
+        """The modified Han-Hoshi step narrows an accepted u, for about 5 bits over the entropy."""
         assert self._envelope
         graph, span = self._graph(grid), Inverse(self._envelope.shape, grid.ends).span
         reach = self.reach + max(size_bits(*grid.ends), 0)
-        return EnvelopeRejection(RatioGraph(span, graph), Inversion(span, accuracy, reach))
+        return Quadtree(RatioGraph(span, graph), Inversion(span, accuracy, reach).finish)
 
     def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
         grid = None if isinstance(accuracy, Rounding) else Grid(ends, accuracy)

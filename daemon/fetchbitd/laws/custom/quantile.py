@@ -1,16 +1,16 @@
 """A user's own quantile function."""
 
 import math
-from collections.abc import Callable, Hashable
-from functools import reduce
+import operator
+from collections.abc import Callable
+from functools import cached_property, reduce
 from typing import Any
 
 from gmpy2 import get_exp, mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.expression import Expression, bit_size
-from fetchbitd.exact.functions import Doubts
-from fetchbitd.exact.interval import Interval, Undefined, precision
+from fetchbitd.exact.expression import Doubts, Expression, bit_size
+from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import DOUBLE_BITS, Rounding
 from fetchbitd.graphs.formula import MOST_DIGITS, QuantileGraph
@@ -19,9 +19,9 @@ from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.inversion import Conditioned, Inversion
-from fetchbitd.methods.survey import NEGLIGIBLE_BITS, Search, shares
+from fetchbitd.methods.survey import BULK_PARTS, NEGLIGIBLE_BITS, Search, narrowed, shares
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.bulk import LEAST_GAP, bulk_of_points, narrowed
+from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
@@ -31,6 +31,7 @@ MOST_DOUBTFUL = 2 ** (SURVEY_LEVELS - 64)
 ENTROPY_LEVEL = 10  # 1024 slopes give a smooth law's entropy to about 1e-3 bits
 POINT_BITS = 1100  # values are then known far more closely than any two doubles are apart
 PROBED_BITS = 2048  # of a value: half of an inversion's spare levels, so a slope has the rest
+LEAST_GAP = power_of_two(-1074)  # no two doubles are nearer, and rounding errors are far smaller
 GUARDS = (0, *(2**power for power in range(5, 13)))  # bits above the point, or that cancel
 _SHARES = [mpq(share >> (MOST_DIGITS - 64), 2**64) for share in shares(64)]
 _Stretch = tuple[mpq, mpq]  # of u: its start and its width
@@ -42,9 +43,9 @@ class _Quantile(Standard):
     support = _hull = LINE
 
     def __init__(self, expr: Expression, within: Ends | None) -> None:
-        self.key, self._expression = ("quantile", expr), expr
-        self._samples: dict[Hashable, list[mpq]] = {}
-        self._search = Search(graph := QuantileGraph(expr))
+        self.key, self._within = ("quantile", expr), within
+        self._graph = graph = QuantileGraph(expr)
+        self._search = Search(graph)
         widths = ((guard, self._at(precision(guard + 32)(_SHARES[24])).width) for guard in GUARDS)
         self._guard = max(graph.guard, next((guard for guard, w in widths if w < 2**-32), 0))
         whole = self._survey()
@@ -54,56 +55,48 @@ class _Quantile(Standard):
         if whole is not None and LEAST_GAP < whole.width < 1:
             self.unit = Real.of(mpq(whole.width))
 
-    def _sample(self, ends: Ends) -> list[mpq]:
-        """Values at evenly spread probabilities, given `ends`. They only choose an accuracy."""
-        if ends.key in self._samples:
-            return self._samples[ends.key]
-        points = _SHARES
+    @cached_property
+    def _sample(self) -> list[mpq]:
+        """Values at evenly spread probabilities, in order. They only choose an accuracy."""
+        points, ends, values = _SHARES, restrict(self, self._within)[0], []
         if ends.key != LINE.key:
             conditioned = Conditioned(self._span, power_of_two(-64), self.reach, ends)
             points = [conditioned.point_at(share) for share in _SHARES]
-        values = self._samples[ends.key] = []
         for u in points:
-            checkpoint()
             value = ends.clip(self._at(precision(POINT_BITS + self._guard + bit_size(u))(u)))
             if abs(value).hi <= LEAST_GAP:
                 values.append(mpq(0))
             elif value.width < LEAST_GAP or value.is_tight(POINT_BITS // 2):
                 values.append(mpq(value.lo))
-        return values
+        return sorted(values)
 
     def unit_within(self, ends: Ends) -> Real:
-        values = self._sample(ends)
+        values = self._sample
+        gaps = map(operator.sub, values[len(values) // BULK_PARTS :], values)
+        bulk = min((gap * BULK_PARTS for gap in gaps if gap > LEAST_GAP), default=None)
         # Where all are atoms, a fraction of the least keeps all of its digits.
-        bulk = bulk_of_points(values) or min((abs(x) for x in values if x), default=1) / 2**20
+        bulk = bulk or min((abs(x) for x in values if x), default=1) / 2**20
         return narrowed(self.unit, Real.of(bulk))
 
     def seems_to_end_at_zero(self, ends: Ends) -> bool:
         """Whether the values have one sign, and the least is under half the median in size."""
-        values = self._sample(ends)
-        if not values or min(values) < 0 < max(values):
-            return False
-        sizes = sorted(map(abs, values))
-        return bool(2 * sizes[0] <= sizes[len(sizes) // 2] and sizes[-1])
+        sizes = sorted(map(abs, values := self._sample))
+        is_one_sided = any(sizes) and not values[0] < 0 < values[-1]
+        return is_one_sided and bool(2 * sizes[0] <= sizes[len(sizes) // 2])
 
     def usual_size(self, ends: Ends) -> float:
-        return size_bits(*map(Real.of, self._sample(ends)))
+        return size_bits(*map(Real.of, self._sample))
 
     def placed_support(self) -> Ends:
         return self._hull
 
     def _at(self, u: Interval, doubts: Doubts | None = None) -> Interval:
-        try:
-            return self._expression.enclose(u.prec, [u], doubts)
-        except Undefined as error:
-            raise InvalidRequest(f"expr is undefined near u = {float(u.lo):.6g}: {error}") from None
+        checkpoint()
+        return self._graph.values([u], doubts)
 
-    def _stretch(self, prefix: int, level: int, bits: int) -> Interval:
+    def _span(self, prefix: int, level: int, bits: int, doubts: Doubts | None = None) -> Interval:
         prec = precision(max(level, bits) + self._guard + 32)
-        return prec(prefix, prefix + 1).ldexp(-level)
-
-    def _span(self, prefix: int, level: int, bits: int) -> Interval:
-        return self._at(self._stretch(prefix, level, bits))
+        return self._at(prec(prefix, prefix + 1).ldexp(-level), doubts)
 
     def _bisect(
         self, levels: int, is_doubtful: Callable[[Interval, Doubts], bool]
@@ -113,8 +106,7 @@ class _Quantile(Standard):
         for level in range(levels + 1):
             doubtful, width = [], power_of_two(-level)
             for prefix in prefixes:
-                checkpoint()
-                span = self._at(self._stretch(prefix, level, 64), doubts := Doubts())
+                span = self._span(prefix, level, 64, doubts := Doubts())
                 is_large = span.finite and span.magnitude > DOUBLE_BITS
                 # A few large spans are looked into, since wide ranges overstate.
                 if is_doubtful(span, doubts) or (
@@ -172,7 +164,6 @@ class _Quantile(Standard):
 
         self._search.run(is_resolved, -rarity)
         for u in self._one_in_each_piece(SURVEY_LEVELS + rarity):
-            checkpoint()
             value = Real.of(u).apply(self._at)
             self.may_have_atoms |= not value.sign()
             if isinstance(accuracy, Rounding) and accuracy.is_strict:
@@ -189,7 +180,6 @@ class _Quantile(Standard):
             return -math.inf
         bits, logs, directions = ceil_log2(1 / accuracy) + 64, [], set()
         for prefix in range(1, 2 << ENTROPY_LEVEL, 2):
-            checkpoint()
             u = precision(max(bits, 96) + self._guard)(prefix).ldexp(-ENTROPY_LEVEL - 1)
             x = self._at(u)
             rise = self._at(u + u.prec(1).ldexp(-32)) - x
