@@ -229,7 +229,7 @@ Example sizes_agree : production = Sizes {_coq(*FULL)} {MAX_REPEATS} := eq_refl.
     for start in range(0, len(listed), CHUNK):
         chunk = ";\n".join(listed[start : start + CHUNK])
         text += f"Example from_{start} : first_mismatch [\n{chunk}] {start} = None.\n"
-        text += "Proof. vm_compute. reflexivity. Qed.\n"
+        text += "Proof. agrees. Qed.\n"
     return text
 
 

@@ -1,5 +1,6 @@
-(* The steps of exact/trace.py, on real numbers. Rounding is Flocq's binary64, with gradual underflow.
-   There is no largest exponent, so these steps are the machine's as long as none overflows. *)
+(* The steps of exact/trace.py, on real numbers. Rounding is Flocq's binary64, with gradual
+   underflow. There is no largest exponent, so these steps are the machine's as long as none
+   overflows. *)
 From Coq Require Export Reals ZArith Lia Lra Psatz List.
 From Flocq Require Export Core.
 From Flocq Require Import Relative Plus_error Mult_error.
@@ -26,7 +27,8 @@ Definition less x y := if Rlt_dec x y then 1 else 0.
 Definition at_most x y := if Rle_dec x y then 1 else 0.
 Definition select (test x y : R) := if Req_EM_T test 0 then y else x.
 Definition power_of_two e := two (ZnearestE (Rmin (Rmax e (-1022)) 1023)).
-Definition exponent_of x := if Rlt_dec (Rabs x) (two (-1022)) then -1023 else IZR (mag radix2 x - 1).
+Definition exponent_of x :=
+  if Rlt_dec (Rabs x) (two (-1022)) then -1023 else IZR (mag radix2 x - 1).
 
 (* Horner's rule, rounded and exact. The constant term comes first. *)
 Fixpoint polynomial x (series : list R) :=
@@ -109,10 +111,12 @@ Proof. intros. rewrite Rabs_mult. apply Rmult_le_compat; auto using Rabs_pos. Qe
 Lemma normal_error x : two (-1022) <= Rabs x ->
   Rabs (rnd x - x) <= u * Rabs x /\ Rabs (rnd x - x) <= u * Rabs (rnd x).
 Proof.
-  rewrite <- half_ulp. split; [now apply relative_error_N_FLT | now apply relative_error_N_FLT_round].
+  rewrite <- half_ulp.
+  split; [now apply relative_error_N_FLT | now apply relative_error_N_FLT_round].
 Qed.
 
-Lemma rnd_error x : Rabs (rnd x - x) <= u * Rabs x + eta /\ Rabs (rnd x - x) <= u * Rabs (rnd x) + eta.
+Lemma rnd_error x :
+  Rabs (rnd x - x) <= u * Rabs x + eta /\ Rabs (rnd x - x) <= u * Rabs (rnd x) + eta.
 Proof.
   pose proof (Rabs_pos x). pose proof (Rabs_pos (rnd x)).
   destruct (Rle_or_lt (two (-1022)) (Rabs x)) as [L%normal_error | L]; [linear |].
@@ -127,7 +131,8 @@ Proof. intros. now apply rnd_exact, FLT_format_plus_small. Qed.
 Lemma sum_error x y : double x -> double y ->
   Rabs (x ⊕ y - (x + y)) <= u * Rabs (x + y) /\ Rabs (x ⊕ y - (x + y)) <= u * Rabs (x ⊕ y).
 Proof.
-  intros X Y. destruct (Rle_or_lt (two (-1022)) (Rabs (x + y))) as [L | L]; [now apply normal_error |].
+  intros X Y. destruct (Rle_or_lt (two (-1022)) (Rabs (x + y))) as [L | L];
+    [now apply normal_error |].
   rewrite small_sum_exact, Rminus_diag_eq, Rabs_R0 by (auto; linear).
   pose proof (Rabs_pos (x + y)). linear.
 Qed.

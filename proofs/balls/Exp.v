@@ -6,7 +6,8 @@ From Interval Require Import Tactic.
 From Fetchbit Require Export Programs.
 
 Ltac constants :=
-  cbv [polynomial exact_polynomial EXP_SERIES LOG_SERIES QUICK_SERIES LN2 ROOT2 INVERSE_LN2 MINUS_LN2
+  cbv [polynomial exact_polynomial EXP_SERIES LOG_SERIES QUICK_SERIES LN2 ROOT2 INVERSE_LN2
+      MINUS_LN2
        MINUS_LN2_HEAD MINUS_LN2_TAIL dyadic] in *.
 (* Gappa takes only bounds of the form m 2^e. *)
 Ltac rounding := constants; unfold rnd in *; gappa.
@@ -22,8 +23,10 @@ Proof.
   assert (K : -1011 < IZR (Zfloor y) < 1024) by (constants; sizes).
   split; auto. split; [destruct K as [?%lt_IZR ?%lt_IZR]; lia |].
   assert (Near : Rabs (x * INVERSE_LN2 - IZR (Zfloor y)) <= 0.500001) by sizes.
-  replace (_ - _) with ((x * INVERSE_LN2 - IZR (Zfloor y)) * ln 2 + x * (1 - INVERSE_LN2 * ln 2)) by ring.
-  revert Near. generalize (x * INVERSE_LN2 - IZR (Zfloor y)). clear -X. intros. constants. numbers. interval.
+  replace (_ - _) with ((x * INVERSE_LN2 - IZR (Zfloor y)) * ln 2 + x * (1 - INVERSE_LN2 * ln 2))
+    by ring.
+  revert Near. generalize (x * INVERSE_LN2 - IZR (Zfloor y)). clear -X. intros. constants. numbers.
+  interval.
 Qed.
 
 Lemma remainder_0 x : double x -> remainder x 0 = x.
@@ -32,10 +35,12 @@ Proof. intros. unfold remainder. now rewrite !Rmult_0_l, rnd_0, !Rplus_0_l, !(rn
 Lemma ln2_bounds : 0.693147 <= ln 2 <= 0.693148.
 Proof. split; interval. Qed.
 
-Lemma remainder_error x k : double x -> (-1010 <= k <= 1023)%Z -> Rabs (x - IZR k * ln 2) <= 0.34658 ->
+Lemma remainder_error x k : double x -> (-1010 <= k <= 1023)%Z ->
+  Rabs (x - IZR k * ln 2) <= 0.34658 ->
   Rabs (remainder x (IZR k) - (x - IZR k * ln 2)) <= 0.251 * u.
 Proof.
-  intros X K Near. destruct (Z.eq_dec k 0) as [-> | Nonzero]; [rewrite remainder_0 by auto; sizes |].
+  intros X K Near. destruct (Z.eq_dec k 0) as [-> | Nonzero];
+    [rewrite remainder_0 by auto; sizes |].
   assert (Range : -1010 <= IZR k <= 1023) by (split; apply IZR_le; lia).
   assert (Split : Rabs (IZR k * (ln 2 + MINUS_LN2_HEAD + MINUS_LN2_TAIL)) <= two (-70))
     by (clear -Range; constants; numbers; interval with (i_prec 120)).
@@ -49,27 +54,33 @@ Proof.
   rewrite (rnd_exact head) by (rewrite Head; apply dyadic_double; lia).
   assert (Exact : double (head + x)).
   { apply generic_format_FLT. set (e := cexp radix2 (FLT_exp (-1074) 53) x).
-    assert (E : (-54 <= e)%Z) by (apply (mag_ge_bpow radix2 x (-1)) in Large; unfold e, cexp, FLT_exp; lia).
-    set (digits := (k * -2977044471 * 2 ^ 22 + Ztrunc (scaled_mantissa radix2 (FLT_exp (-1074) 53) x)
+    assert (E : (-54 <= e)%Z)
+      by (apply (mag_ge_bpow radix2 x (-1)) in Large; unfold e, cexp, FLT_exp; lia).
+    set (digits := (k * -2977044471 * 2 ^ 22 + Ztrunc
+        (scaled_mantissa radix2 (FLT_exp (-1074) 53) x)
                                                * radix2 ^ (e + 54))%Z).
     assert (Sum : head + x = IZR digits * two (-54)).
     { unfold digits. rewrite X at 1. unfold F2R; cbn [Fnum Fexp]. fold e.
-      rewrite Head, plus_IZR, (mult_IZR (Ztrunc _)), IZR_Zpower, bpow_plus, (mult_IZR _ (2 ^ 22)) by lia.
+      rewrite Head, plus_IZR, (mult_IZR (Ztrunc _)), IZR_Zpower, bpow_plus, (mult_IZR _ (2 ^ 22))
+        by lia.
       generalize (two e). intros. change (2 ^ 22)%Z with 4194304%Z. linear. }
     exists (Float radix2 digits (-54)); [exact Sum | | easy].
     apply lt_IZR. rewrite abs_IZR. cbn [Fnum]. change (radix2 ^ 53)%Z with 9007199254740992%Z.
     rewrite Sum in Small. apply Rabs_lt. sizes. }
   rewrite (rnd_exact _ Exact).
-  assert (Rounded : Rabs (IZR k ⊗ MINUS_LN2_TAIL ⊕ (head + x) - (IZR k * MINUS_LN2_TAIL + (head + x)))
+  assert (Rounded : Rabs
+      (IZR k ⊗ MINUS_LN2_TAIL ⊕ (head + x) - (IZR k * MINUS_LN2_TAIL + (head + x)))
                     <= 513 * two (-64)).
-  { revert Small. generalize (head + x). revert Range. generalize (IZR k). clear. intros. rounding. }
+  { revert Small. generalize (head + x). revert Range. generalize (IZR k). clear. intros. rounding.
+    }
   unfold head in *. sizes.
 Qed.
 
 Lemma near_expm1_error t : Rabs t <= widest -> Rabs (near_expm1 t - (exp t - 1)) <= 0.52 * u.
 Proof.
   intros T. set (series := t * t * exact_polynomial t EXP_SERIES + t).
-  assert (Rounded : Rabs (near_expm1 t - series) <= 29 * two (-59)) by (unfold near_expm1, series; rounding).
+  assert (Rounded : Rabs (near_expm1 t - series) <= 29 * two (-59))
+    by (unfold near_expm1, series; rounding).
   assert (Truncated : Rabs (series - (exp t - 1)) <= 0.06 * u).
   { clear Rounded. unfold series. constants. numbers.
     interval with (i_bisect t, i_taylor t, i_degree 15, i_prec 80). }
@@ -81,10 +92,12 @@ Lemma near_expm1_relative t : double t -> Rabs t <= widest ->
   Rabs (near_expm1 t - (exp t - 1)) <= 4 * u * Rabs t + 4 * eta.
 Proof.
   intros D T. set (series t := t * (t * exact_polynomial t EXP_SERIES) + t).
-  assert (Truncated : Rabs (series t - (exp t - 1) - (series 0 - (exp 0 - 1))) <= 1.8 * u * Rabs (t - 0)).
+  assert (Truncated :
+    Rabs (series t - (exp t - 1) - (series 0 - (exp 0 - 1))) <= 1.8 * u * Rabs (t - 0)).
   { apply (steepest (fun t => series t - (exp t - 1)) (Derive (fun t => series t - (exp t - 1)))
                     (-0.3467) 0.3467); [| lra | sizes].
-    clear. intros x X. unfold series. constants. numbers. split; [apply Derive_correct; now auto_derive |].
+    clear. intros x X. unfold series. constants. numbers.
+    split; [apply Derive_correct; now auto_derive |].
     erewrite is_derive_unique by (auto_derive; [easy | reflexivity]).
     interval with (i_bisect x, i_taylor x, i_degree 15, i_prec 80). }
   unfold series in Truncated. rewrite exp_0, Rmult_0_l, Rminus_0_r in Truncated.
@@ -135,7 +148,8 @@ Proof.
   assert (E : 0.7071 <= exp exactly <= 1.4143) by (clear -Near; split; interval). split; auto.
   assert (Series := near_expm1_error t ltac:(sizes)).
   assert (Moved : Rabs (exp exactly * (exp (t - exactly) - 1)) <= exp exactly * (0.252 * u)).
-  { apply size_product; [apply Rabs_le; lra |]. revert Error. generalize (t - exactly). clear. intros.
+  { apply size_product; [apply Rabs_le; lra |]. revert Error. generalize (t - exactly). clear.
+    intros.
     numbers. interval with (i_prec 80). }
   rewrite Rmult_minus_distr_l, <- exp_plus, Rplus_minus in Moved. sizes.
 Qed.
@@ -164,12 +178,16 @@ Proof.
 Qed.
 
 Lemma exp_mid_positive x : double x -> x <= 709 -> 0 < exp_mid x.
-Proof. intros X High. pose proof (exp_mid_error x X High). pose proof (exp_pos (clipped x)). sizes. Qed.
+Proof.
+  intros X High. pose proof (exp_mid_error x X High). pose proof (exp_pos (clipped x)). sizes.
+Qed.
 
 (* The budgets leave half of TINY for the rounding of the radius. *)
-Theorem exp_budget x : double x -> x <= 709 -> Rabs (exp_mid x - exp x) <= 3 * u * exp_mid x + tiny / 2.
+Theorem exp_budget x : double x -> x <= 709 ->
+  Rabs (exp_mid x - exp x) <= 3 * u * exp_mid x + tiny / 2.
 Proof.
-  intros X High. pose proof (exp_mid_error x X High) as Error. pose proof (exp_mid_positive x X High).
+  intros X High. pose proof (exp_mid_error x X High) as Error.
+  pose proof (exp_mid_positive x X High).
   pose proof exp_least. destruct (clipped_spec x High) as [C | [C ?]]; rewrite C in Error; sizes.
 Qed.
 
@@ -182,7 +200,8 @@ Proof.
     rewrite (Rminus_diag_eq 1 1), rnd_0, Rmult_1_r, Rplus_0_r by auto.
     rewrite !(rnd_exact (near_expm1 _)) by apply rnd_double.
     assert (D : double (clipped x)) by (unfold clipped; auto with doubles).
-    pose proof (near_expm1_relative _ D C) as Relative. revert C Relative. generalize (clipped x). clear.
+    pose proof (near_expm1_relative _ D C) as Relative. revert C Relative. generalize (clipped x).
+    clear.
     intros t T Relative. pose proof (exp_ineq1_le t). pose proof (exp_ineq1_le (- t)).
     assert (exp t * exp (- t) = 1) by (rewrite <- exp_plus, <- exp_0; f_equal; ring).
     assert (Below : t < 0 -> exp t - 1 <= 0.7 * t).
@@ -194,10 +213,12 @@ Proof.
     destruct (rnd_error (fraction x * two k)) as [Product _].
     destruct (sum_error (fraction x ⊗ two k) (two k ⊖ 1)) as [_ Sum]; try apply rnd_double.
     assert (Cases : two k = 2 /\ two k ⊖ 1 = 1 \/ two 2 <= two k \/ two k <= two (-1)).
-    { assert (k = 1 \/ 2 <= k \/ k <= -1)%Z as [-> | [?%(bpow_le radix2) | ?%(bpow_le radix2)]] by lia; auto.
+    { assert (k = 1 \/ 2 <= k \/ k <= -1)%Z as [-> | [?%(bpow_le radix2) | ?%(bpow_le radix2)]]
+        by lia; auto.
       left. change (two 1) with 2. replace (2 - 1) with 1 by ring. split; auto.
       apply rnd_exact; auto with doubles. }
-    destruct (rnd_error (two k - 1)) as [Difference _]. clear -Error Scaled Product Sum Cases Difference Positive.
+    destruct (rnd_error (two k - 1)) as [Difference _].
+    clear -Error Scaled Product Sum Cases Difference Positive.
     assert (Lost : 0 <= eta <= two (-60)) by (clear; linear). (* its 324 digits would slow `lra` *)
     set (p := two k) in *. set (lost := eta) in *. clearbody p lost.
     size_cases (fraction x * p); size_cases (p - 1); size_cases (fraction x ⊗ p ⊕ (p ⊖ 1)); sizes.
@@ -213,7 +234,8 @@ Qed.
 Theorem exp_above_bounds x : x <= 700 ->
   exp x <= fst (exp_above x) <= 1.0003 * exp (Rmax x (-700)).
 Proof.
-  intros High. pose proof (exp_le _ _ (Rmax_l x (-700))). cbn [exp_above fst]. set (c := Rmax x (-700)) in *.
+  intros High. pose proof (exp_le _ _ (Rmax_l x (-700))). cbn [exp_above fst].
+  set (c := Rmax x (-700)) in *.
   assert (C : -700 <= c <= 709) by (unfold c, Rmax; destruct Rle_dec; lra). clearbody c.
   destruct (doublings_spec c C) as (k & -> & K & Near). rewrite power_of_two_spec by lia.
   assert (Range : -1010 <= IZR k <= 1023) by (split; apply IZR_le; lia).
@@ -230,7 +252,8 @@ Proof.
   assert (Truncated : 0.00001 <= exact_polynomial t QUICK_SERIES - exp t <= 0.00021).
   { clear -T. constants. numbers. split; interval with (i_bisect t, i_taylor t). }
   assert (Moved : Rabs (exp t - exp exactly) <= 2 * Rabs (t - exactly)).
-  { apply (steepest exp exp (-0.5) 0.5); [| sizes ..]. clear. intros. split; [apply is_derive_exp | interval]. }
+  { apply (steepest exp exp (-0.5) 0.5); [| sizes ..]. clear. intros.
+    split; [apply is_derive_exp | interval]. }
   assert (E : 0.7071 <= exp exactly) by (clear -Near; clearbody exactly; interval).
   assert (Series : exp exactly <= polynomial t QUICK_SERIES <= 1.0003 * exp exactly)
     by (apply Rabs_le_inv in Rounded, Moved; linear).

@@ -24,8 +24,10 @@ Qed.
 Lemma log_truncation s : Rabs s <= largest -> Rabs (log_series s - log_ratio s) <= 0.7 * u * Rabs s.
 Proof.
   intros S. destruct (Rle_or_lt (Rabs s) 0.125) as [Small | Large].
-  - assert (H : Rabs (log_series s - log_ratio s - (log_series 0 - log_ratio 0)) <= 0.7 * u * Rabs (s - 0)).
-    { apply (steepest (fun s => log_series s - log_ratio s) (Derive (fun s => log_series s - log_ratio s))
+  - assert (H : Rabs (log_series s - log_ratio s - (log_series 0 - log_ratio 0))
+      <= 0.7 * u * Rabs (s - 0)).
+    { apply (steepest (fun s => log_series s - log_ratio s)
+          (Derive (fun s => log_series s - log_ratio s))
                       (-0.125) 0.125); [| lra | sizes].
       clear. intros x X. unfold log_series, log_ratio. constants. numbers.
       split; [apply Derive_correct; auto_derive; lra |].
@@ -42,7 +44,8 @@ Lemma near_atanh_error s : double s -> Rabs s <= largest ->
 Proof.
   intros D S. pose proof (log_truncation s S) as Truncated. unfold log_series, near_atanh in *.
   assert (Twice : s ⊕ s = s + s).
-  { apply rnd_exact. replace (s + s) with (s * two 1) by linear. now apply Mult_error.mult_bpow_pos_exact_FLT. }
+  { apply rnd_exact. replace (s + s) with (s * two 1) by linear.
+    now apply Mult_error.mult_bpow_pos_exact_FLT. }
   assert (Term : Rabs (s ⊗ (s ⊗ s) ⊗ polynomial (s ⊗ s) LOG_SERIES
                        - s * (s * s * exact_polynomial (s * s) LOG_SERIES))
                  <= (two (-56) + 2.01 * u * two (-5)) * Rabs s + 3 * eta)
@@ -51,7 +54,8 @@ Proof.
     by (clear -S; apply size_product; [lra | rounding]).
   set (term := _ ⊗ polynomial _ _) in *.
   destruct (sum_error term (s ⊕ s)) as [Sum _]; try apply rnd_double. rewrite Twice in *.
-  assert (Rabs (term + (s + s)) <= 2.04 * Rabs s + 3 * eta) by (clear Sum Truncated; size_cases s; sizes).
+  assert (Rabs (term + (s + s)) <= 2.04 * Rabs s + 3 * eta)
+    by (clear Sum Truncated; size_cases s; sizes).
   pose proof (Rabs_pos s). apply Rabs_le_inv in Sum, Term, Truncated. apply Rabs_le. linear.
 Qed.
 
@@ -70,7 +74,8 @@ Proof.
   pose proof (Rabs_triang_inv (rnd q) s). assert (Q : Rabs (rnd q) <= largest) by linear.
   pose proof (near_atanh_error _ (rnd_double q) Q) as Series.
   pose proof (log_ratio_slope s (rnd q) ltac:(linear) Q) as Moved.
-  assert (Part : Rabs (near_atanh (rnd q) - log_ratio s) <= 9.2 * u * Rabs s + 2.1 * slack + 7 * eta).
+  assert (Part : Rabs (near_atanh (rnd q) - log_ratio s)
+    <= 9.2 * u * Rabs s + 2.1 * slack + 7 * eta).
   { pose proof (Rabs_le_inv _ _ Off). apply Rabs_le_inv in Series, Moved. apply Rabs_le. linear. }
   assert (D : double (near_atanh (rnd q))) by apply rnd_double.
   set (part := near_atanh _) in *. clearbody part. clear - K S Slack Part D. cbv zeta.
@@ -88,7 +93,8 @@ Proof.
     assert (Slack' : slack = 0 \/ slack = 8 * u /\ 50 <= IZR k)
       by (destruct Slack as [| [? ?%IZR_le]]; auto).
     assert (Part' : Rabs (part - log_ratio s) <= 1.58 * u + 2.1 * slack) by linear.
-    clear Slack Part S. constants. size_cases (IZR k); size_cases (IZR k ⊗ (6243314768165359 * two (-53)) ⊕ part); sizes.
+    clear Slack Part S. constants.
+    size_cases (IZR k); size_cases (IZR k ⊗ (6243314768165359 * two (-53)) ⊕ part); sizes.
 Qed.
 
 Lemma log_ratio_of a b : 0 < b -> 0.707 * b <= a <= 1.4145 * b ->
@@ -123,15 +129,19 @@ Lemma octave_spec x : two (-1001) <= x <= two 1001 -> exists k, octave x = IZR k
   (-1003 <= k <= 1003)%Z /\ power_of_two (IZR k) = two k /\ 0.7071 * two k <= x <= 1.4143 * two k.
 Proof.
   intros X. unfold octave, exponent_of. destruct (rnd_error (x * ROOT2)) as [Error _].
-  set (y := x ⊗ ROOT2) in *. clearbody y. rewrite (Rabs_pos_eq (x * _)) in Error by (constants; linear).
+  set (y := x ⊗ ROOT2) in *. clearbody y.
+  rewrite (Rabs_pos_eq (x * _)) in Error by (constants; linear).
   assert (Y : 1.41421 * x <= y <= 1.41422 * x) by (constants; sizes).
   rewrite Rabs_pos_eq by linear. destruct Rlt_dec; [linear |]. exists (mag radix2 y - 1)%Z.
   pose proof (bpow_mag_le radix2 y ltac:(linear)) as Low. pose proof (bpow_mag_gt radix2 y) as High.
   rewrite Rabs_pos_eq in Low, High by linear.
-  replace (mag radix2 y : Z) with (mag radix2 y - 1 + 1)%Z in High by lia. rewrite bpow_plus in High.
+  replace (mag radix2 y : Z) with (mag radix2 y - 1 + 1)%Z in High by lia.
+  rewrite bpow_plus in High.
   set (k := (mag radix2 y - 1)%Z) in *. clearbody k.
-  assert (K : (-1003 <= k <= 1003)%Z) by (split; apply (le_bpow radix2); revert Low High; generalize (two k); intros; linear).
-  repeat split; try lia; [apply power_of_two_spec; lia | ..]; revert Low High; generalize (two k); intros; linear.
+  assert (K : (-1003 <= k <= 1003)%Z)
+    by (split; apply (le_bpow radix2); revert Low High; generalize (two k); intros; linear).
+  repeat split; try lia; [apply power_of_two_spec; lia | ..]; revert Low High; generalize (two k);
+    intros; linear.
 Qed.
 
 Lemma log_near_error a near k : double a -> double near -> (-1023 <= k <= 1023)%Z ->
@@ -151,11 +161,14 @@ Theorem log_budget x : double x -> tiny <= x <= two 1000 ->
 Proof.
   intros D X. unfold log_mid. destruct (octave_spec x) as (k & -> & K & -> & Near); [linear |].
   pose proof (bpow_gt_0 radix2 k) as Positive.
-  pose proof (log_near_error x (two k) k D ltac:(auto with doubles) ltac:(lia) Positive ltac:(lra)) as E.
-  rewrite ln_two in E. cbv zeta in *. set (result := logarithm _ _ _) in *. clearbody result. clear -E. sizes.
+  pose proof (log_near_error x (two k) k D ltac:(auto with doubles) ltac:(lia) Positive ltac:(lra))
+      as E.
+  rewrite ln_two in E. cbv zeta in *. set (result := logarithm _ _ _) in *. clearbody result.
+  clear -E. sizes.
 Qed.
 
-Theorem log_over_budget a b : double a -> double b -> tiny <= a -> tiny <= b -> tiny <= a ⊘ b <= two 1000 ->
+Theorem log_over_budget a b : double a -> double b -> tiny <= a -> tiny <= b ->
+  tiny <= a ⊘ b <= two 1000 ->
   Rabs (log_over_mid a b - (ln a - ln b)) <= 10 * u * Rabs (log_over_mid a b) + tiny / 2.
 Proof.
   intros A B Least_a Least_b Q. unfold log_over_mid.
@@ -166,7 +179,8 @@ Proof.
     by (revert Near Positive; generalize (two k); intros; sizes).
   rewrite <- Rle_div_r, Rle_div_l in Ratio by lra.
   assert (Exact : b ⊗ two k = b * two k).
-  { apply scaled_exact; auto. rewrite Rabs_pos_eq by nra. revert Ratio. generalize (two k). intros. linear. }
+  { apply scaled_exact; auto. rewrite Rabs_pos_eq by nra. revert Ratio. generalize (two k). intros.
+    linear. }
   pose proof (log_near_error a (b ⊗ two k) k A (rnd_double _) ltac:(lia)) as E. rewrite Exact in *.
   specialize (E ltac:(nra) ltac:(lra)). rewrite ln_mult, ln_two in E by lra.
   cbv zeta in *. set (result := logarithm _ _ _) in *. clearbody result. clear -E. sizes.
@@ -175,14 +189,19 @@ Qed.
 Lemma log1p_mid_error x : double x -> two (-50) <= x ⊕ 1 <= two 1000 ->
   Rabs (log1p_mid x - ln (1 + x)) <= 10 * u * Rabs (log1p_mid x) + 16 * eta.
 Proof.
-  intros D X. unfold log1p_mid. destruct (octave_spec (x ⊕ 1)) as (k & -> & K & -> & Near); [linear |].
-  destruct (sum_error x 1) as [_ Error]; auto with doubles. rewrite (Rabs_pos_eq (x ⊕ 1)) in Error by linear.
-  assert (Low : (-52 <= k)%Z) by (apply (le_bpow radix2); revert Near; generalize (two k); intros; linear).
+  intros D X. unfold log1p_mid.
+  destruct (octave_spec (x ⊕ 1)) as (k & -> & K & -> & Near); [linear |].
+  destruct (sum_error x 1) as [_ Error]; auto with doubles.
+  rewrite (Rabs_pos_eq (x ⊕ 1)) in Error by linear.
+  assert (Low : (-52 <= k)%Z)
+    by (apply (le_bpow radix2); revert Near; generalize (two k); intros; linear).
   assert (Exact : (k <= 52)%Z -> 1 ⊖ two k = 1 - two k /\ two k ⊕ 1 = two k + 1).
   { intros. split; apply rnd_exact; [| apply one_and_power_double; lia].
-    replace (1 - two k) with (- (two k + -1)) by ring. apply generic_format_opp, one_and_power_double; lia. }
+    replace (1 - two k) with (- (two k + -1)) by ring.
+    apply generic_format_opp, one_and_power_double; lia. }
   assert (Large : (52 < k)%Z -> two 52 <= two k) by (intros; apply bpow_le; lia).
-  pose proof (ln_two k) as Ln. pose proof (bpow_gt_0 radix2 k) as P. set (p := two k) in *. clearbody p.
+  pose proof (ln_two k) as Ln. pose proof (bpow_gt_0 radix2 k) as P. set (p := two k) in *.
+  clearbody p.
   assert (Ratio : 0.707 * p <= 1 + x <= 1.4145 * p) by sizes. clear Error Near X.
   destruct (log_ratio_of (1 + x) p P Ratio) as [Log S].
   replace (ln (1 + x)) with (log_ratio ((1 + x - p) / (1 + x + p)) + IZR k * ln 2) by lra.
@@ -195,17 +214,21 @@ Proof.
     + replace (1 + x - p) with (x + (1 - p)) by ring. lra.
     + size_cases (x + (p + 1)); sizes.
   - apply (logarithm_error _ _ _ _ (8 * u)); auto; [lia | | right; split; [auto | lia]].
-    specialize (Large Beyond). destruct (rnd_error (1 - p)) as [Minus _], (rnd_error (p + 1)) as [Plus _].
+    specialize (Large Beyond).
+    destruct (rnd_error (1 - p)) as [Minus _], (rnd_error (p + 1)) as [Plus _].
     rewrite (Rabs_left (1 - p)) in Minus by linear. rewrite (Rabs_pos_eq (p + 1)) in Plus by linear.
-    clear -Difference Total Minus Plus Large Ratio S. pose proof (Rabs_pos ((1 + x - p) / (1 + x + p))).
+    clear -Difference Total Minus Plus Large Ratio S.
+    pose proof (Rabs_pos ((1 + x - p) / (1 + x + p))).
     enough (Rabs ((x ⊕ (1 ⊖ p)) / (x ⊕ (p ⊕ 1)) - (1 + x - p) / (1 + x + p)) <= 8 * u) by linear.
     set (t := 1 + x + p) in *. set (s := _ / t) in *.
     assert (Whole : 1 + x - p = s * t) by (unfold s, t; field; linear).
-    assert (Off : Rabs (x ⊕ (p ⊕ 1) - t) <= 2 * u * t) by (unfold t; size_cases (x + (p ⊕ 1)); sizes).
+    assert (Off : Rabs (x ⊕ (p ⊕ 1) - t) <= 2 * u * t)
+      by (unfold t; size_cases (x + (p ⊕ 1)); sizes).
     assert (Off' : Rabs (x ⊕ (1 ⊖ p) - s * t) <= 2 * u * t)
       by (rewrite <- Whole; clear Total Off; unfold t; size_cases (x + (1 ⊖ p)); sizes).
     assert (T : 0 < t) by (unfold t; linear). clearbody s t.
-    set (t' := x ⊕ (p ⊕ 1)) in *. set (d' := x ⊕ (1 ⊖ p)) in *. clearbody t' d'. clear -S Off Off' T.
+    set (t' := x ⊕ (p ⊕ 1)) in *. set (d' := x ⊕ (1 ⊖ p)) in *. clearbody t' d'.
+    clear -S Off Off' T.
     assert (T' : 0.9 * t <= t') by sizes. pose proof (size_product _ _ _ _ S Off).
     replace (_ - s) with ((d' - s * t - s * (t' - t)) / t') by (field; lra).
     rewrite Rabs_div, (Rabs_pos_eq t'), Rle_div_l by lra. sizes.

@@ -31,15 +31,19 @@ Proof.
   pose proof (Rabs_pos (total - (mid a + other))). set (own := Rabs total ⊗ u) in *.
   assert (Do : double own) by apply rnd_double. assert (Dt : double total) by apply rnd_double.
   assert (Whole : Rabs (z - total) <= own + (Rabs (x - mid a) + Rabs (y - mid b))) by sizes.
-  replace (fst _) with (Ball total (own ⊕ (rough a ⊕ rough b)) (Nat.max (roundings a) (roundings b) + 3) false).
+  replace (fst _) with
+      (Ball total (own ⊕ (rough a ⊕ rough b)) (Nat.max (roundings a) (roundings b) + 3) false).
   2:{ unfold summed. cbn [fst]. fold own. f_equal.
-      destruct (exact a), (exact b); rewrite ?Ea, ?Eb, ?Rplus_0_l, ?Rplus_0_r, ?rnd_0, ?Rplus_0_r by auto;
+      destruct (exact a), (exact b); rewrite ?Ea, ?Eb, ?Rplus_0_l, ?Rplus_0_r, ?rnd_0, ?Rplus_0_r
+        by auto;
       now rewrite ?(rnd_exact own), ?(rnd_exact (rough a)), ?(rnd_exact (rough b)). }
   clearbody own total. split; auto. cbn [mid rough roundings exact].
   split; [counted; lra | split; [| easy]]. intros Small.
-  assert (Exact : forall r s, double r -> double s -> 0 <= r + s -> r ⊕ s < two (-1022) -> r ⊕ s = r + s).
+  assert (Exact : forall r s, double r -> double s -> 0 <= r + s -> r ⊕ s < two (-1022) ->
+  r ⊕ s = r + s).
   { intros r s ? ? ? ?. apply small_sum_exact; auto. rewrite Rabs_pos_eq by auto.
-    destruct (Rle_or_lt (two (-1022)) (r + s)) as [?%rnd_at_least |]; [lra | auto with doubles | linear]. }
+    destruct (Rle_or_lt (two (-1022)) (r + s)) as [?%rnd_at_least |];
+      [lra | auto with doubles | linear]. }
   pose proof (rnd_nonnegative (rough a + rough b) ltac:(lra)).
   rewrite (Exact own) in * by (auto with doubles; lra).
   rewrite (Exact (rough a)) in * by (auto; lra). lra.
@@ -70,7 +74,8 @@ Proof.
   intros (r & R & Pr & Da & Ca & Ea)%distance (s & S & Ps & Db & Cb & Eb)%distance _ _.
   unfold ball_mul; cbn [fst]. destruct (rnd_error (mid a * mid b)) as [_ Own].
   assert (Dp := rnd_double (mid a * mid b)). set (product := mid a ⊗ mid b) in *. clearbody product.
-  assert (Whole : Rabs (x * y - product) <= u * Rabs product + eta + Rabs (mid a) * s + (Rabs (mid b) + s) * r).
+  assert (Whole : Rabs (x * y - product)
+    <= u * Rabs product + eta + Rabs (mid a) * s + (Rabs (mid b) + s) * r).
   { pose proof (size_product (mid a) (y - mid b) _ s (Rle_refl _) ltac:(lra)).
     pose proof (Rabs_triang_inv y (mid b)).
     pose proof (size_product y (x - mid a) (Rabs (mid b) + s) r ltac:(lra) ltac:(lra)). sizes. }
@@ -78,7 +83,8 @@ Proof.
     counted; rewrite ?Ea, ?Eb in * by auto; linear.
 Qed.
 
-Lemma divisor_spec x r : double x -> double r -> Rmax (x ⊖ r) 0 <> 0 -> divides 1 (Rmax (x ⊖ r) 0) (x - r).
+Lemma divisor_spec x r : double x -> double r -> Rmax (x ⊖ r) 0 <> 0 ->
+  divides 1 (Rmax (x ⊖ r) 0) (x - r).
 Proof.
   intros X R. unfold Rmax. destruct Rle_dec; [easy |]. intros _.
   destruct (sum_error x (- r)) as [E _]; auto with doubles. fold (x - r) in E.
@@ -92,7 +98,8 @@ Lemma quotient_moves a b x y r s : Rabs (x - a) <= r -> Rabs (y - b) <= s -> s <
   Rabs (x / y - a / b) <= (r + Rabs (a / b) * s) / (Rabs b - s).
 Proof.
   intros R S Less. pose proof (Rabs_pos (y - b)).
-  assert (Y : Rabs b - s <= Rabs y) by (pose proof (Rabs_triang_inv b y); rewrite Rabs_minus_sym in S; lra).
+  assert (Y : Rabs b - s <= Rabs y)
+    by (pose proof (Rabs_triang_inv b y); rewrite Rabs_minus_sym in S; lra).
   assert (y <> 0 /\ b <> 0) by (split; intros ->; rewrite Rabs_R0 in *; lra).
   apply Rle_div_r; [lra |]. pose proof (Rabs_pos (x / y - a / b)).
   enough (Rabs (x / y - a / b) * Rabs y <= r + Rabs (a / b) * s) by nra.
@@ -102,7 +109,8 @@ Qed.
 
 Theorem truediv_encloses a b x y : holds a x -> holds b y -> encloses (ball_truediv a b) (x / y).
 Proof.
-  intros A B. destruct (distance _ _ A) as (r & R & Pr & Da & Ca & Ea), (distance _ _ B) as (s & S & Ps & Db & Cb & Eb).
+  intros A B. destruct (distance _ _ A) as (r & R & Pr & Da & Ca & Ea), (distance _ _ B) as
+      (s & S & Ps & Db & Cb & Eb).
   unfold encloses, ball_truediv. destruct (rnd_error (mid a / mid b)) as [_ Own].
   pose proof (covers_size (mid a / mid b)) as Size. assert (Dq := rnd_double (mid a / mid b)).
   set (quotient := mid a ⊘ mid b) in *. clearbody quotient.
@@ -139,7 +147,8 @@ Proof.
     apply (generic_format_ge_bpow radix2 (FLT_exp (-1074) 53)); auto. unfold FLT_exp. lia. }
   assert (two (-537) <= rnd (sqrt x)) by (apply rnd_at_least; auto with doubles).
   destruct (normal_error (sqrt x)) as [E F]; [rewrite Rabs_pos_eq; linear |].
-  rewrite (Rabs_pos_eq (sqrt x)) in E by linear. rewrite (Rabs_pos_eq (rnd (sqrt x))) in F by linear.
+  rewrite (Rabs_pos_eq (sqrt x)) in E by linear.
+  rewrite (Rabs_pos_eq (rnd (sqrt x))) in F by linear.
   repeat split; sizes.
 Qed.
 
@@ -157,11 +166,15 @@ Proof.
   destruct (exact a) eqn:E; cbn [fst snd roundings]; intros N Needs.
   { rewrite (holds_exact _ _ A E). split; auto. cbn [mid rough roundings exact].
     split; [counted; sizes | split; [intros; sizes | easy]]. }
-  pose proof (radius_holds a x A (few_le _ (roundings a + 1) N ltac:(lia))) as Radius. rewrite <- R in Radius.
-  pose proof (Forall_inv Needs) as Nonzero. apply Forall_inv_tail, Forall_inv, at_most_true in Needs.
-  cbv beta in Nonzero. destruct Least as [[_ ->] | Least]; [now rewrite Rmult_0_l, rnd_0 in Nonzero |].
+  pose proof (radius_holds a x A (few_le _ (roundings a + 1) N ltac:(lia))) as Radius.
+  rewrite <- R in Radius.
+  pose proof (Forall_inv Needs) as Nonzero.
+  apply Forall_inv_tail, Forall_inv, at_most_true in Needs.
+  cbv beta in Nonzero.
+  destruct Least as [[_ ->] | Least]; [now rewrite Rmult_0_l, rnd_0 in Nonzero |].
   assert (X : 0 <= x) by (size_cases (x - mid a); lra).
-  pose proof (sqrt_sqrt x X). pose proof (sqrt_sqrt _ M). pose proof (sqrt_pos x). pose proof (sqrt_pos (mid a)).
+  pose proof (sqrt_sqrt x X). pose proof (sqrt_sqrt _ M). pose proof (sqrt_pos x).
+  pose proof (sqrt_pos (mid a)).
   set (factor := select _ _ _) in *.
   assert (Factor : 1 <= factor <= 2 /\ factor * sqrt (mid a) <= sqrt x + sqrt (mid a)).
   { unfold factor, select, at_most. destruct Rle_dec as [Narrow |]; destruct Req_EM_T; try lra.
@@ -172,20 +185,25 @@ Proof.
   clearbody factor. assert (Divides : divides 2 (root ⊗ factor) (sqrt x + sqrt (mid a))).
   { assert (root <= root * factor <= (1 + u) * sqrt (mid a) * factor) by (numbers; nra).
     destruct (normal_error (root * factor)) as [Error _]; [rewrite Rabs_pos_eq; linear |].
-    rewrite (Rabs_pos_eq (root * factor)) in Error by linear. unfold divides, growth; cbn [pow]. sizes. }
+    rewrite (Rabs_pos_eq (root * factor)) in Error by linear. unfold divides, growth; cbn [pow].
+    sizes. }
   pose proof (divides_positive _ _ _ Divides).
   assert (Moved : Rabs (sqrt x - sqrt (mid a)) <= r / (sqrt x + sqrt (mid a))).
-  { apply Rle_div_r; auto. rewrite <- (Rabs_pos_eq (sqrt x + _)), <- Rabs_mult, R by lra. right. f_equal. lra. }
+  { apply Rle_div_r; auto. rewrite <- (Rabs_pos_eq (sqrt x + _)), <- Rabs_mult, R by lra. right.
+    f_equal. lra. }
   assert (Far : tiny <= root ⊗ u) by (rewrite Scaled; linear).
-  apply holds_far; [auto | far |]. eapply covers_more; [apply covers_spare; [count | right; far] | lia | sizes].
+  apply holds_far; [auto | far |].
+  eapply covers_more; [apply covers_spare; [count | right; far] | lia | sizes].
 Qed.
 
 Lemma square_and_sum r : double r -> 0 <= r -> covers 3 (r ⊗ r ⊕ r) (r * r + r).
 Proof.
   intros D R. destruct (Rle_or_lt tiny r) as [Large | Small].
   - eapply covers_more; [apply covers_spare; [count | right; far] | lia | linear].
-  - assert (r <= r ⊗ r ⊕ r) by (apply rnd_at_least; auto; pose proof (rnd_nonnegative (r * r)); nra).
-    apply (covers_more _ 1 _ _ (r * r + r)); [| lia | lra]. repeat split; [apply rnd_double | lra |].
+  - assert (r <= r ⊗ r ⊕ r)
+      by (apply rnd_at_least; auto; pose proof (rnd_nonnegative (r * r)); nra).
+    apply (covers_more _ 1 _ _ (r * r + r)); [| lia | lra].
+    repeat split; [apply rnd_double | lra |].
     intros _. unfold growth; cbn [pow]. numbers. nra.
 Qed.
 
@@ -194,11 +212,13 @@ Lemma exponential_encloses a x value own constant : holds a x -> double value ->
   (mid a <= 709 -> covers 2 own (Rabs (value - (exp (mid a) - constant)) + tiny / 4)) ->
   few (roundings a + 1) -> encloses (exponential a value own) (exp x - constant).
 Proof.
-  intros A D Far Own N _. unfold exponential. destruct (exact a) eqn:E; cbn [fst snd]; intros Needs%Forall_inv.
+  intros A D Far Own N _. unfold exponential.
+  destruct (exact a) eqn:E; cbn [fst snd]; intros Needs%Forall_inv.
   { specialize (Own (at_most_true _ _ Needs)). rewrite (holds_exact _ _ A E).
     apply holds_far; auto. counted. rewrite Rabs_minus_sym. linear. }
   apply both_true in Needs as [High%at_most_true Narrow]. specialize (Own High).
-  pose proof (radius_holds a x A N) as Radius. pose proof (radius_double a x A) as Dr. destruct A as [Da _].
+  pose proof (radius_holds a x A N) as Radius. pose proof (radius_double a x A) as Dr.
+  destruct A as [Da _].
   set (r := radius a) in *. clearbody r. pose proof (Rabs_pos (x - mid a)).
   pose proof (square_and_sum r Dr ltac:(lra)) as Moves. pose proof (exp_pos (mid a)).
   assert (Slope : covers 3 (exp_mid (mid a)) (exp (mid a))).
@@ -210,12 +230,15 @@ Proof.
     - replace (exp x - _) with ((exp (x - mid a) - 1) * exp (mid a))
         by (rewrite Rmult_minus_distr_r, <- exp_plus; f_equal; [f_equal |]; ring).
       pose proof (exp_moves (x - mid a) ltac:(lra)).
-      eapply Rle_trans; [apply (size_product _ _ (r * r + r) (exp (mid a))); [nra | apply Rabs_le; lra] | linear].
+      eapply Rle_trans; [apply (size_product _ _ (r * r + r) (exp (mid a)));
+        [nra | apply Rabs_le; lra] | linear].
     - destruct Rlt_dec as [Below |]; [| now rewrite Rmax_left in Narrow by lra].
       assert (Sum : mid a + r < -701)
-        by (destruct (Rle_or_lt (-701) (mid a + r)) as [?%rnd_at_least |]; [lra | auto with doubles | auto]).
+        by (destruct (Rle_or_lt (-701) (mid a + r)) as [?%rnd_at_least |];
+          [lra | auto with doubles | auto]).
       pose proof exp_least. pose proof (exp_pos x). pose proof (exp_le x (-700) ltac:(sizes)).
-      pose proof (exp_le (mid a) (-700) ltac:(lra)). assert (0 <= (r * r + r) * exp (mid a)) by nra. sizes. }
+      pose proof (exp_le (mid a) (-700) ltac:(lra)). assert (0 <= (r * r + r) * exp (mid a)) by nra.
+      sizes. }
   apply holds_far; [auto | far | counted]. size_cases (value - (exp (mid a) - constant)); sizes.
 Qed.
 
@@ -231,7 +254,8 @@ Proof.
   intros _. counted. rewrite Rminus_0_r. linear.
 Qed.
 
-Theorem expm1_encloses a x : holds a x -> few (roundings a + 1) -> encloses (ball_expm1 a) (exp x - 1).
+Theorem expm1_encloses a x : holds a x -> few (roundings a + 1) ->
+  encloses (ball_expm1 a) (exp x - 1).
 Proof.
   intros A N. assert (D : double (expm1_mid (mid a))) by apply rnd_double.
   apply exponential_encloses; auto; [far |].
@@ -240,7 +264,8 @@ Qed.
 
 Lemma log_moves x y r : Rabs (y - x) <= r -> r < x -> Rabs (ln y - ln x) <= r / (x - r).
 Proof.
-  intros R Less. pose proof (Rabs_pos (y - x)). assert (0 < / (x - r)) by (apply Rinv_0_lt_compat; lra).
+  intros R Less. pose proof (Rabs_pos (y - x)).
+  assert (0 < / (x - r)) by (apply Rinv_0_lt_compat; lra).
   eapply Rle_trans; [apply (steepest ln Rinv (x - r) (x + r) (/ (x - r))); [| sizes ..] | nra].
   intros z Z. split; [apply is_derive_ln; lra |].
   rewrite Rabs_pos_eq; [apply Rinv_le_contravar | apply Rlt_le, Rinv_0_lt_compat]; lra.
@@ -255,17 +280,20 @@ Lemma log_spread_covers a x shift least n own error : holds a x -> few (rounding
          (error + Rabs (ln (shift + x) - ln (shift + mid a)) - 2 * eta).
 Proof.
   intros A N D Least. unfold log_needs, log_spread. destruct (exact a) eqn:E; intros Needs Own Far.
-  { split; auto. rewrite (holds_exact _ _ A E), (Rminus_diag_eq (ln _)), Rabs_R0 by auto. counted. linear. }
+  { split; auto. rewrite (holds_exact _ _ A E), (Rminus_diag_eq (ln _)), Rabs_R0 by auto. counted.
+    linear. }
   destruct (distance _ _ A) as (r & R & Pr & _ & Ca & _). pose proof (radius_holds a x A N).
   assert (Divides : divides 1 (log_divisor least a) (shift + mid a - r)).
-  { eapply divides_more; [apply divisor_spec; [auto | eapply radius_double; eauto | apply (Forall_inv Needs)] | lra]. }
+  { eapply divides_more; [apply divisor_spec;
+      [auto | eapply radius_double; eauto | apply (Forall_inv Needs)] | lra]. }
   pose proof (divides_positive _ _ _ Divides).
   assert (Rabs (ln (shift + x) - ln (shift + mid a)) <= r / (shift + mid a - r))
     by (apply log_moves; [rewrite R; right; f_equal |]; lra).
   split; [far | counted; lra].
 Qed.
 
-Lemma log_own_covers value exactly : double value -> Rabs (value - exactly) <= 10 * u * Rabs value + tiny / 2 ->
+Lemma log_own_covers value exactly : double value ->
+  Rabs (value - exactly) <= 10 * u * Rabs value + tiny / 2 ->
   covers 2 (log_own value) (Rabs (value - exactly) + tiny / 4) /\ tiny <= log_own value.
 Proof. intros. unfold log_own. split; [counted; linear | far]. Qed.
 
@@ -275,29 +303,37 @@ Proof.
   apply Forall_app in Needs as [Needs [Low%at_most_true High%at_most_true]%Forall_inv%both_true].
   pose proof (log_budget _ (proj1 A) (conj Low High)) as Budget.
   assert (D : double (log_mid (mid a))) by apply rnd_double.
-  set (value := log_mid _) in *. clearbody value. destruct (log_own_covers _ _ D Budget) as [Own Far].
-  destruct (log_spread_covers a x 0 (mid a) _ _ _ A (few_le _ (roundings a + 1) N ltac:(lia)) (proj1 A)
+  set (value := log_mid _) in *. clearbody value.
+  destruct (log_own_covers _ _ D Budget) as [Own Far].
+  destruct (log_spread_covers a x 0 (mid a) _ _ _ A (few_le _ (roundings a + 1) N ltac:(lia))
+      (proj1 A)
               ltac:(lra) Needs Own Far) as [Far' All].
   rewrite !Rplus_0_l in All. apply holds_far; auto. eapply covers_more; [exact All | lia |]. clear.
   size_cases (value - ln (mid a)); size_cases (ln x - ln (mid a)); sizes.
 Qed.
 
-Theorem log_over_encloses a b x y : holds a x -> holds b y -> encloses (ball_log_over a b) (ln x - ln y).
+Theorem log_over_encloses a b x y : holds a x -> holds b y ->
+  encloses (ball_log_over a b) (ln x - ln y).
 Proof.
   intros A B. unfold encloses, ball_log_over; cbn [fst snd roundings].
   intros N Needs%Forall_inv_tail%Forall_inv_tail. apply Forall_app in Needs as [Na Needs].
   apply Forall_app in Needs as [Nb [Low%at_most_true High%at_most_true]%Forall_inv%both_true].
   assert (Domain : tiny <= mid a /\ tiny <= mid b /\ tiny <= mid a ⊘ mid b <= two 1000).
   { revert Low High. clear. unfold Rmin, Rmax. repeat destruct Rle_dec; lra. }
-  destruct Domain as (La & Lb & Q). pose proof (log_over_budget _ _ (proj1 A) (proj1 B) La Lb Q) as Budget.
+  destruct Domain as (La & Lb & Q).
+  pose proof (log_over_budget _ _ (proj1 A) (proj1 B) La Lb Q) as Budget.
   assert (D : double (log_over_mid (mid a) (mid b))) by apply rnd_double.
-  set (value := log_over_mid _ _) in *. clearbody value. destruct (log_own_covers _ _ D Budget) as [Own Far].
-  destruct (log_spread_covers a x 0 (mid a) _ _ _ A (few_le _ (roundings a + 1) N ltac:(lia)) (proj1 A)
+  set (value := log_over_mid _ _) in *. clearbody value.
+  destruct (log_own_covers _ _ D Budget) as [Own Far].
+  destruct (log_spread_covers a x 0 (mid a) _ _ _ A (few_le _ (roundings a + 1) N ltac:(lia))
+      (proj1 A)
               ltac:(lra) Na Own Far) as [Far' Some].
-  destruct (log_spread_covers b y 0 (mid b) _ _ _ B (few_le _ (roundings b + 1) N ltac:(lia)) (proj1 B)
+  destruct (log_spread_covers b y 0 (mid b) _ _ _ B (few_le _ (roundings b + 1) N ltac:(lia))
+      (proj1 B)
               ltac:(lra) Nb Some Far') as [Far'' All].
   rewrite !Rplus_0_l in All. apply holds_far; auto. eapply covers_more; [exact All | lia |]. clear.
-  size_cases (value - (ln (mid a) - ln (mid b))); size_cases (ln x - ln (mid a)); size_cases (ln y - ln (mid b)); sizes.
+  size_cases (value - (ln (mid a) - ln (mid b))); size_cases (ln x - ln (mid a));
+    size_cases (ln y - ln (mid b)); sizes.
 Qed.
 
 Theorem log1p_encloses a x : holds a x -> encloses (ball_log1p a) (ln (1 + x)).
@@ -306,13 +342,16 @@ Proof.
   apply Forall_app in Needs as [Needs [Low%at_most_true High%at_most_true]%Forall_inv%both_true].
   pose proof (log1p_budget _ (proj1 A) (conj Low High)) as Budget.
   assert (D : double (log1p_mid (mid a))) by apply rnd_double.
-  set (value := log1p_mid _) in *. clearbody value. destruct (log_own_covers _ _ D Budget) as [Own Far].
+  set (value := log1p_mid _) in *. clearbody value.
+  destruct (log_own_covers _ _ D Budget) as [Own Far].
   set (least := _ ⊗ dyadic _ _) in *. assert (Least : least <= 1 + mid a).
   { destruct (rnd_error (mid a + 1)) as [_ Sum].
-    destruct (rnd_error ((mid a ⊕ 1) * dyadic 2251799813685247 (-51))) as [Product _]. fold least in Product.
+    destruct (rnd_error ((mid a ⊕ 1) * dyadic 2251799813685247 (-51))) as [Product _].
+    fold least in Product.
     clear -Sum Product Low. rewrite (Rabs_pos_eq (mid a ⊕ 1)) in Sum by linear.
     rewrite (Rabs_pos_eq (_ * dyadic _ _)) in Product by linear. clearbody least. sizes. }
-  destruct (log_spread_covers a x 1 least _ _ _ A (few_le _ (roundings a + 1) N ltac:(lia)) (rnd_double _)
+  destruct (log_spread_covers a x 1 least _ _ _ A (few_le _ (roundings a + 1) N ltac:(lia))
+      (rnd_double _)
               Least Needs Own Far) as [Far' All].
   apply holds_far; auto. eapply covers_more; [exact All | lia |]. clear.
   size_cases (value - ln (1 + mid a)); size_cases (ln (1 + x) - ln (1 + mid a)); sizes.

@@ -1,7 +1,8 @@
 (* The programs of exact/doubles.py. traced.py has Coq compare each with the code's trace. *)
 From Fetchbit Require Export Constants.
 
-(* `exact` is `is_exact`: the radius is the constant 0, and the steps that would read it are left out. *)
+(* `exact` is `is_exact`: the radius is the constant 0, and the steps that would read it are left
+   out. *)
 Record ball := Ball { mid : R; rough : R; roundings : nat; exact : bool }.
 
 (* An operation gives a ball, and a list of its divisors and of the tests of its domain. If any of
@@ -42,7 +43,8 @@ Definition ball_truediv a b : result :=
   let count := (roundings a + roundings b + 9)%nat in
   if (exact a && exact b)%bool then (Ball quotient own count false, [mid b]) else
   let spread := if exact b then rough a
-                else (Rabs quotient ⊕ tiny) ⊗ rough b ⊕ (if exact a then tiny else rough a ⊕ tiny) in
+                else (Rabs quotient ⊕ tiny) ⊗ rough b ⊕
+                    (if exact a then tiny else rough a ⊕ tiny) in
   let divisor := Rmax (if exact b then Rabs (mid b) else Rabs (mid b) ⊖ radius b) 0 in
   (Ball quotient (spread ⊘ divisor ⊕ own) count false, [mid b; divisor]).
 
@@ -50,7 +52,8 @@ Definition ball_sqrt a : result :=
   let root := rnd (sqrt (mid a)) in
   let count := (roundings a + 5)%nat in
   if exact a then (Ball root (root ⊗ u) count false, []) else
-  let divisor := root ⊗ select (at_most (radius a ⊗ 256) (mid a)) (dyadic 8962163258467287 (-52)) 1 in
+  let divisor := root ⊗ select (at_most (radius a ⊗ 256) (mid a))
+      (dyadic 8962163258467287 (-52)) 1 in
   (Ball root (rough a ⊘ divisor ⊕ root ⊗ u) count false, [divisor; at_most (radius a) (mid a)]).
 
 (* `_reduced`, in its parts. *)
@@ -86,7 +89,8 @@ Definition near_atanh s := s ⊗ (s ⊗ s) ⊗ polynomial (s ⊗ s) LOG_SERIES �
 Definition logarithm difference total exponent := exponent ⊗ LN2 ⊕ near_atanh (difference ⊘ total).
 
 Definition octave x := exponent_of (x ⊗ ROOT2).
-Definition log_mid x := let near := power_of_two (octave x) in logarithm (x ⊖ near) (x ⊕ near) (octave x).
+Definition log_mid x := let near :=
+  power_of_two (octave x) in logarithm (x ⊖ near) (x ⊕ near) (octave x).
 Definition log_over_mid a b :=
   let near := b ⊗ power_of_two (octave (a ⊘ b)) in logarithm (a ⊖ near) (a ⊕ near) (octave (a ⊘ b)).
 Definition log1p_mid x :=

@@ -9,7 +9,8 @@ Definition growth (roundings : nat) := (1 + u) ^ roundings.
 Definition covers (roundings : nat) r x :=
   double r /\ 0 <= r /\ (few roundings -> x <= r * growth roundings).
 
-(* The ball holds y. Below the normal range `radius` cannot add its allowance, so none may be needed. *)
+(* The ball holds y. Below the normal range `radius` cannot add its allowance, so none may be
+   needed. *)
 Definition holds a y :=
   double (mid a) /\ covers (roundings a) (rough a) (Rabs (y - mid a)) /\
   (rough a < two (-1022) -> Rabs (y - mid a) <= rough a) /\ (exact a = true -> rough a = 0).
@@ -37,7 +38,9 @@ Proof.
 Qed.
 
 Lemma growth_small n : few n -> 1 <= growth n <= 1.001.
-Proof. intros N. pose proof (growth_most n N). pose proof (growth_least n). unfold few in N. linear. Qed.
+Proof.
+  intros N. pose proof (growth_most n N). pose proof (growth_least n). unfold few in N. linear.
+Qed.
 
 Lemma covers_more n k r x y : covers k r y -> (k <= n)%nat -> x <= y -> covers n r x.
 Proof.
@@ -48,7 +51,8 @@ Qed.
 Lemma covers_itself r : double r -> 0 <= r -> covers 0 r r.
 Proof. repeat split; auto. unfold growth; cbn. lra. Qed.
 
-Lemma covers_add n k r s x y : covers n r x -> covers k s y -> covers (S (Nat.max n k)) (r ⊕ s) (x + y).
+Lemma covers_add n k r s x y : covers n r x -> covers k s y ->
+  covers (S (Nat.max n k)) (r ⊕ s) (x + y).
 Proof.
   intros First Second.
   destruct (covers_more (Nat.max n k) n r x x First) as (Dr & R & X); [lia | lra |].
@@ -56,10 +60,12 @@ Proof.
   pose proof (rnd_nonnegative (r + s) ltac:(lra)). repeat split; auto with doubles. intros N.
   apply few_le with (k := Nat.max n k) in N; [| lia]. destruct (sum_error r s Dr Ds) as [_ E].
   rewrite (Rabs_pos_eq (r ⊕ s)) in E by auto. apply Rabs_le_inv in E.
-  specialize (X N). specialize (Y N). pose proof (growth_least (Nat.max n k)). rewrite growth_S. nra.
+  specialize (X N). specialize (Y N). pose proof (growth_least (Nat.max n k)). rewrite growth_S.
+  nra.
 Qed.
 
-Lemma covers_rounded n z x : 0 <= z -> (few n -> x <= z * growth n) -> covers (S n) (rnd z) (x - 2 * eta).
+Lemma covers_rounded n z x : 0 <= z -> (few n -> x <= z * growth n) ->
+  covers (S n) (rnd z) (x - 2 * eta).
 Proof.
   intros Z X. pose proof (rnd_nonnegative z Z). repeat split; auto with doubles. intros N.
   apply few_le with (k := n) in N; [| lia]. destruct (rnd_error z) as [_ E].
@@ -93,16 +99,19 @@ Proof.
 Qed.
 
 (* One more rounding pays for underflows, if the result is far above them. *)
-Lemma covers_spare n r x : covers n r x -> tiny / 2 <= x \/ tiny <= r -> covers (S n) r (x + 16 * eta).
+Lemma covers_spare n r x : covers n r x -> tiny / 2 <= x \/ tiny <= r ->
+  covers (S n) r (x + 16 * eta).
 Proof.
   intros (D & R & X) Large. repeat split; auto. intros N. apply few_le with (k := n) in N; [| lia].
-  specialize (X N). pose proof (growth_least n). assert (r <= r * growth n) by nra. rewrite growth_S. linear.
+  specialize (X N). pose proof (growth_least n). assert (r <= r * growth n) by nra.
+  rewrite growth_S. linear.
 Qed.
 
 Lemma covers_size x : covers 1 (Rabs (rnd x)) (Rabs x - eta).
 Proof.
   repeat split; auto using Rabs_pos with doubles. intros _. destruct (rnd_error x) as [_ E].
-  rewrite Rabs_minus_sym in E. pose proof (Rabs_triang_inv x (rnd x)). unfold growth; cbn [pow]. lra.
+  rewrite Rabs_minus_sym in E. pose proof (Rabs_triang_inv x (rnd x)). unfold growth; cbn [pow].
+  lra.
 Qed.
 
 Theorem exact_holds x : double x -> holds (Ball x 0 0 true) x.
@@ -113,7 +122,8 @@ Qed.
 
 Lemma holds_exact a y : holds a y -> exact a = true -> y = mid a.
 Proof.
-  intros (_ & _ & Small & Exact) E. rewrite (Exact E) in Small. specialize (Small ltac:(linear)). sizes.
+  intros (_ & _ & Small & Exact) E. rewrite (Exact E) in Small. specialize (Small ltac:(linear)).
+  sizes.
 Qed.
 
 Lemma allowance_spec n : few n -> growth n <= allowance n.
@@ -121,7 +131,8 @@ Proof. intros N%growth_most. pose proof (pos_INR n). unfold allowance. linear. Q
 
 Theorem radius_holds a y : holds a y -> few (roundings a + 1) -> Rabs (y - mid a) <= radius a.
 Proof.
-  intros (_ & (D & R & Covers) & Small & _) N. specialize (Covers (few_le _ (roundings a) N ltac:(lia))).
+  intros (_ & (D & R & Covers) & Small & _) N.
+  specialize (Covers (few_le _ (roundings a) N ltac:(lia))).
   unfold radius. destruct (roundings a) as [| k]; [unfold growth in Covers; cbn in Covers; lra |].
   set (n := S k) in *. pose proof (allowance_spec _ N) as A. pose proof (growth_least (n + 1)).
   assert (L : rough a <= rough a * allowance (n + 1)) by nra.
@@ -154,7 +165,8 @@ Lemma reach_holds a y : holds a y -> few (roundings a + 5) ->
   Rabs (y - mid a) + u * (Rabs (mid a) + reach a) <= reach a.
 Proof.
   intros (D & Covers & _) N. unfold reach. set (n := roundings a) in *.
-  assert (Sum : covers (n + 2) (Rabs (mid a) ⊗ u ⊕ rough a) (Rabs (mid a) * u - 2 * eta + Rabs (y - mid a)))
+  assert (Sum : covers (n + 2) (Rabs (mid a) ⊗ u ⊕ rough a)
+      (Rabs (mid a) * u - 2 * eta + Rabs (y - mid a)))
     by (counted; lra).
   set (sum := _ ⊕ rough a) in *. destruct Sum as (_ & Positive & Sum).
   assert (N2 : few (n + 2)) by (apply (few_le _ _ N); lia). specialize (Sum N2).
@@ -166,7 +178,8 @@ Proof.
   assert (P : 0 <= sum * allowance (n + 5)) by linear. pose proof (rnd_nonnegative _ P).
   destruct (rnd_error (sum * allowance (n + 5))) as [First _].
   destruct (rnd_error (sum ⊗ allowance (n + 5) + tiny)) as [Second _].
-  rewrite (Rabs_pos_eq (sum * _)) in First by auto. rewrite (Rabs_pos_eq (_ + tiny)) in Second by linear.
+  rewrite (Rabs_pos_eq (sum * _)) in First by auto.
+  rewrite (Rabs_pos_eq (_ + tiny)) in Second by linear.
   sizes.
 Qed.
 
@@ -176,7 +189,9 @@ Proof.
   intros H N. unfold lower, upper. destruct (exact a) eqn:E; [rewrite (holds_exact a y H E); lra |].
   pose proof (reach_holds a y H N) as Reach. destruct H as [D _].
   assert (R : double (reach a)) by apply rnd_double.
-  destruct (sum_error (mid a) (reach a)) as [Up _], (sum_error (mid a) (- reach a)) as [Down _]; auto with doubles.
+  destruct (sum_error (mid a) (reach a)) as [Up _], (sum_error (mid a) (- reach a)) as [Down _];
+    auto with doubles.
   fold (mid a - reach a) in Down. clear D R.
-  size_cases (y - mid a); size_cases (mid a); size_cases (mid a + reach a); size_cases (mid a - reach a); sizes.
+  size_cases (y - mid a); size_cases (mid a); size_cases (mid a + reach a);
+    size_cases (mid a - reach a); sizes.
 Qed.

@@ -87,7 +87,8 @@ Fixpoint honest {A} (c : caller A) (size : Z) : Prop :=
 Lemma ideal_least {A} (c : caller A) g least : (forall a, least <= g a) ->
   forall size, (0 < size)%Z -> honest c size -> least <= ideal c size g /\ 0 <= calls c size.
 Proof.
-  intros G. induction c as [a | n c IH | n c IH | ? ? ? c IH | c IH | c IH | ? c IH | ? c IH | ? n c IH];
+  intros G. induction c as [a | n c IH | n c IH | ? ? ? c IH | c IH | c IH | ? c IH | ? c IH
+    | ? n c IH];
     cbn; intros k K H.
   - split; [apply G | lra].
   - destruct (IH (k * n)%Z); [nia | tauto | lra].
@@ -101,8 +102,12 @@ Proof.
   - apply IH; [nia | tauto].
 Qed.
 
-Lemma ideal_scale {A} (c : caller A) k g size : ideal c size (fun a => k * g a) == k * ideal c size g.
-Proof. revert size. induction c; cbn; intros; auto; [reflexivity |]. rewrite <- avg_scale. now apply avg_eq. Qed.
+Lemma ideal_scale {A} (c : caller A) k g size :
+  ideal c size (fun a => k * g a) == k * ideal c size g.
+Proof.
+  revert size. induction c; cbn; intros; auto; [reflexivity |]. rewrite <- avg_scale.
+  now apply avg_eq.
+Qed.
 
 Lemma drawn {A B} (draw : random B) (rest : Z -> B -> random A) size f : (0 < size)%Z ->
   avg size (fun hand => mean (bind draw (rest hand)) f)
@@ -120,18 +125,21 @@ Lemma run_at_most {A} s (c : caller A) f g loss : valid s -> 0 <= loss ->
          (ideal c size g + loss * halved (repeats s) * calls c size).
 Proof.
   intros S Loss F G. pose proof (halved_positive (repeats s)) as Small.
-  induction c as [a | n c IH | n c IH | label offset sizes c IH | c IH | c IH | lane c IH | lane c IH | lane n c IH];
+  induction c as [a | n c IH | n c IH | label offset sizes c IH | c IH | c IH | lane c IH
+    | lane c IH | lane n c IH];
     cbn; intros k K H.
   - apply (always_eq _ _ _ _ (F a)); [intros; now apply avg_const | lra].
   - destruct H as [N H]. destruct (ideal_least c g _ G (k * n) ltac:(nia) H).
     specialize (IH (k * n)%Z ltac:(nia) H). set (bound := _ + _ * calls c (k * n)) in IH.
     eapply always_eq; [| intros; now apply drawn |].
-    + apply (always_uniform s n (fun v x => avg k (fun h => mean (run s c (h * n + v) (k * n) x) f)) bound loss);
+    + apply (always_uniform s n
+          (fun v x => avg k (fun h => mean (run s c (h * n + v) (k * n) x) f)) bound loss);
         auto; [assert (0 <= loss * halved (repeats s)) by nra; unfold bound; nra |].
       apply (always_eq _ _ _ _ IH); [intros | lra]. now rewrite avg_digits, avg_swap by lia.
     + unfold bound. lra.
   - destruct H as [N H]. eapply always_eq; [| intros; now apply drawn | apply Qle_refl].
-    apply (always_bits n (fun v x => avg k (fun h => mean (run s c (h * 2 ^ n + v) (k * 2 ^ n) x) f))); auto.
+    apply (always_bits n
+        (fun v x => avg k (fun h => mean (run s c (h * 2 ^ n + v) (k * 2 ^ n) x) f))); auto.
     apply (always_eq _ _ _ _ (IH (k * 2 ^ n)%Z ltac:(nia) H)); [intros | lra].
     now rewrite avg_digits, avg_swap by lia.
   - destruct H as [Split H].
@@ -142,40 +150,49 @@ Proof.
     apply avg_eq; intros. now rewrite avg_one.
   - exact (always_extract s _ _ (IH k K H)).
   - exact (always_swap lane _ _ (IH k K H)).
-  - apply (always_eq _ _ _ _ (always_rotate s lane _ _ S (IH k K H))); [intros; now apply drawn | lra].
+  - apply (always_eq _ _ _ _ (always_rotate s lane _ _ S (IH k K H)));
+      [intros; now apply drawn | lra].
   - destruct H as [[N Whole] H]. set (rest := (k / n)%Z) in *. clearbody rest. subst k.
-    apply (always_eq _ _ _ _ (always_lane_recycle lane n _ _ N (IH rest ltac:(nia) H))); [intros | lra].
+    apply (always_eq _ _ _ _ (always_lane_recycle lane n _ _ N (IH rest ltac:(nia) H)));
+      [intros | lra].
     rewrite (avg_divmod _ _ (fun h v => mean (run s c h rest (lane_recycle lane v n x)) f)) by nia.
     apply avg_swap.
 Qed.
 
 (* The mean of f at the result and the last state, from a new pool with so many spare pairs. *)
-Definition real {A} s spares (c : caller A) f := mean (run s c 0 1 (empty, repeat (0, 1)%Z spares)) f.
+Definition real {A} s spares (c : caller A) f :=
+  mean (run s c 0 1 (empty, repeat (0, 1)%Z spares)) f.
 
 Lemma real_at_most {A} s spares (c : caller A) f g loss : valid s -> honest c 1 -> 0 <= loss ->
   (forall a, always (fun x => f (a, x)) (g a)) -> (forall a, - loss <= g a) ->
   real s spares c f <= ideal c 1 g + loss * halved (repeats s) * calls c 1.
 Proof.
   intros S H Loss F G.
-  assert (New : are_sizes (repeat 1%Z spares) /\ forall f, spread (repeat 1%Z spares) f == f (repeat (0, 1)%Z spares)).
+  assert (New : are_sizes (repeat 1%Z spares) /\
+    forall f, spread (repeat 1%Z spares) f == f (repeat (0, 1)%Z spares)).
   { induction spares as [| k [Sizes IH]]; split; try now constructor.
     intros. cbn [repeat spread]. now rewrite avg_one, IH. }
-  pose proof (run_at_most s c f g loss S Loss F G 1%Z eq_refl H _ (proj1 New) 1%Z 0%Z eq_refl (Z.le_refl 0)) as R.
+  pose proof (run_at_most s c f g loss S Loss F G 1%Z eq_refl H _ (proj1 New) 1%Z 0%Z eq_refl
+      (Z.le_refl 0)) as R.
   unfold over in R. now rewrite !avg_one, (proj2 New), avg_one in R.
 Qed.
 
 (* Let g be 1 on some set of results, and 0 elsewhere. That set is never more likely than it should
    be. It is less likely only by the chance of an error, 2^-repeats for each call of `uniform`. *)
-Theorem exact_law {A} s spares (c : caller A) g : valid s -> honest c 1 -> (forall a, 0 <= g a <= 1) ->
-  ideal c 1 g - halved (repeats s) * calls c 1 <= real s spares c (fun r => g (fst r)) <= ideal c 1 g.
+Theorem exact_law {A} s spares (c : caller A) g : valid s -> honest c 1 ->
+  (forall a, 0 <= g a <= 1) ->
+  ideal c 1 g - halved (repeats s) * calls c 1 <= real s spares c (fun r => g (fst r))
+    <= ideal c 1 g.
 Proof.
   intros S H G.
   split.
   - assert (R := real_at_most s spares c (fun r => -1 * g (fst r)) (fun a => -1 * g a) 1 S H).
     unfold real in *. rewrite mean_scale, ideal_scale in R.
-    specialize (R ltac:(lra) (fun a => always_const (-1 * g a)) ltac:(intros a; specialize (G a); lra)). lra.
+    specialize (R ltac:(lra) (fun a => always_const (-1 * g a)) ltac:(intros a; specialize (G a);
+      lra)). lra.
   - assert (R := real_at_most s spares c (fun r => g (fst r)) g 0 S H).
-    specialize (R ltac:(lra) (fun a => always_const (g a)) ltac:(intros a; specialize (G a); lra)). lra.
+    specialize (R ltac:(lra) (fun a => always_const (g a)) ltac:(intros a; specialize (G a); lra)).
+    lra.
 Qed.
 
 Lemma mean_minus {A} (r : random A) f g : mean r (fun a => f a - g a) == mean r f - mean r g.
@@ -186,8 +203,8 @@ Proof.
   ring.
 Qed.
 
-(* Given the result, each m and the queue's length, the last state is uniform: no f can tell it from a
-   state that is drawn anew. This is exact, whatever the number of repeats. *)
+(* Given the result, each m and the queue's length, the last state is uniform: no f can tell it from
+   a state that is drawn anew. This is exact, whatever the number of repeats. *)
 Theorem state_stays_uniform {A} s spares (c : caller A) f : valid s -> honest c 1 ->
   real s spares c f == real s spares c (fun '(a, (p, pairs)) =>
     over_all (m p) (queued p) (map snd pairs) (fun anew => f (a, anew))).
@@ -197,11 +214,14 @@ Proof.
   { intros sign. unfold real. rewrite <- mean_minus, <- mean_scale.
     eapply Qle_trans; [apply (real_at_most s spares c _ (fun _ => 0 * 0) 0 S H); intros; try lra |].
     - intros ms Sizes m q M K. set (whole := over_all m q ms (fun x => f (a, x))).
-      rewrite (over_eq _ _ _ (fun p => sign * (spread ms (fun pairs => f (a, (p, pairs))) + - whole))).
+      rewrite (over_eq _ _ _
+          (fun p => sign * (spread ms (fun pairs => f (a, (p, pairs))) + - whole))).
       + rewrite over_scale, over_plus, over_const by auto.
         change (sign * (whole + - whole) <= 0 * 0). lra.
-      + intros. rewrite Qmult_plus_distr_r, <- (spread_const ms (sign * - whole)), <- spread_linear by auto.
-        apply spread_eq. intros pairs E. unfold f'. cbn [Model.m queued]. rewrite E. apply Qmult_plus_distr_r.
+      + intros. rewrite Qmult_plus_distr_r, <- (spread_const ms (sign * - whole)), <- spread_linear
+          by auto.
+        apply spread_eq. intros pairs E. unfold f'. cbn [Model.m queued]. rewrite E.
+        apply Qmult_plus_distr_r.
     - rewrite (ideal_scale c 0 (fun _ => 0)). lra. }
   pose proof (Signed 1). pose proof (Signed (-1)). lra.
 Qed.
@@ -235,7 +255,8 @@ Theorem product_law {A B} (c : caller A) (rest : A -> caller B) : (forall a, hon
   honest (andthen c rest) size /\
   forall g, ideal (andthen c rest) size g == ideal c size (fun a => ideal (rest a) 1 g).
 Proof.
-  intros R. induction c as [a | n c IH | n c IH | ? ? ? c IH | c IH | c IH | ? c IH | ? c IH | ? n c IH];
+  intros R. induction c as [a | n c IH | n c IH | ? ? ? c IH | c IH | c IH | ? c IH | ? c IH
+    | ? n c IH];
     intros k K H.
   - split; [apply open_honest; auto | intros; cbn; now apply avg_const].
   - destruct H as [N H]. destruct (IH (k * n)%Z); [nia | auto | now repeat split].

@@ -77,7 +77,8 @@ Fixpoint extract_within (rounds : nat) half p :=
   | S rounds =>
     if 0 <? count then
       extract_within rounds half
-        match divide (2 ^ count) p with (Some value, p) => enqueue value count p | (None, p) => p end
+        match divide (2 ^ count) p with (Some value, p) => enqueue value count p
+          | (None, p) => p end
     else p
   | O => p
   end.

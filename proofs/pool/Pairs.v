@@ -32,7 +32,8 @@ Fixpoint spread (ms : list Z) (f : list (Z * Z) -> Q) : Q :=
   | m :: rest => avg m (fun z => spread rest (fun spares => f ((z, m) :: spares)))
   end.
 
-Definition over_all m q ms (f : state -> Q) := over m q (fun p => spread ms (fun spares => f (p, spares))).
+Definition over_all m q ms (f : state -> Q) :=
+  over m q (fun p => spread ms (fun spares => f (p, spares))).
 Definition are_sizes := Forall (Z.lt 0).
 
 (* `at_most`, for the whole state. *)
@@ -57,19 +58,25 @@ Proof.
 Qed.
 
 Lemma spread_avg ms n : forall f,
-  spread ms (fun spares => avg n (f spares)) == avg n (fun i => spread ms (fun spares => f spares i)).
+  spread ms (fun spares => avg n (f spares))
+    == avg n (fun i => spread ms (fun spares => f spares i)).
 Proof.
-  induction ms as [| k ms IH]; cbn; intros; [reflexivity |]. rewrite avg_swap. apply avg_eq; intros. apply IH.
+  induction ms as [| k ms IH]; cbn; intros; [reflexivity |]. rewrite avg_swap. apply avg_eq; intros.
+  apply IH.
 Qed.
 
 Lemma spread_mean {A} ms (r : random A) f : are_sizes ms ->
-  spread ms (fun spares => mean r (f spares)) == mean r (fun a => spread ms (fun spares => f spares a)).
+  spread ms (fun spares => mean r (f spares))
+    == mean r (fun a => spread ms (fun spares => f spares a)).
 Proof.
-  intros. induction r; cbn; [reflexivity | rewrite spread_avg; now apply avg_eq | now apply spread_const].
+  intros. induction r; cbn;
+    [reflexivity | rewrite spread_avg; now apply avg_eq | now apply spread_const].
 Qed.
 
 Lemma always_eq f g c d : always g d -> (forall x, f x == g x) -> d <= c -> always f c.
-Proof. intros H E L ms S. apply (at_most_eq _ _ _ _ (H ms S)); auto. intros. now apply spread_eq. Qed.
+Proof.
+  intros H E L ms S. apply (at_most_eq _ _ _ _ (H ms S)); auto. intros. now apply spread_eq.
+Qed.
 
 Lemma always_const c : always (fun _ => c) c.
 Proof. intros ms S m q M K. rewrite over_const, spread_const by auto. lra. Qed.
@@ -92,17 +99,21 @@ Qed.
 
 Lemma always_uniform s n f c loss : valid s -> (0 < n)%Z -> 0 <= loss -> 0 <= c + loss ->
   always (fun x => avg n (fun v => f v x)) c ->
-  always (fun x => mean (uniform s n (fst x)) (fun r => f (fst r) (snd r, snd x))) (c + loss * halved (repeats s)).
+  always (fun x => mean (uniform s n (fst x)) (fun r => f (fst r) (snd r, snd x)))
+      (c + loss * halved (repeats s)).
 Proof.
   intros V N Loss Error H ms S. cbn [fst snd].
-  eapply at_most_eq; [| intros; now apply spread_mean | apply Qle_refl]. apply uniform_at_most; auto.
+  eapply at_most_eq; [| intros; now apply spread_mean | apply Qle_refl].
+  apply uniform_at_most; auto.
   apply (at_most_eq _ _ _ _ (H ms S)); [intros; now rewrite spread_avg | lra].
 Qed.
 
-Lemma always_bits count f c : (0 <= count)%Z -> always (fun x => avg (2 ^ count) (fun v => f v x)) c ->
+Lemma always_bits count f c : (0 <= count)%Z ->
+  always (fun x => avg (2 ^ count) (fun v => f v x)) c ->
   always (fun x => mean (bits count (fst x)) (fun r => f (fst r) (snd r, snd x))) c.
 Proof.
-  intros N H ms S. cbn [fst snd]. eapply at_most_eq; [| intros; now apply spread_mean | apply Qle_refl].
+  intros N H ms S. cbn [fst snd].
+  eapply at_most_eq; [| intros; now apply spread_mean | apply Qle_refl].
   intros m q M K. rewrite bits_uniform by auto.
   eapply Qle_trans; [| apply (H ms S m (Z.max (q - count) 0)); lia].
   apply Qle_lteq; right. apply over_eq; intros. now rewrite spread_avg.
@@ -121,14 +132,17 @@ Lemma always_extract s f c : always f c -> always (fun x => f (on_pool (extract 
 Proof. intros H ms S. exact (extract_at_most s _ _ (H ms S)). Qed.
 
 Lemma swap_uniform q ms : are_sizes ms -> forall lane m, (0 < m)%Z -> exists m' ms',
-  (0 < m')%Z /\ are_sizes ms' /\ forall f, over_all m q ms (fun x => f (swap lane x)) == over_all m' q ms' f.
+  (0 < m')%Z /\ are_sizes ms' /\
+  forall f, over_all m q ms (fun x => f (swap lane x)) == over_all m' q ms' f.
 Proof.
   induction 1 as [| k ms K S IH]; intros lane m M; [| destruct lane as [| lane]].
   - exists m, []. repeat split; [auto | constructor |]. now destruct lane.
-  - exists k, (m :: ms). repeat split; [auto | now constructor |]. intros f. unfold over_all; cbn [spread].
+  - exists k, (m :: ms). repeat split; [auto | now constructor |]. intros f.
+    unfold over_all; cbn [spread].
     rewrite over_avg. apply avg_eq; intros. apply avg_swap.
   - destruct (IH lane m M) as (m' & ms' & M' & S' & E). exists m', (k :: ms').
-    repeat split; [auto | now constructor |]. intros f. unfold over_all; cbn [spread]. rewrite !over_avg.
+    repeat split; [auto | now constructor |]. intros f. unfold over_all; cbn [spread].
+    rewrite !over_avg.
     apply avg_eq; intros z _. apply (E (fun x => f (fst x, (z, k) :: snd x))).
 Qed.
 
@@ -138,14 +152,18 @@ Proof.
   unfold over_all in E. rewrite E. now apply H.
 Qed.
 
-Lemma always_rotate s lane f c : valid s -> always f c -> always (fun x => mean (rotate s lane x) f) c.
+Lemma always_rotate s lane f c : valid s -> always f c ->
+  always (fun x => mean (rotate s lane x) f) c.
 Proof.
   intros V H. eapply always_eq with (g := fun x =>
-    if (m (fst x) <? 2 ^ word s)%Z then mean (top_up (word s) (fst x)) (fun p => f (swap lane (p, snd x))) else f x);
-    [| intros; unfold rotate; destruct (_ <? _)%Z; [apply mean_bind | reflexivity] | apply Qle_refl].
+    if (m (fst x) <? 2 ^ word s)%Z then mean (top_up (word s) (fst x))
+        (fun p => f (swap lane (p, snd x))) else f x);
+    [| intros; unfold rotate; destruct (_ <? _)%Z;
+      [apply mean_bind | reflexivity] | apply Qle_refl].
   apply (always_if (fun m => m <? 2 ^ word s)%Z); auto. intros ms S. cbn [fst snd].
   eapply at_most_eq; [| intros; now apply spread_mean | apply Qle_refl]. intros m q M K.
-  destruct (top_up_uniform (word s) m q M K) as (m' & q' & [M' K'] & ->); unfold valid in V; [lia |].
+  destruct (top_up_uniform (word s) m q M K) as (m' & q' & [M' K'] & ->); unfold valid in V;
+    [lia |].
   apply (always_swap lane f c H ms S); lia.
 Qed.
 
@@ -154,6 +172,7 @@ Lemma always_lane_recycle lane size f c : (0 < size)%Z -> always f c ->
 Proof.
   intros N H. pose proof (always_recycle size _ c N (always_swap lane f c H)) as Fits.
   pose proof (always_swap lane _ c (always_recycle size f c N H)) as Full.
-  apply (always_eq _ _ _ _ (always_swap lane _ c (always_if (fun m => m * size <? 2 ^ 64)%Z _ _ c Fits Full))); [| lra].
+  apply (always_eq _ _ _ _
+      (always_swap lane _ c (always_if (fun m => m * size <? 2 ^ 64)%Z _ _ c Fits Full))); [| lra].
   intros. unfold lane_recycle. now destruct (_ <? _)%Z.
 Qed.

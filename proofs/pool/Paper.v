@@ -21,7 +21,8 @@ Fixpoint queue_shared (most : nat) b :=
   match most with
   | S most =>
     if (prefix length (low b) =? prefix length (high b))%Z
-    then queue_shared most (Batch (low b) (high b) length (waiting b ++ [prefix length (low b) mod 2]%Z))
+    then queue_shared most
+        (Batch (low b) (high b) length (waiting b ++ [prefix length (low b) mod 2]%Z))
     else b
   | O => b
   end.
@@ -29,14 +30,16 @@ Fixpoint queue_shared (most : nat) b :=
 (* `from` and `to` are the cumulative law of the depth given the outcome, below and at this leaf. *)
 Definition leaf (outcome : Z) from to b : random (Z * batch) :=
   let width := high b - low b in
-  Return (outcome, queue_shared 16 (Batch (low b + width * from) (low b + width * to) (given b) (waiting b))).
+  Return (outcome, queue_shared 16
+      (Batch (low b + width * from) (low b + width * to) (given b) (waiting b))).
 
 Definition branch (if_0 if_1 : batch -> random (Z * batch)) b :=
   bind (fetch_bit b) (fun '(bit, b) => if (bit =? 0)%Z then if_0 b else if_1 b).
 
 (* 3/8 is 0.011 in binary, and 5/8 is 0.101. *)
 Definition knuth_yao :=
-  branch (leaf 1 0 (4 # 5)) (branch (leaf 0 0 (2 # 3)) (branch (leaf 0 (2 # 3) 1) (leaf 1 (4 # 5) 1))).
+  branch (leaf 1 0 (4 # 5))
+      (branch (leaf 0 0 (2 # 3)) (branch (leaf 0 (2 # 3) 1) (leaf 1 (4 # 5) 1))).
 
 Fixpoint after (earlier : nat) b : random (Z * batch) :=
   match earlier with O => knuth_yao b | S k => bind (knuth_yao b) (fun r => after k (snd r)) end.

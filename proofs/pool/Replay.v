@@ -22,12 +22,22 @@ Fixpoint first_mismatch vectors (place : Z) :=
     else Some (place, replay v, expected v)
   end.
 
-Definition alone (r : random (Z * pool)) : random (Z * state) := bind r (fun '(v, p) => Return (v, (p, []))).
+Ltac agrees :=
+  vm_compute;
+  lazymatch goal with
+  | |- Some (?place, ?model, ?code) = _ =>
+    fail "vector" place "gives" model "in the model, but" code "in the code"
+  | _ => reflexivity
+  end.
+
+Definition alone (r : random (Z * pool)) : random (Z * state) :=
+  bind r (fun '(v, p) => Return (v, (p, []))).
 Definition silent (p : pool) := alone (Return (0, p)).
 
 Definition call_rotate s lane x := run s (Rotate lane (Done 0)) 0 1 x.
 Definition call_lane_recycle s lane value size x := run s (Into lane size (Done 0)) value size x.
-Definition call_lane_uniform s lane n x := run s (Swap lane (Uniform n (Swap lane (Open Done)))) 0 1 x.
+Definition call_lane_uniform s lane n x :=
+  run s (Swap lane (Uniform n (Swap lane (Open Done)))) 0 1 x.
 
 Definition call_bernoulli s numerator denominator p :=
   bind (run s (bernoulli numerator denominator) 0 1 (p, [])) (fun '(b, p) => Return (Z.b2z b, p)).

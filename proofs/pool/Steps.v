@@ -21,7 +21,8 @@ Proof. intros. induction r; cbn; [auto | apply avg_eq; auto | reflexivity]. Qed.
 Lemma mean_avg {A} (r : random A) n f : (0 < n)%Z ->
   avg n (fun i => mean r (f i)) == mean r (fun a => avg n (fun i => f i a)).
 Proof.
-  intros. induction r; cbn; [reflexivity | rewrite avg_swap; apply avg_eq; auto | now apply avg_const].
+  intros. induction r; cbn;
+    [reflexivity | rewrite avg_swap; apply avg_eq; auto | now apply avg_const].
 Qed.
 
 Lemma mean_scale {A} (r : random A) c f : mean r (fun a => c * f a) == c * mean r f.
@@ -32,7 +33,8 @@ Lemma over_eq m q f g :
 Proof. intros. do 2 (apply avg_eq; intros). auto. Qed.
 
 Lemma over_bind {A B} m q (r : pool -> random A) (k : A -> random B) f :
-  over m q (fun p => mean (bind (r p) k) f) == over m q (fun p => mean (r p) (fun a => mean (k a) f)).
+  over m q (fun p => mean (bind (r p) k) f)
+    == over m q (fun p => mean (r p) (fun a => mean (k a) f)).
 Proof. apply over_eq; intros. apply mean_bind. Qed.
 
 Lemma over_avg m q n f :
@@ -73,7 +75,8 @@ Proof.
   intros. unfold over. rewrite avg_digits by lia. apply avg_eq; intros. apply avg_swap.
 Qed.
 
-Lemma bit_length_spec n : (0 < n -> 0 < bit_length n /\ 2 ^ (bit_length n - 1) <= n < 2 ^ bit_length n)%Z.
+Lemma bit_length_spec n :
+  (0 < n -> 0 < bit_length n /\ 2 ^ (bit_length n - 1) <= n < 2 ^ bit_length n)%Z.
 Proof.
   intros N. unfold bit_length. destruct (Z.leb_spec n 0); [lia |].
   rewrite Z.add_simpl_r. split; [pose proof (Z.log2_nonneg n); lia | now apply Z.log2_spec].
@@ -163,7 +166,8 @@ Proof.
     rewrite over_bind, E.
     setoid_replace (loss * ((1 # 2) * halved tries)) with ((1 # 2) * (loss * halved tries)) by ring.
     apply (divide_at_most n m' q' (fun r =>
-      mean match r with (Some v, p) => Return (v, p) | (None, p) => attempts tries length n p end f));
+      mean match r with (Some v, p) => Return (v, p)
+        | (None, p) => attempts tries length n p end f));
       auto; try lia.
     right. pose proof (halved_positive tries). split; [nra | lia].
 Qed.
@@ -198,7 +202,8 @@ Proof.
   - rewrite (over_eq _ _ _ (fun p => next (divide (2 ^ count) p)))
       by (intros; cbn [extract_within Model.m]; fold count; now rewrite E).
     setoid_replace c with (c + (1 # 2) * 0) by ring.
-    apply divide_at_most; try lia; [| apply (at_most_eq _ _ _ _ IH); [reflexivity | lra] | now left].
+    apply divide_at_most; try lia;
+      [| apply (at_most_eq _ _ _ _ IH); [reflexivity | lra] | now left].
     intros m' q' M' K'. unfold next.
     rewrite (enqueue_uniform count m' q' (fun p => f (extract_within rounds half p))) by lia.
     apply IH; lia.
@@ -207,7 +212,9 @@ Proof.
 Qed.
 
 Lemma extract_at_most s f c : at_most f c -> at_most (fun p => f (extract s p)) c.
-Proof. intros H m q. apply (extract_within_at_most (Z.to_nat (bit_length m)) (word s / 2) f c H). Qed.
+Proof.
+  intros H m q. apply (extract_within_at_most (Z.to_nat (bit_length m)) (word s / 2) f c H).
+Qed.
 
 Theorem extract_ends s p : (2 <= word s -> bit_length (m (extract s p)) <= word s / 2)%Z.
 Proof.

@@ -22,7 +22,9 @@ Lemma total_nonnegative weights : are_weights weights -> (0 <= total weights)%Z.
 Proof. induction 1; cbn; unfold total in *; lia. Qed.
 
 Lemma weight_nonnegative weights i : are_weights weights -> (0 <= weight_at weights i)%Z.
-Proof. intros H. unfold weight_at. generalize (Z.to_nat i). induction H; intros []; cbn; auto; lia. Qed.
+Proof.
+  intros H. unfold weight_at. generalize (Z.to_nat i). induction H; intros []; cbn; auto; lia.
+Qed.
 
 Lemma weight_next w rest i : (0 <= i)%Z -> weight_at (w :: rest) (1 + i) = weight_at rest i.
 Proof. intros. unfold weight_at. now rewrite Z2Nat.inj_add by lia. Qed.
@@ -47,7 +49,8 @@ Proof.
   rewrite (sum_cut w), (sum_cut 1) by (unfold count; lia). apply Qplus_comp.
   - change (sum 1 ?f) with (0 + f 0%Z). rewrite Qplus_0_l. change (weight_at (w :: rest) 0) with w.
     apply sum_eq; intros v V. cbn [locate]. now destruct (Z.ltb_spec v w); [| lia].
-  - etransitivity; [| etransitivity; [apply (IH (fun i => f (1 + i)%Z)) |]]; apply sum_eq; intros v V.
+  - etransitivity; [| etransitivity; [apply (IH (fun i => f (1 + i)%Z)) |]]; apply sum_eq;
+      intros v V.
     + cbn [locate]. destruct (Z.ltb_spec (w + v) w); [lia |]. now rewrite Z.add_simpl_l.
     + now rewrite weight_next.
 Qed.
@@ -115,11 +118,13 @@ Lemma finish_honest e piece size : is_entry e -> honest (finish e piece) size.
 Proof. intros (_ & S & _). split; auto. now apply open_honest. Qed.
 
 Lemma finish_law e piece size g :
-  ideal (finish e piece) size (if_some g) = avg (2 ^ shift e) (fun fair => g (outcome e piece fair)).
+  ideal (finish e piece) size (if_some g)
+    = avg (2 ^ shift e) (fun fair => g (outcome e piece fair)).
 Proof. cbn [ideal finish Open if_some]. now rewrite Z.mul_1_l. Qed.
 
 Lemma pick_law e : is_entry e ->
-  honest (pick e) (weight e) /\ forall g, weight e * ideal (pick e) (weight e) (if_some g) == mass e g.
+  honest (pick e) (weight e) /\
+  forall g, weight e * ideal (pick e) (weight e) (if_some g) == mass e g.
 Proof.
   intros E. pose proof E as (W & S & Cuts). unfold pick, mass.
   destruct (Z.eqb_spec (cuts e) 0).
@@ -132,11 +137,14 @@ Proof.
   { intros j J%Line. split; [repeat constructor | cbn [total fold_right]]; lia. }
   rewrite Whole. split; [split |].
   - intros f. rewrite (avg_divmod _ _ (fun i j => f j i)) by lia.
-    rewrite (avg_divmod _ _ (fun _ j => avg (pair_weight e) (f j))), avg_const by lia. apply avg_swap.
-  - intros v _. split; auto. destruct (Sides (v mod pairs e)%Z) as [Ws T]; [now apply Z.mod_pos_bound |].
+    rewrite (avg_divmod _ _ (fun _ j => avg (pair_weight e) (f j))), avg_const by lia.
+    apply avg_swap.
+  - intros v _. split; auto.
+    destruct (Sides (v mod pairs e)%Z) as [Ws T]; [now apply Z.mod_pos_bound |].
     rewrite T at 2. apply among_honest; auto using finish_honest.
   - intros g. set (sides := fun j => ideal (Among [line e j; pair_weight e - line e j]%Z
-      (fun side => finish e (if (side =? 0)%Z then j else partner e j))) (pair_weight e) (if_some g)).
+      (fun side => finish e (if (side =? 0)%Z then j else partner e j))) (pair_weight e)
+          (if_some g)).
     change (ideal (Look _ _ _ _) ?n _) with (avg n (fun v => sides (v mod pairs e)%Z)).
     rewrite (avg_divmod _ _ (fun _ j => sides j)), avg_const by lia.
     rewrite inject_Z_mult, <- Qmult_assoc, <- sum_avg, <- sum_scale by lia.
@@ -168,19 +176,23 @@ Section Draw.
 
   Lemma table_facts : is_table ->
     are_weights all_weights /\ total all_weights = (2 ^ bits)%Z /\
-    count all_weights = Z.succ (count entries) /\ weight_at all_weights (count entries) = uncovered /\
+    count all_weights = Z.succ (count entries) /\
+    weight_at all_weights (count entries) = uncovered /\
     forall i, (0 <= i < count entries)%Z ->
       is_entry (entry_at i) /\ weight_at all_weights i = weight (entry_at i).
   Proof.
-    intros (B & Es & U & _). unfold all_weights, count, weight_at, entry_at. split; [| split; [| split; [| split]]].
+    intros (B & Es & U & _). unfold all_weights, count, weight_at, entry_at.
+    split; [| split; [| split; [| split]]].
     - apply Forall_app. split; [| now repeat constructor].
       apply Forall_map. eapply Forall_impl; [| exact Es]. now intros e [].
-    - enough (E : forall l x, total (l ++ [x]) = (total l + x)%Z) by (rewrite E; unfold uncovered; lia).
+    - enough (E : forall l x, total (l ++ [x]) = (total l + x)%Z)
+        by (rewrite E; unfold uncovered; lia).
       unfold total. induction l; intros; cbn; [| rewrite IHl]; lia.
     - rewrite app_length, map_length. cbn [length]. lia.
     - now rewrite Nat2Z.id, <- (map_length weight), nth_middle.
     - intros i I. split; [apply Forall_nth; [auto | lia] |].
-      rewrite app_nth1 by (rewrite map_length; lia). apply (map_nth weight entries (Entry 0 0 0 0 0 0)).
+      rewrite app_nth1 by (rewrite map_length; lia).
+      apply (map_nth weight entries (Entry 0 0 0 0 0 0)).
   Qed.
 
   Lemma try_law : is_table -> honest try 1 /\ forall g,
@@ -207,8 +219,8 @@ Section Draw.
     intros E. induction c; cbn; intros; auto. rewrite <- avg_scale, <- avg_plus. now apply avg_eq.
   Qed.
 
-  (* The draw is honest, so `exact_law` holds for it. Its law is in proportion to the entries' weights
-     plus what `escape` accepts: the factor does not depend on g. *)
+  (* The draw is honest, so `exact_law` holds for it. Its law is in proportion to the entries'
+     weights plus what `escape` accepts: the factor does not depend on g. *)
   Theorem table_law restarts : is_table ->
     honest (draw restarts) 1 /\ exists factor, forall g,
       ideal (draw restarts) 1 (if_some g)
@@ -216,7 +228,8 @@ Section Draw.
                    + sum uncovered (fun v => ideal (escape v) 1 (if_some g))).
   Proof.
     intros T. destruct (try_law T) as [Honest Law].
-    induction restarts as [| restarts (H & factor & IH)]; [split; [easy | exists 0; intros; cbn; ring] |].
+    induction restarts as [| restarts (H & factor & IH)];
+      [split; [easy | exists 0; intros; cbn; ring] |].
     destruct (product_law try (fun r => match r with Some _ => Done r | None => draw restarts end))
       with (size := 1%Z) as [H' Product]; [now intros [] | lia | auto |].
     split; auto. set (is_none (r : option Z) := match r with Some _ => 0 | None => 1 end).
@@ -232,15 +245,18 @@ Definition bernoulli numerator denominator : caller bool :=
   Uniform denominator
     (Among [numerator; denominator - numerator]%Z (fun side => Recycle (Done (side =? 0)%Z))).
 
-Theorem bernoulli_law (numerator denominator : Z) : (0 <= numerator <= denominator)%Z -> (0 < denominator)%Z ->
+Theorem bernoulli_law (numerator denominator : Z) : (0 <= numerator <= denominator)%Z ->
+  (0 < denominator)%Z ->
   honest (bernoulli numerator denominator) 1 /\
-  denominator * ideal (bernoulli numerator denominator) 1 (fun b => if b then 1 else 0) == numerator.
+  denominator * ideal (bernoulli numerator denominator) 1 (fun b => if b then 1 else 0)
+    == numerator.
 Proof.
   intros N D. unfold bernoulli. set (sides := [numerator; _]).
   assert (W : are_weights sides) by (repeat constructor; lia).
   assert (T : denominator = total sides) by (cbn [sides total fold_right]; lia).
   split.
   - split; auto. rewrite Z.mul_1_l, T. now apply among_honest.
-  - change (ideal (Uniform ?n ?c) 1) with (ideal c (1 * n)). rewrite Z.mul_1_l, T, among_law by auto.
+  - change (ideal (Uniform ?n ?c) 1) with (ideal c (1 * n)).
+    rewrite Z.mul_1_l, T, among_law by auto.
     change (sum _ ?f) with (0 + f 0%Z + f 1%Z). cbn. ring.
 Qed.

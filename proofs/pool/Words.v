@@ -1,5 +1,5 @@
-(* The pool of pool/_state.h, on 64-bit words. Each operation here wraps as C's does, and the theorems
-   show that none loses a bit. vectors.py runs these definitions against the C. *)
+(* The pool of pool/_state.h, on 64-bit words. Each operation here wraps as C's does, and the
+   theorems show that none loses a bit. vectors.py runs these definitions against the C. *)
 From Fetchbit Require Export Steps.
 Open Scope Z_scope.
 
@@ -25,9 +25,11 @@ Definition c_uniform n z m : random (option (Z * pool)) :=
         Return (c_verdict (wrap (low - wrap (z * n))) z (wrap (m * 2 ^ extra / n))))
     else Return (c_verdict (z mod n) (z / n) (m / n))).
 
-Definition c_recycle value size p := with_pair p (wrap (wrap (z p * size) + value)) (wrap (m p * size)).
+Definition c_recycle value size p :=
+  with_pair p (wrap (wrap (z p * size) + value)) (wrap (m p * size)).
 
-(* The result on given bits, which are the `length` digits of `source`, and the digits that are left. *)
+(* The result on given bits, which are the `length` digits of `source`, and the digits that are
+   left. *)
 Fixpoint on_bits {A} (r : random A) (source length : Z) : option (A * Z) :=
   match r with
   | Return a => Some (a, length)
@@ -67,7 +69,8 @@ Qed.
 Lemma top_up_fits z m fresh : 0 <= z < m -> m < 2 ^ 64 ->
   let missing := leading_zeros m in 0 <= missing < 64 /\ m * 2 ^ missing < 2 ^ 64 /\
   (0 <= fresh < 2 ^ missing ->
-   shifted_in z missing fresh = z * 2 ^ missing + fresh /\ wrap (m * 2 ^ missing) = m * 2 ^ missing).
+   shifted_in z missing fresh = z * 2 ^ missing + fresh /\
+   wrap (m * 2 ^ missing) = m * 2 ^ missing).
 Proof.
   intros Z M missing. destruct (bit_length_spec m) as (B & _ & High); [lia |].
   pose proof (bit_length_le m 64 ltac:(lia) M).
@@ -95,7 +98,8 @@ Lemma two_reads source length a b : 0 <= a -> 0 <= b -> a + b <= length ->
 Proof.
   intros. replace (length - (a + b)) with (length - a - b) by lia.
   replace (length - a) with (length - a - b + b) at 2 by lia.
-  rewrite <- Z.shiftr_shiftr, (Z.shiftr_div_pow2 _ b), (Z.add_comm a b), Z.pow_add_r, Z.rem_mul_r; lia.
+  rewrite <- Z.shiftr_shiftr, (Z.shiftr_div_pow2 _ b), (Z.add_comm a b), Z.pow_add_r, Z.rem_mul_r;
+    lia.
 Qed.
 
 Lemma first_try_on_bits n z m source length :
@@ -107,7 +111,8 @@ Proof.
   intros count C z'. unfold first_try, top_up, bits, c_verdict. cbn [Model.m queued queue].
   fold count. rewrite Z.sub_0_r. destruct (Z.ltb_spec 0 count); cbn [bind on_bits].
   - destruct (Z.ltb_spec length count); [lia |]. rewrite Z.mul_0_l, Z.add_0_l.
-    unfold divide, recycle. cbn [Model.z Model.m with_pair with_queue]. fold z'. now destruct (_ <? _).
+    unfold divide, recycle. cbn [Model.z Model.m with_pair with_queue]. fold z'.
+    now destruct (_ <? _).
   - subst z'. replace count with 0 by lia. rewrite Z.mod_1_r, !Z.mul_1_r, Z.add_0_r, Z.sub_0_r.
     unfold divide. cbn [Model.z Model.m]. now destruct (_ <? _).
 Qed.
@@ -119,7 +124,8 @@ Theorem c_uniform_is_exact n p source length : fits p -> 2 <= n < 2 ^ 64 -> 88 <
 Proof.
   destruct p as [z m ? ?]. unfold fits. cbn [Model.z Model.m Model.queue Model.queued].
   intros (Z & M & -> & ->) N L. unfold c_uniform, c_top_up. cbn [bind on_bits].
-  set (missing := leading_zeros m). set (fresh := Z.shiftr source (length - missing) mod 2 ^ missing).
+  set (missing := leading_zeros m).
+  set (fresh := Z.shiftr source (length - missing) mod 2 ^ missing).
   destruct (top_up_fits z m fresh Z M) as (K & Fits & Exact). fold missing in K, Fits, Exact.
   assert (F : 0 <= fresh < 2 ^ missing) by (apply Z.mod_pos_bound; lia).
   destruct (Exact F) as [-> ->]. destruct (Z.ltb_spec length missing); [lia |].
@@ -174,9 +180,12 @@ Proof.
     by (rewrite <- Z.mul_assoc, <- Z.pow_add_r by lia; apply Z.mul_div_le; lia).
   clearbody z' m'. unfold c_verdict. destruct (Z.ltb_spec z' m'); [| easy]. intros [= _ <- _].
   unfold fits, c_recycle, recycle. cbn [Model.z Model.m Model.queue Model.queued with_pair]. split.
-  - enough (m' < 2 ^ 64) by lia. destruct (Z.le_gt_cases n (2 ^ 40)); [rewrite Narrow in Room; nia |].
-    pose proof (Z.pow_le_mono_r 2 extra 24). assert (m * 2 ^ missing * 2 ^ extra < 2 ^ 64 * 2 ^ 24); nia.
+  - enough (m' < 2 ^ 64) by lia.
+    destruct (Z.le_gt_cases n (2 ^ 40)); [rewrite Narrow in Room; nia |].
+    pose proof (Z.pow_le_mono_r 2 extra 24).
+    assert (m * 2 ^ missing * 2 ^ extra < 2 ^ 64 * 2 ^ 24); nia.
   - intros value size V S. rewrite Narrow in Room by lia.
-    assert (m' * size < 2 ^ 64) by nia. assert (0 <= z' * size /\ z' * size + value < m' * size) by nia.
+    assert (m' * size < 2 ^ 64) by nia.
+    assert (0 <= z' * size /\ z' * size + value < m' * size) by nia.
     unfold wrap. rewrite (Z.mod_small (z' * size)), !Z.mod_small by lia. split; [easy | lia].
 Qed.
