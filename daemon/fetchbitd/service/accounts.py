@@ -94,7 +94,7 @@ class Accounts:
 
 
 def _name(peer: Peer, key_names: Mapping[bytes, str]) -> str:
-    if peer.key in key_names:
+    if peer.key and peer.key in key_names:
         return f"key {printable(key_names[peer.key])}"
     if peer.user.startswith("uid "):
         with contextlib.suppress(KeyError):
