@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from fetchbitd.public.rule import Picks, draw
+from fetchbitd.public import Picks, draw
 
 FETCHBIT = Path(sys.executable).with_name("fetchbit")
 TRIALS = 10_000

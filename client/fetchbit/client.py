@@ -7,7 +7,8 @@ from fetchbit.samplers import Blocking, Samplers
 from fetchbit.samplers.calls import Batch, Parts, Request
 from fetchbit.samplers.streams import AsyncStream
 from fetchbit.samplers.types import FloatArray, IntArray
-from fetchbit.transport import AsyncConnection, Connection
+from fetchbit.transport.asynchronous import AsyncConnection
+from fetchbit.transport.blocking import Connection
 
 _T = TypeVar("_T")
 _Connection = TypeVar("_Connection", bound=Connection | AsyncConnection)

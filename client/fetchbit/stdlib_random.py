@@ -5,7 +5,6 @@ import operator
 import random
 from collections.abc import Iterable, Iterator, MutableSequence, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, NoReturn, Self, TypeVar
 
 from fetchbit.client import Client
@@ -41,7 +40,10 @@ class Random(random.Random):
     """
 
     def __init__(self, rng: Blocking | None = None) -> None:
-        self._rng = blocking(rng)
+        self._rng = rng = blocking(rng)
+        self._normals: Iterator[float] = rng.stream("normal", eps=_NORMAL_EPS)
+        self._exponentials: Iterator[float] = rng.stream("exponential", eps=_EXPONENTIAL_EPS)
+        self._uniforms: Iterator[float] = rng.stream("random")
 
     def random(self) -> float:
         """A uniform multiple of 2^-53 in [0, 1)."""
@@ -150,18 +152,6 @@ class Random(random.Random):
         """The standard library's formula, over a uniform variate that was fetched ahead."""
         with usual_float_mode():
             return a + (b - a) * next(self._uniforms)
-
-    @cached_property
-    def _normals(self) -> Iterator[float]:
-        return self._rng.stream("normal", eps=_NORMAL_EPS)
-
-    @cached_property
-    def _exponentials(self) -> Iterator[float]:
-        return self._rng.stream("exponential", eps=_EXPONENTIAL_EPS)
-
-    @cached_property
-    def _uniforms(self) -> Iterator[float]:
-        return self._rng.stream("random")
 
     def seed(self, *args: Any, **kwargs: Any) -> None:
         """Does nothing, as in `random.SystemRandom`."""

@@ -11,6 +11,7 @@ command byte and its arguments, with nothing between two of them:
 """
 
 import contextlib
+import logging
 import os
 import select
 import socket
@@ -161,12 +162,12 @@ class Server:
             raise
         except FetchbitError as error:
             if self._trouble != error.code:
-                systemd.say(systemd.WARNING, f"waiting for bytes: {error}")
+                systemd.say(logging.WARNING, f"waiting for bytes: {error}")
             self._trouble = error.code
             time.sleep(RETRY_SECONDS)
         else:
             if self._trouble:
-                systemd.say(systemd.INFO, "the daemon serves again")
+                systemd.say(logging.INFO, "the daemon serves again")
             self._trouble = ""
 
     def _admit(self, listener: socket.socket) -> None:
@@ -183,7 +184,7 @@ class Server:
                 continue
             client.close()
             if not warned:  # only once, or a client could flood the log
-                systemd.say(systemd.WARNING, f"turning clients away: {MOST_CLIENTS} are connected")
+                systemd.say(logging.WARNING, f"turning clients away: {MOST_CLIENTS} are connected")
             warned = True
 
     def _serve(self, client: socket.socket) -> None:

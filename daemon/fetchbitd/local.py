@@ -4,7 +4,7 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -137,9 +137,6 @@ class Local(Blocking):
                 session.loan.lend(feed.at_hand(), is_current)
                 self._calls = session.calls
             return result
-
-    def _ask_many(self, requests: Iterable[dict[str, Any]]) -> Iterator[Any]:
-        return map(self._ask, requests)
 
     def status(self) -> Any:
         """As `Client.status`. It answers even while another thread's draw runs or waits."""

@@ -1,14 +1,14 @@
 """systemd's side of a service: the journal, passed sockets and notices. Idle without systemd."""
 
 import contextlib
+import logging
 import os
 import socket
 import sys
 
 from fetchbit.errors import InvalidRequest
 
-ERROR, WARNING, INFO, DEBUG = 3, 4, 6, 7  # syslog's priorities
-
+_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}  # syslog's. An error's is 3
 _FIRST_PASSED = 3
 
 
@@ -20,9 +20,9 @@ def has_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{found.st_dev}:{found.st_ino}"
 
 
-def say(priority: int, text: str) -> None:
-    """Lines on standard error, which keep their priority in the journal."""
-    prefix = f"<{priority}>" if has_journal() else ""
+def say(level: int, text: str) -> None:
+    """Lines on standard error, which keep their level of `logging` in the journal."""
+    prefix = f"<{_PRIORITIES.get(level, 3)}>" if has_journal() else ""
     with contextlib.suppress(OSError, AttributeError):  # a closed log must not stop a service
         sys.stderr.write("".join(f"{prefix}{line}\n" for line in text.splitlines()))
         sys.stderr.flush()

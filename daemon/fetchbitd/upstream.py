@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fetchbit.errors import FetchbitError, InvalidRequest
-from fetchbit.transport import Connection, endpoints
+from fetchbit.transport import endpoints
+from fetchbit.transport.blocking import Connection
 from fetchbit.transport.channel import TICK, NotListening
 from fetchbit.transport.exchange import START_SECONDS
 from fetchbit_drivers import Absent, Driver, SourceError, SourceSpec, SpecError, parse_spec, spec
@@ -82,16 +83,11 @@ class Upstream(Driver):
                 except SourceError as failure:
                     failures.append(failure)
             self._remark = printable("; ".join(map(str, failures)))
-            patience = max(self._patience_with(failure) for failure in failures)
-            if time.monotonic() - began >= patience:
+            patience = {_Starting: self.stall, _NoDaemon: min(START_SECONDS, self.stall)}
+            if time.monotonic() - began >= max(patience.get(type(one), 0) for one in failures):
                 absent = all(isinstance(failure, Absent) for failure in failures)
                 raise (Absent if absent else SourceError)(self._remark)
             self.pause(TICK)
-
-    def _patience_with(self, failure: SourceError) -> float:
-        if isinstance(failure, _NoDaemon):
-            return min(START_SECONDS, self.stall)
-        return self.stall if isinstance(failure, _Starting) else 0.0
 
     def read(self, timeout: float) -> bytes:
         if time.monotonic() - self._looked > LOOK_SECONDS:
@@ -130,9 +126,8 @@ class Upstream(Driver):
         except FetchbitError as error:
             self.pause(0)
             self._upstream = None
-            raise (_NoDaemon if isinstance(error, NotListening) else SourceError)(
-                str(error)
-            ) from None
+            kind = _NoDaemon if isinstance(error, NotListening) else SourceError
+            raise kind(str(error)) from None
         sources, where = status["sources"], connection.endpoint
         daemons = [status["instance"]] if "instance" in status else []
         for source in sources:

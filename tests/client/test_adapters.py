@@ -124,8 +124,9 @@ moderate = st.floats(-(2.0**52), 2.0**52) | st.integers(-(2**52), 2**52)
 @given(moderate, moderate.filter(bool), st.floats(-255, 255), st.booleans())
 def test_gauss_keeps_its_error_budget(mu, sigma, z, cancels):
     class Fixed(Local):
-        def stream(self, law, eps):
-            self.eps = Fraction(eps)
+        def stream(self, law, eps=None):
+            if law == "normal":
+                self.eps = Fraction(eps)
             return iter([z])
 
     if cancels and abs(sigma) < 2**44:

@@ -71,8 +71,8 @@ class Blocking(Samplers[int, IntArray, float, FloatArray, builtins.bytes, Any]):
     @abstractmethod
     def _ask(self, request: Request) -> Any: ...
 
-    @abstractmethod
-    def _ask_many(self, requests: Iterable[Request]) -> Iterator[Any]: ...
+    def _ask_many(self, requests: Iterable[Request]) -> Iterator[Any]:
+        return map(self._ask, requests)
 
     @abstractmethod
     def close(self) -> None: ...
@@ -123,9 +123,6 @@ class _Borrower(Blocking):
 
     def _ask(self, request: Request) -> Any:
         return self._owner._ask(request)
-
-    def _ask_many(self, requests: Iterable[Request]) -> Iterator[Any]:
-        return self._owner._ask_many(requests)
 
     def close(self) -> None:
         """Does nothing: the source is the owner's to close."""

@@ -3,8 +3,3 @@
 `exchange` holds the logic once, as a generator that never waits. `blocking` and `asynchronous`
 only do its waiting.
 """
-
-from fetchbit.transport.asynchronous import AsyncConnection
-from fetchbit.transport.blocking import Connection
-
-__all__ = ["AsyncConnection", "Connection"]

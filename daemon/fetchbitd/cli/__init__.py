@@ -2,10 +2,11 @@
 
 import functools
 import importlib
+import logging
 import signal
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
@@ -14,6 +15,7 @@ from fetchbitd import systemd
 # The module of each, which is imported only when it is wanted.
 _COMMANDS = {"check": "check", "devices": "boards", "emulate": "boards"}
 _COMMANDS |= {"keygen": "installing", "units": "installing"}
+_BAD_SETTINGS = 2  # the exit status on which the service stops, and does not start again
 
 
 class _Commands(click.Group):
@@ -28,13 +30,9 @@ class _Commands(click.Group):
         return command
 
 
-class _Fatal(click.ClickException):
-    def show(self, file: Any = None) -> None:
-        systemd.say(systemd.ERROR, f"Error: {self.message}")
-
-
-class _BadSettings(_Fatal):
-    exit_code = 2  # on which the service stops, and does not start again
+def _fail(error: Exception, status: int) -> NoReturn:
+    systemd.say(logging.ERROR, f"Error: {error}")
+    sys.exit(status)
 
 
 @click.group(
@@ -103,7 +101,7 @@ def _serve(config: Path | None, record: Path | None, dry_run: bool, **flags: Any
         from fetchbitd.service import listeners, server
         from fetchbitd.service.config import CannotStart, ConfigError, load
     except ImportError as error:  # a dependency is missing or too old
-        raise _BadSettings(str(error)) from None
+        _fail(error, _BAD_SETTINGS)
 
     try:
         if dry_run:
@@ -113,6 +111,6 @@ def _serve(config: Path | None, record: Path | None, dry_run: bool, **flags: Any
         else:
             server.serve(functools.partial(load, config, **flags), record)
     except ConfigError as error:
-        raise _BadSettings(str(error)) from None
+        _fail(error, _BAD_SETTINGS)
     except CannotStart as error:
-        raise _Fatal(str(error)) from None
+        _fail(error, 1)

@@ -1,5 +1,6 @@
 """The `fetchbit` command."""
 
+import logging
 import os
 import sys
 import warnings
@@ -10,10 +11,10 @@ from click.shell_completion import get_completion_class
 
 from fetchbit.errors import FetchbitError, InvalidRequest
 from fetchbit.samplers.calls import TRAITS
+from fetchbitd import systemd
+from fetchbitd.commands.bridges import egd, feed_kernel
 from fetchbitd.commands.catalogue import cost, laws
 from fetchbitd.commands.draw import bytes_, draw
-from fetchbitd.commands.egd import egd
-from fetchbitd.commands.feed_kernel import feed_kernel
 from fetchbitd.commands.lists import pick, shuffle
 from fetchbitd.commands.opening import TIMEOUT, Opener
 from fetchbitd.commands.status import status
@@ -48,7 +49,7 @@ class _Commands(click.Group):
             code = _INTERRUPTED
         except (FetchbitError, OSError, MemoryError) as error:
             cause = getattr(error, "strerror", None) or str(error) or "out of memory"
-            click.echo(f"fetchbit: {cause}", err=True)
+            systemd.say(logging.ERROR, f"fetchbit: {cause}")
             code = 2 if isinstance(error, InvalidRequest) else 1
         # Python flushes on its way out, which would fail or block once more.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -13,8 +13,7 @@ from fetchbit.samplers import Blocking
 from fetchbitd.commands.opening import Opener
 from fetchbitd.commands.progress import Meter, Progress
 from fetchbitd.files.lines import chosen
-from fetchbitd.public.receipt import Receipt, Terms
-from fetchbitd.public.rule import Picks, draw
+from fetchbitd.public import Picks, Receipt, Terms, draw
 
 MOST_PICKS = 10**7  # by the rule, which holds its winners: minutes of work, and under a gigabyte
 _AHEAD = 32  # bytes used for each one that is fetched ahead, which may be wasted

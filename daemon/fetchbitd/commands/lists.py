@@ -21,7 +21,7 @@ from fetchbitd.files import LARGEST_FILE
 from fetchbitd.files.layout import Note
 from fetchbitd.files.lines import Lines, rereadable
 from fetchbitd.files.weights import Hints, read_weights, whole_numbers
-from fetchbitd.public.rule import Picks
+from fetchbitd.public import Picks
 from fetchbitd.text import UnreadableText, guessed_encoding
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -19,7 +19,7 @@ from fetchbit_drivers import SourceError
 from fetchbit_drivers.sources.dice import Dice, fair_bytes
 from fetchbitd.commands.formats import write_bytes
 from fetchbitd.commands.opening import local
-from fetchbitd.public.rule import OutOfDigits
+from fetchbitd.public import OutOfDigits
 
 _Result = TypeVar("_Result")
 _Attempt = Callable[[list[int]], tuple[_Result, int]]  # also gives how many digits it used

@@ -13,8 +13,7 @@ from fetchbitd.commands.lists import ENCODING, name_of, pick, read, table_of
 from fetchbitd.files.layout import Note
 from fetchbitd.files.lines import Lines, rereadable
 from fetchbitd.files.weights import Hints, whole_numbers
-from fetchbitd.public.receipt import Receipt, Unproved
-from fetchbitd.public.rule import Picks
+from fetchbitd.public import Picks, Receipt, Unproved
 from fetchbitd.text import UnreadableText, decode
 
 _SHOWN = re.compile(r"([^\t]+)\t([0-9]+(?:/[1-9][0-9]*)?)")  # a line of `pick --show`

@@ -60,10 +60,12 @@ class Config:
 def load(path: Path | None, **flags: Any) -> Config:
     """The file's settings, each replaced by the flag of the same name if that is given."""
     settings = _read(path) if path else {}
+    readers = _readers(Path()) | {"key": keys.key_pair}  # which knows a secret typed in its place
+    readers["sources"] = lambda specs: tuple(map(parse_spec, specs))
     for name, value in flags.items():
         if value not in (None, ()):
             flag = "--source" if name == "sources" else f"--{name.replace('_', '-')}"
-            settings[name] = _at(flag, _FLAGS[name], value)
+            settings[name] = _at(flag, readers[name], value)
     settings["doubts"] = tuple(_doubts(path, settings))
     config = Config(**settings)
     _at(str(path or "--combine"), lambda how: check_combine(how, config.sources), config.combine)
@@ -103,10 +105,11 @@ def _read(path: Path) -> dict[str, Any]:
         raise ConfigError(f"{printable(str(path))}: {printable(str(error))}") from None
 
 
-def _settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    readers: dict[str, Callable[[Any], Any]] = {
+def _readers(folder: Path) -> dict[str, Callable[[Any], Any]]:
+    """By key or flag. Files are looked for in `folder`."""
+    return {
         "combine": _string,
-        "listen": _listen,
+        "listen": lambda value: tuple(dict.fromkeys(map(endpoints.parse, _strings(value)))),
         "socket_mode": _mode,
         "socket_group": _group,
         "metrics": _metrics,
@@ -114,6 +117,10 @@ def _settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         "key": lambda name: keys.key_pair(folder / _string(name)),
         "allow": lambda entries: _allow(entries, folder),
     }
+
+
+def _settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    readers = _readers(folder)
     limits.refuse_unknown(table, [*readers, "source", "quota", "limits"], "")
     settings = {
         name: _at(name, read, table[name]) for name, read in readers.items() if name in table
@@ -175,10 +182,6 @@ def _strings(value: object) -> list[str]:
     return list(values)
 
 
-def _listen(value: object) -> tuple[Endpoint, ...]:
-    return tuple(dict.fromkeys(map(endpoints.parse, _strings(value))))
-
-
 def _mode(value: object) -> int:
     # Not a number, as 660 would be read in decimal.
     if not (isinstance(value, str) and re.fullmatch("0?[0-7]{3}", value)):
@@ -205,7 +208,7 @@ def _log_level(value: object) -> str:
     return level
 
 
-def _allow(entries: object, folder: Path = Path()) -> dict[bytes, str]:
+def _allow(entries: object, folder: Path) -> dict[bytes, str]:
     """Each entry is a public key, its file, or a folder of `.key` files. A file names its key."""
     found: list[str | Path] = []
     for entry in _strings(entries):
@@ -219,14 +222,3 @@ def _allow(entries: object, folder: Path = Path()) -> dict[bytes, str]:
             raise ValueError(f"cannot read {path}: {error.strerror}") from None
     names = (one if isinstance(one, str) else one.name.removesuffix(".key") for one in found)
     return dict(zip(map(keys.public_key, found), names, strict=True))
-
-
-_FLAGS: dict[str, Callable[[Any], Any]] = {
-    "sources": lambda specs: tuple(map(parse_spec, specs)),
-    "combine": _string,
-    "listen": _listen,
-    "metrics": _metrics,
-    "log_level": _log_level,
-    "key": keys.key_pair,
-    "allow": _allow,
-}

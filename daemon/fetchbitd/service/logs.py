@@ -12,24 +12,12 @@ log = logging.getLogger("fetchbitd")
 
 BURST, PERIOD = 10, 30.0  # lines of one kind, in that many seconds
 
-_PRIORITIES = {
-    logging.DEBUG: systemd.DEBUG,
-    logging.INFO: systemd.INFO,
-    logging.WARNING: systemd.WARNING,
-}
-
 
 def start() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Lines(systemd.has_journal()))
+    handler = _Lines()
     handler.addFilter(RateLimit())
     logging.getLogger().addHandler(handler)
-    logging.raiseExceptions = False  # a closed or full log must not stop the service
     logging.captureWarnings(True)
-
-
-def set_level(name: str) -> None:
-    logging.getLogger().setLevel(name.upper())
 
 
 def where(error: BaseException) -> str:
@@ -56,18 +44,17 @@ class RateLimit(logging.Filter):
         return count < BURST
 
 
-class _Lines(logging.Formatter):
-    def __init__(self, to_journal: bool) -> None:
-        super().__init__()
-        self._journal = to_journal
-
-    def format(self, record: logging.LogRecord) -> str:
-        line = record.getMessage()
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            line = record.getMessage()
+        except (TypeError, ValueError):  # an outside driver's bad format must not stop its source
+            return
         if record.exc_info and record.exc_info[1]:
             line += f": {where(record.exc_info[1])}"
         line = printable(line)
         if dropped := getattr(record, "dropped", 0):
             line += f" ({dropped:,} lines like this were left out)"
-        if self._journal:  # which adds the time
-            return f"<{_PRIORITIES.get(record.levelno, systemd.ERROR)}>{line}"
-        return f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} {record.levelname.lower()}: {line}"
+        if not systemd.has_journal():  # which adds these
+            line = f"{time.strftime('%Y-%m-%d %H:%M:%S')} {record.levelname.lower()}: {line}"
+        systemd.say(record.levelno, line)

@@ -13,13 +13,11 @@ from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.service import decoder
 from fetchbitd.service.accounts import Accounts
-from fetchbitd.service.budget import Budget, Unread
 from fetchbitd.service.config import Config
-from fetchbitd.service.jobs import Job
+from fetchbitd.service.jobs import Budget, Job, Unread
 from fetchbitd.service.logs import log
-from fetchbitd.service.rationing import Rations
 from fetchbitd.service.router import Envelope, Gone, Peer, Router, identify
-from fetchbitd.service.shares import FairShare
+from fetchbitd.service.shares import FairShare, Rations
 from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Worker, Workshop
 
 MAX_WAITING = 1024  # requests of one connection, and as many replies that it has no room for

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import gc
+import logging
 import os
 import resource
 import select
@@ -44,7 +45,7 @@ def serve(load: Callable[[], Config], record: Path | None) -> None:
     """Run until SIGTERM or SIGINT. May raise `ConfigError` or `CannotStart` before it serves."""
     config = load()
     logs.start()
-    logs.set_level(config.log_level)
+    logging.getLogger().setLevel(config.log_level.upper())
     _prepare_process()
     with contextlib.ExitStack() as cleanup:
         Server(config, load, record, cleanup).run()
@@ -123,7 +124,9 @@ class Server:
             idle = round(1000 * min(IDLE_TICK, self._notifier.watchdog_seconds or IDLE_TICK))
             upkeep = 0.0
             while not self._stopping:
-                timeout = 0 if runnable else self._waiting_milliseconds() if waiting else idle
+                timeout = 0 if runnable else idle
+                if waiting and not runnable:
+                    timeout = round(1000 * (RETRY if UNHEARD in waiting.values() else BUSY_TICK))
                 for ready, _ in zmq.zmq_poll(watched, timeout):
                     if ready is router.socket:
                         scheduler.receive()
@@ -137,9 +140,6 @@ class Server:
                 if (now := monotonic()) >= upkeep:
                     upkeep = now + BUSY_TICK
                     self._upkeep(now)
-
-    def _waiting_milliseconds(self) -> int:
-        return round(1000 * (RETRY if UNHEARD in self._scheduler.waiting.values() else BUSY_TICK))
 
     def _upkeep(self, now: float) -> None:
         self._scheduler.tick(now)
@@ -186,7 +186,7 @@ class Server:
             DaemonUnavailable("the daemon no longer allows this client's key"),
             lambda peer: peer.key is not None and peer.key not in new.allow,
         )
-        logs.set_level(new.log_level)
+        logging.getLogger().setLevel(new.log_level.upper())
         _warn_of(new)
         log.info("reloaded the configuration")
 

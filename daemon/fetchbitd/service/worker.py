@@ -21,8 +21,7 @@ from fetchbitd.pacing import pacer
 from fetchbitd.service import decoder, logs
 from fetchbitd.service.accounts import Account
 from fetchbitd.service.jobs import Job
-from fetchbitd.service.rationing import RESERVE, SMALL, Rations
-from fetchbitd.service.shares import FairShare
+from fetchbitd.service.shares import RESERVE, SMALL, FairShare, Rations
 
 SLICE = 0.001  # seconds: a switch costs about a fiftieth of it
 

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from fetchbit import InvalidRequest
 from fetchbit_drivers.emulators import MODELS
 from fetchbitd.commands import main
-from fetchbitd.commands.feed_kernel import _fetch
+from fetchbitd.commands.bridges import _fetch
 from support.daemons import Daemon
 from support.sources import LoggedNoise, emulated
 

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from fetchbit import SourceUnavailable
 from fetchbit_drivers.sources.software import blocks
 from fetchbitd.commands import main
-from fetchbitd.public.rule import OutOfDigits, Picks, draw
+from fetchbitd.public import OutOfDigits, Picks, draw
 
 ROOT = Path(__file__).parents[3]
 ENTRANTS = "Name,Tickets\nAnn,3\nBo,1\nCy,2\nDee,4\n"

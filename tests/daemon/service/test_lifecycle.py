@@ -33,7 +33,7 @@ def test_a_second_daemon_leaves_the_first_its_socket(daemon, folder):
         (["--listen", "./missing/s"], 1, "No such file"),
         (["--record", "precious"], 1, "will not record over"),
         (["--listen", "ipc://" + "x" * 108], 2, "longer than 107 bytes"),
-        (["--source", "dice"], 2, "--source: source dice: unknown kind"),
+        (["--source", "lottery"], 2, "--source: source lottery: unknown kind"),
         (["--source", "urandom", "devices"], 2, "do not apply"),
     ],
 )

@@ -8,10 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import fetchbitd
-from fetchbitd.service.budget import WORK_BYTES, Budget
-from fetchbitd.service.jobs import Job
-from fetchbitd.service.rationing import SMALL, Rations
-from fetchbitd.service.shares import FairShare
+from fetchbitd.service.jobs import WORK_BYTES, Budget, Job
+from fetchbitd.service.shares import SMALL, FairShare, Rations
 from support.daemons import Daemon, Raw
 from support.sources import noise, until
 

@@ -17,7 +17,8 @@ import zmq
 
 import fetchbit
 from fetchbit import Busy, DaemonUnavailable, InvalidRequest, SourceUnavailable
-from fetchbit.transport import Connection, endpoints
+from fetchbit.transport import endpoints
+from fetchbit.transport.blocking import Connection
 from support.daemons import PATIENCE, Daemon, Raw
 from support.sources import SLACK, until
 

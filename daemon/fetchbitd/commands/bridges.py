@@ -1,10 +1,16 @@
-"""`fetchbit feed-kernel`: bytes from the daemon for the kernel's entropy pool."""
+"""`fetchbit egd` and `fetchbit feed-kernel`: the daemon's bytes for QEMU, and for the kernel."""
 
+import contextlib
 import fcntl
+import grp
+import logging
 import math
 import os
 import platform
+import signal
+import socket
 import struct
+import sys
 import time
 from collections.abc import Callable
 from typing import BinaryIO, NoReturn
@@ -13,7 +19,8 @@ import click
 
 from fetchbit.client import Client
 from fetchbit.errors import FetchbitError, InvalidRequest
-from fetchbitd import systemd
+from fetchbitd import listening, systemd
+from fetchbitd.egd import Server
 
 MOST_BYTES = 4096  # the kernel's pool holds 32, so more would only be wasted
 USUAL_SECONDS = 120  # the kernel reseeds once a minute at most, so it has no use for haste
@@ -29,6 +36,41 @@ _DOUBTS = {
     "stored": "they came from a file or a seed, which others may know",
     "unknown": "they came from a daemon that is too old to say what its source is",
 }
+
+
+@click.command()
+@click.argument("path", metavar="SOCKET", type=click.Path(readable=False))
+@click.option("--group", metavar="NAME", help="Let this group connect, besides this user.")
+@click.pass_obj
+def egd(connect: Callable[[], Client], path: str, group: str | None) -> None:
+    """Serve bytes to QEMU and other EGD clients, on a Unix socket.
+
+    It runs until it is stopped, and waits whenever the daemon is away.
+
+    \b
+    Example:
+      fetchbit egd /tmp/egd.sock &
+      qemu-system-x86_64 -chardev socket,id=egd,path=/tmp/egd.sock \\
+          -object rng-egd,id=rng,chardev=egd -device virtio-rng-pci,rng=rng ...
+    """
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with contextlib.ExitStack() as cleanup:
+        listeners = systemd.passed_sockets() or [_listen(path, group, cleanup)]
+        systemd.say(logging.INFO, f"serving EGD on {listeners[0].getsockname()}")
+        Server(listeners, connect).run()
+
+
+def _listen(path: str, group: str | None, cleanup: contextlib.ExitStack) -> socket.socket:
+    if not path:  # which Linux would take for a request to make up a name
+        raise InvalidRequest("SOCKET is empty: give a path")
+    try:
+        mode, number = (0o660, grp.getgrnam(group).gr_gid) if group else (0o600, None)
+    except KeyError:
+        raise InvalidRequest(f"there is no group {group!r}") from None
+    try:
+        return cleanup.enter_context(listening.at_path(path, mode, number))
+    except OSError as error:
+        raise OSError(f"cannot listen on {path}: {error.strerror or error}") from None
 
 
 @click.command("feed-kernel")
@@ -75,12 +117,10 @@ def feed_kernel(
                 systemd.say(*_feed(pool, rng, count))
             else:
                 _keep_feeding(pool, rng, count, every or USUAL_SECONDS)
-    except FetchbitError as error:
-        systemd.say(systemd.ERROR, f"fetchbit: {error}")
-        raise SystemExit(2 if isinstance(error, InvalidRequest) else 1) from None
+    except FetchbitError:
+        raise
     except OSError as error:
-        systemd.say(systemd.ERROR, f"fetchbit: cannot feed {device}: {error.strerror}")
-        raise SystemExit(1) from None
+        raise OSError(f"cannot feed {device}: {error.strerror}") from None
 
 
 def _keep_feeding(pool: BinaryIO, rng: Client, count: int, seconds: float) -> NoReturn:
@@ -92,7 +132,7 @@ def _keep_feeding(pool: BinaryIO, rng: Client, count: int, seconds: float) -> No
         except InvalidRequest:
             raise
         except FetchbitError as error:
-            outcome = systemd.WARNING, f"Fed nothing, and will try again: {error}"
+            outcome = logging.WARNING, f"Fed nothing, and will try again: {error}"
         if outcome != last:
             systemd.say(*outcome)
         last = outcome
@@ -100,12 +140,12 @@ def _keep_feeding(pool: BinaryIO, rng: Client, count: int, seconds: float) -> No
 
 
 def _feed(pool: BinaryIO, rng: Client, count: int) -> tuple[int, str]:
-    """Returns what to say of it, after its priority."""
+    """Returns what to say of it, after its level."""
     data, doubt = _fetch(rng, count)
     if doubt := doubt or _credit(pool.fileno(), data):
         pool.write(data)
-        return systemd.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
-    return systemd.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
+        return logging.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
+    return logging.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
 
 
 def _fetch(rng: Client, count: int) -> tuple[bytes, str | None]:

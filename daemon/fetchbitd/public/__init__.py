@@ -1,1 +1,0 @@
-"""Draws that others can check. docs/receipts.md specifies them for every release."""
