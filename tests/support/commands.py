@@ -6,14 +6,21 @@ import select
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+from support.forked import Forked
 
 PROGRAM = str(Path(sys.executable).with_name("fetchbit"))
 
 
 def run(line, stdin=b"", code=0, **environment):
-    done = subprocess.run(
-        [PROGRAM, *line.split()], input=stdin, capture_output=True, env=os.environ | environment
-    )
+    command, env = [PROGRAM, *line.split()], os.environ | environment
+    if stdin or environment:
+        done = subprocess.run(command, input=stdin, capture_output=True, env=env)
+    else:
+        with NamedTemporaryFile() as out, NamedTemporaryFile() as errors:
+            status = Forked(command, env, os.getcwd(), [out.name, errors.name]).wait()
+            done = subprocess.CompletedProcess(command, status, out.read(), errors.read())
     assert done.returncode == code, done.stderr
     assert b"Traceback" not in done.stderr
     if code:

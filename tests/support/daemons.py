@@ -17,6 +17,7 @@ import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
 import fetchbit
+from support.forked import Forked
 
 FETCHBITD = str(Path(sys.executable).with_name("fetchbitd"))
 PATIENCE = 30  # seconds
@@ -64,6 +65,7 @@ class Daemon:
         self.wrapper = [*map(str, wrapper)]
         self.endpoint = f"ipc://{self.folder}/fetchbit.sock"
         self.process = None
+        self._is_fresh = bool(env or wrapper) or "pytest" not in sys.modules  # as in benchmarks
         if config is not None:
             self.config.write_text(config)
             self.arguments += ["--config", str(self.config)]
@@ -80,15 +82,13 @@ class Daemon:
 
     def start(self, wait=True):
         """Also starts it again, after `stop` or `kill`."""
-        with (self.folder / "log").open("w") as log:
-            self.process = subprocess.Popen(
-                [*self.wrapper, FETCHBITD, *self.arguments],
-                env=self.env,
-                cwd=self.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-            )
+        command, log = [*self.wrapper, FETCHBITD, *self.arguments], self.folder / "log"
+        with log.open("w") as file:
+            if self._is_fresh:
+                streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
+                self.process = subprocess.Popen(command, env=self.env, cwd=self.folder, **streams)
+            else:
+                self.process = Forked(command, self.env, self.folder, [log, log])
         if wait:
             self.wait_for_log("is ready")
             self.endpoints = re.findall(r"listening on (.+)", self.log)
