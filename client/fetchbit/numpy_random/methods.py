@@ -6,8 +6,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from fetchbit.errors import InvalidRequest, InvalidType
-from fetchbit.numpy_random.adapter import Judge
-from fetchbit.numpy_random.laws import converted
+from fetchbit.numpy_random.adapter import Judge, converted
 from fetchbit.numpy_random.shared import Shared
 from fetchbit.samplers.calls import shape_of
 from fetchbit.samplers.dtypes import SINGLE_BITS, stored

@@ -9,8 +9,7 @@ import numpy as np
 
 from fetchbit.errors import InvalidType
 from fetchbit.float_mode import usual_float_mode
-from fetchbit.numpy_random.adapter import as_ours
-from fetchbit.numpy_random.laws import Laws, converted, joint_shape
+from fetchbit.numpy_random.adapter import Adapter, as_ours, converted, joint_shape
 from fetchbit.samplers.axis_error import InvalidAxis
 from fetchbit.samplers.calls import shape_of
 from fetchbit.samplers.numbers import as_array, is_array
@@ -20,7 +19,7 @@ _GRID = 2**53  # NumPy's uniform doubles are the multiples of one over this
 _INTEGERS = ("integers", "low", "high")  # the name of their prepared call
 
 
-class Shared(Laws):
+class Shared(Adapter):
     _integers_name: str  # in NumPy's class
 
     def bytes(self, length: Any) -> Any:

@@ -8,21 +8,17 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, cast
 
 from fetchbit.errors import InvalidRequest, InvalidType
-from fetchbit.samplers.basic import BasicLaws
 from fetchbit.samplers.calls import Batch, Draw, Parts, Request, check_name
 from fetchbit.samplers.continuous import ContinuousLaws
 from fetchbit.samplers.discrete import DiscreteLaws
-from fetchbit.samplers.multivariate import MultivariateLaws
 from fetchbit.samplers.rounds import Rounds
 from fetchbit.samplers.streams import Variates
 from fetchbit.samplers.types import Bytes, FloatArray, Int, IntArray, Ints, Real, Reals, Size, Value
 
 
 class Samplers(
-    BasicLaws[Int, Ints, Real, Reals, Bytes, Value],
     DiscreteLaws[Int, Ints, Real, Reals, Bytes, Value],
     ContinuousLaws[Int, Ints, Real, Reals, Bytes, Value],
-    MultivariateLaws[Int, Ints, Real, Reals, Bytes, Value],
 ):
     def draw(self, law: str, size: Size = None, **params: Any) -> Value:
         """Draw from the law of that name, as its own method would."""

@@ -1,16 +1,18 @@
-"""The continuous laws."""
+"""The continuous laws, and mixtures. The last axis of a result holds a vector's coordinates."""
 
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Unpack, cast
 
 from fetchbit.arrays import Array, DTypeLike, np
 from fetchbit.errors import InvalidRange
 from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.core import Core
-from fetchbit.samplers.declarations import NONE, ONE, THREE, TWO, Places, continuous
+from fetchbit.samplers.declarations import NONE, ONE, THREE, TWO, Places, continuous, law
 from fetchbit.samplers.dtypes import floats, unit_floats
 from fetchbit.samplers.numbers import as_array, is_array
 from fetchbit.samplers.types import (
@@ -20,10 +22,12 @@ from fetchbit.samplers.types import (
     Floats,
     Int,
     Ints,
+    Norms,
     Number,
     Numbers,
     Real,
     Reals,
+    Shares,
     Size,
     Value,
 )
@@ -61,6 +65,31 @@ def _density(draw: Draw) -> None:
     if is_array(support) and any(map(is_array, cast(Any, support))):  # a box
         draw.traits = draw.traits._replace(length="support")
     floats(draw)
+
+
+def _multivariate_normal(draw: Draw) -> None:
+    params = draw.params
+    if params.get("method") in ("svd", "eigh", "cholesky"):  # NumPy's three ways to the same law
+        del params["method"]
+    if params.get("check_valid", "warn") == "warn" and _is_invalid(params):
+        message = "covariance is not symmetric positive-semidefinite."
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
+    floats(draw)
+
+
+def _is_invalid(params: Mapping[str, Any]) -> bool:
+    """NumPy's test of a covariance, in doubles. It decides only a warning, which no reply holds."""
+    try:
+        cov, tol = np.array(params["cov"], float), float(params.get("tol", 1e-8))
+        if cov.ndim != 2 or not np.isfinite(cov).all():
+            return False
+        with suppress(np.linalg.LinAlgError):  # a factor is far quicker to find
+            if np.array_equal(cov, cov.T) and np.linalg.cholesky(cov).size:
+                return False
+        _, values, vectors = np.linalg.svd(cov)
+        return not np.allclose((vectors.T * values) @ vectors, cov, rtol=tol, atol=tol)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return False  # text, or something that the engine will refuse
 
 
 class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
@@ -283,3 +312,34 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
         The X_j are independent, and 1 with probability `p`, an expression in j.
         """
+
+    @law(ranks={"alpha": 1}, length="alpha", prepare=floats)
+    def dirichlet(self, alpha: Numbers, size: Size = None, **options: Unpack[Shares]) -> Reals:
+        """Shares that sum to 1, with density proportional to the product of x^(alpha - 1)."""
+
+    @law(
+        ranks={"mean": 1},
+        whole=("cov", "tol", "check_valid"),
+        length="mean",
+        prepare=_multivariate_normal,
+    )
+    def multivariate_normal(
+        self,
+        mean: Numbers,
+        cov: Numbers,
+        size: Size = None,
+        check_valid: str = "warn",
+        tol: Number = 1e-8,
+        *,
+        method: str | None = "svd",
+        **options: Unpack[Norms],
+    ) -> Reals:
+        """Normal with the vector `mean` and the covariance matrix `cov`, within `eps`.
+
+        `check_valid` says whether to "warn", "raise" or "ignore" if `cov` is further than `tol`
+        from a valid one. NumPy's methods "svd", "eigh" and "cholesky" all mean "auto".
+        """
+
+    @law(whole=("parts",), prepare=floats)
+    def mixture(self, parts: Any, size: Size = None, **options: Unpack[Floats]) -> Value:
+        """One of `parts`, by weight. Each is (weight, number) or (weight, {"law": NAME, ...})."""

@@ -13,7 +13,7 @@ from numpy import inf, nan
 
 import fetchbit
 from fetchbit import InvalidRequest, SourceUnavailable
-from fetchbit.numpy_random.laws import PLAIN_LAWS
+from fetchbit.numpy_random.adapter import PLAIN_LAWS
 from fetchbitd import Local
 
 SOURCE = random.Random(15).randbytes(2**20)
