@@ -10,7 +10,7 @@ from fetchbitd.graphs.floats import Rounding
 from fetchbitd.graphs.shape import UNIT, Ends
 from fetchbitd.methods.convolution import BinaryDigits
 from fetchbitd.methods.inversion import Conditioned, Inversion, Span
-from fetchbitd.plans.discrete import coin_plan, constant_plan
+from fetchbitd.plans.discrete import coin_plan
 from fetchbitd.plans.plan import Method, Plan, Setup
 from fetchbitd.plans.shaped import halvings
 from fetchbitd.plans.standard import Standard, Way, Ways
@@ -40,10 +40,6 @@ def digits_way(
 
     step = Real.of(power_of_two(-places))
     return Way(build, step / 2, step, expected)
-
-
-def no_whole_part() -> Plan:
-    return constant_plan(Method("auto", True), 0)
 
 
 class Digits(Standard):

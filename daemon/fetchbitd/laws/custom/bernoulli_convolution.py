@@ -16,8 +16,8 @@ from fetchbitd.laws.kinds import continuous_law
 from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.convolution import FurtherDigits, RoundedDigits, binary_span
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.digits import Digits, digit_method, digits_way, no_whole_part
-from fetchbitd.plans.discrete import coin_plan
+from fetchbitd.plans.digits import Digits, digit_method, digits_way
+from fetchbitd.plans.discrete import coin_plan, constant_plan
 from fetchbitd.plans.plan import Setup
 from fetchbitd.plans.shaped import halvings
 from fetchbitd.plans.standard import Way, Ways
@@ -61,6 +61,7 @@ class _BernoulliConvolution(Digits):
             coin = self._coins(recycle)
             return FurtherDigits(lambda n: coin(places + n), 2, last - places, mpq(1, 2))
 
+        no_whole_part = partial(constant_plan, digit_method(True), 0)
         return digits_way(no_whole_part, self._chance, accuracy, recycle)._replace(further=further)
 
     def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:

@@ -30,12 +30,7 @@ from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.box import box_plan
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.shaped import (
-    Shaped,
-    rejection_way,
-    slab_entropy,
-    slab_way,
-)
+from fetchbitd.plans.shaped import Shaped, rejection_way, slab_entropy, slab_way
 from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
 from fetchbitd.pool.sampler import Sampler
 
@@ -109,12 +104,10 @@ class _Line(Standard):
             for side, own, end in zip((1, -1), envelope.placed_support(), support, strict=True):
                 if own is not None and (end is None or (end - own).sign() == -side):
                     raise InvalidRequest("envelope must be positive on all of the support")
-        elif envelope or support.width is None:
-            raise InvalidRequest(
-                "envelope needs bound"
-                if envelope
-                else "an unbounded support needs envelope and bound"
-            )
+        elif envelope:
+            raise InvalidRequest("envelope needs bound")
+        elif support.width is None:
+            raise InvalidRequest("an unbounded support needs envelope and bound")
         else:
             self.unit = support.width
 

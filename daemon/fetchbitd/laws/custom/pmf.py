@@ -24,22 +24,17 @@ COSTLY_BITS = 512  # a weight in which more cancel takes up to milliseconds
 MOST_COSTLY = 32  # with more such weights, the default method uses slabs, which evaluate few
 
 
-def _weight(expr: Expression, k: int) -> Real:
-    checkpoint()
-    try:
-        weight = from_expression(expr, mpq(k))
-    except TooLarge:
-        raise
-    except (Undefined, InvalidRequest) as error:
-        raise InvalidRequest(f"the mass function is undefined at k = {k}: {error}") from None
-    if weight.sign() == -1:
-        raise InvalidRequest(f"the mass function is negative at k = {k}")
-    return weight
-
-
 def _weights(expr: Expression, values: range, most_costly: int) -> Iterator[mpq | Real]:
     for k in values:
-        weight = _weight(expr, k)
+        checkpoint()
+        try:
+            weight = from_expression(expr, mpq(k))
+        except TooLarge:
+            raise
+        except (Undefined, InvalidRequest) as error:
+            raise InvalidRequest(f"the mass function is undefined at k = {k}: {error}") from None
+        if weight.sign() == -1:
+            raise InvalidRequest(f"the mass function is negative at k = {k}")
         if (most_costly := most_costly - (weight.cancelled_bits > COSTLY_BITS)) < 0:
             raise TooLarge("too many weights need a high precision")
         if weight.sign() is None:  # such as sin(pi·k): no draw will ever find a point under it
