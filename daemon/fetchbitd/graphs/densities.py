@@ -230,6 +230,7 @@ class Positive(Density):
     power: Value
     log_rest: Function
     derivative: Function
+    log_density: Function | None = None  # that sum, if its terms would cancel badly on balls
     centre: Value = 1
     support: tuple[Value, Value] = (0, math.inf)
 
@@ -240,7 +241,7 @@ class Positive(Density):
         return 0 if is_one(self.centre) else self.centre.log()
 
     def curve(self, y: Value) -> Value:
-        return y * self.power + self.log_rest(y)
+        return self.log_density(y) if self.log_density else y * self.power + self.log_rest(y)
 
     def slope(self, y: Value) -> Value:
         return self.derivative(y)

@@ -26,6 +26,7 @@ def f_density(a: Value, b: Value) -> Positive:
     return Positive(
         power=a,
         log_rest=lambda y: -(y.expm1() * (a / total)).log1p() * total,
+        log_density=logit.log_density,
         derivative=logit.derivative,
         knots=logit.knots,
         mode=lambda: (a - 1) * b / (a * (b + 1)) if (a - 1).sign() == 1 else None,

@@ -52,10 +52,11 @@ from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
 CELL_BITS = 16  # a cell is 2^-16 of the law's width. One draw in 10^5 then needs intervals.
+MOST_NARROWING = 6  # further bits, for a very wide law: more would make the hat's boxes too small
 FEWEST_THRIFTY_BITS = 20  # of precision: with fewer, a cell may be narrower than a step
 NUDGE = 2.0**-500  # a sum with this is 0 or over 2^-553, so it can be divided by a width exactly
 END_BITS = 1024  # an end may be 2^900 scales from zero, and must be told from its neighbours
-FAR, FARTHEST = 10, 2.0**700  # a law that is past this, so many deviations out, is left to a table
+FAR, FARTHEST = 10, 2.0**900  # a law that is past this, so many deviations out, is left to a table
 
 RealForm = Callable[..., Scaled]  # a law's statement
 
@@ -206,7 +207,7 @@ class _Row:
         lines = [Tangent(y, density.curve(Ball(y)), density.slope(Ball(y))) for y in knots]
         size = exponent_of(least_mass(lines, highest(lines)))
         if density.is_curved:  # the ending needs intervals about as often as a cell is wide
-            size = minimum(size, floor(size / 2))
+            size = size - clip(floor(size / 2), 0, MOST_NARROWING)
         width = power_of_two(size - CELL_BITS)
         is_served = self.is_served & (width > 2.0**-400) & (width < 2.0**400)
         for end in self.ends:  # or else most cells would be in doubt
