@@ -38,10 +38,6 @@ DTYPES |= {"uint8": "B", "uint16": "H", "uint32": "I", "uint64": "Q"}
 _VECTOR_TYPES = {dtype: code for code, dtype in VECTORS.items()}
 _MATRIX_TYPES = {dtype: code for code, dtype in MATRICES.items()}
 _ERRORS = {kind.code: kind for kind in (InvalidRequest, SourceUnavailable, Busy, DaemonUnavailable)}
-_KEPT_BUFFER = 1 << 18  # bytes: a packer never gives back what it has grown to
-
-# Making a packer takes longer than packing a small message. Each serves one thread at a time.
-_packers: list[msgpack.Packer] = []
 
 
 @cache
@@ -52,14 +48,7 @@ def has_numpy() -> bool:
 
 
 def pack(message: object) -> bytes:
-    try:
-        packer = _packers.pop()
-    except IndexError:
-        packer = msgpack.Packer(default=to_extension)
-    frame = packer.pack(message)
-    if len(frame) < _KEPT_BUFFER:
-        _packers.append(packer)
-    return frame
+    return msgpack.packb(message, default=to_extension)
 
 
 def encode_request(number: int, progress: float, request: Mapping[str, Any]) -> bytes:

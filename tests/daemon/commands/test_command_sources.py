@@ -99,6 +99,7 @@ def test_every_law_is_listed_under_a_heading_with_no_daemon():
 
 
 def test_check_fails_unless_a_source_serves(endpoint):
+    output(f"--connect {endpoint} bytes 1 --hex")  # a new daemon listens before its source serves
     assert re.search(r"bits in stock +[\d,]+\n", output(f"--connect {endpoint} status --check"))
     with Daemon("--source", "truerng:unplugged") as daemon:
         assert b"absent" in run(f"--connect {daemon.endpoint} status")
