@@ -120,24 +120,28 @@ class AtomGraph(Graph):
         if not self._masses.on_balls or len(indices) < FEWEST_ON_BALLS or shifts.max() > 52:
             return None
         firsts = np.ldexp(exact_doubles(indices), powers := shifts.astype(np.int32))
-        return self._program(firsts, firsts + (np.ldexp(1.0, powers) - 1))
+        ends = np.array([firsts, firsts + (np.ldexp(1.0, powers) - 1)])
+        logs, bounds = self._programs
+        return bounds(*np.stack([ends, *logs(ends)], axis=1).reshape(6, -1))
 
     @cached_property
-    def _program(self) -> Program:
-        """For boxes inside the range, and on one side of the peaks."""
+    def _programs(self) -> tuple[Program, Program]:
+        """The log-mass, and from it the bounds of boxes inside the range and beside the peaks."""
         assert self._masses.on_balls
         log_mass, most = self._masses.on_balls(), int(LARGEST) // 2
+        marks = self._clip(-most), self._clip(most), self._peaks[0], self._peaks[-1]
+        low, high, left, right = (max(min(k, most), -most) for k in marks)
 
-        def formula(first: Number, last: Number) -> Bounds:
-            bounds = self._heights.on_balls(log_mass(Ball(first)), log_mass(Ball(last)), 0, None)
-            low, high, left, right = (
-                max(min(k, most), -most)
-                for k in (self._clip(-most), self._clip(most), self._peaks[0], self._peaks[-1])
-            )
+        def logs(k: Number) -> list[Number]:
+            return [(log := log_mass(Ball(k))).mid, log.radius]
+
+        def bounds(*ends: Number) -> Bounds:
+            found = self._heights.on_balls(Ball(*ends[1:3]), Ball(*ends[4:]), 0, None)
+            first, last = ends[::3]
             is_plain = (first > low) & (last < high) & ((last <= left) | (first >= right))
-            return bounds._replace(exponent=where(is_plain, bounds.exponent, math.nan))
+            return found._replace(exponent=where(is_plain, found.exponent, math.nan))
 
-        return Program.of(formula, 2)
+        return Program.of(logs, 1), Program.of(bounds, 6)
 
     def roots(self) -> list[Box | Tail]:
         low, high = self._masses.low, self._masses.high

@@ -106,7 +106,8 @@ class Slabs(TableSampler):
         indices, shifts, slopes = self._indices, self._shifts, np.stack(self._slopes, axis=1)
         is_kept = np.ones(len(shifts), bool)
         cells: Counter[int] = Counter()
-        for at in paced(np.flatnonzero(merges & (shifts < np.maximum(slopes[:, 0], 1))).tolist()):
+        are_small = merges & (shifts < np.maximum(slopes[:, 0], int(not self._graph.atomic)))
+        for at in paced(np.flatnonzero(are_small).tolist()):
             (index, shift), slope, _ = self._stairs(at)
             is_kept[at] = not (shift or slope.cuts) and self._graph.label(index) == index
             if shift > 0:
