@@ -16,7 +16,7 @@ test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 4 --dist worksteal $(ARGS)
 
 test-fast: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 3 -m fast $(ARGS)
+	$(BIN)/python -m pytest -n 2 -m fast $(ARGS)
 
 proofs: $(VENV)/.has-base
 	$(BIN)/python proofs/check.py

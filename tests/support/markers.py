@@ -1,8 +1,10 @@
 """A pytest plug-in that marks the tests, so that no author has to.
 
-`fast` goes on the tests under the paths in FAST. `concurrent` goes on every test that starts a
-process or a thread, or that uses a fixture which did. Only running a test can show that, so each
-run notes in pytest's cache which tests started nothing. A test with no such note has the marker.
+`fast` goes on the tests under the paths in FAST, but for the few that NOT_FAST names.
+
+`concurrent` goes on every test that starts a process or a thread, or that uses a fixture which did.
+Only running a test can show that, so each run notes in pytest's cache which tests started nothing.
+A test with no such note has the marker.
 """
 
 import functools
@@ -26,6 +28,7 @@ FAST = (
     "tests/drivers/test_framing.py",
     "tests/drivers/test_health.py",
 )
+NOT_FAST = ("sanitizers", "survives_a_stuck_source", "recorded_variates[python-")
 NOTES = "fetchbit/is_concurrent"
 
 
@@ -57,7 +60,7 @@ class Markers:
     @pytest.hookimpl(tryfirst=True)  # before -m selects
     def pytest_collection_modifyitems(self, items):
         for item in items:
-            if item.nodeid.startswith(FAST):
+            if item.nodeid.startswith(FAST) and not any(name in item.name for name in NOT_FAST):
                 item.add_marker("fast")
             if self._notes.get(item.nodeid, True):
                 item.add_marker("concurrent")
