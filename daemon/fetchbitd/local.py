@@ -130,6 +130,7 @@ class Local(Blocking):
         """Between requests the pool is lent to the kernel, so prepared calls need no lock."""
         with self._lock, usual_float_mode():
             engine, session, supply, feed = self._running or self._reopen()
+            self._calls = {}  # Ctrl-C may leave the pool lent with no watch on the source
             feed.begin()
             session.begin()
             result = respond(engine, session, supply, request)

@@ -48,6 +48,7 @@ def mode(bits):
 
 def variates(bits):
     rng, p = seeded(), [0.1, 0.3, 0.2]
+    nearly_whole = [1 - 2**-53, 7 * 2**-54]  # whether its total passes for 1 depends on the mode
     generator = fetchbit.Generator(rng)
     calls = [
         lambda: rng.gamma(0.001953125, size=300),
@@ -56,6 +57,7 @@ def variates(bits):
         lambda: rng.bernoulli(0.1),
         lambda: rng.gamma(0.0078125, size=50, dtype=np.float32),
         lambda: generator.multinomial(10**15, p),
+        lambda: generator.multinomial(10**15, nearly_whole, 40),
     ]
     drawn = [call() for call in calls]  # the mode changes once the calls are prepared
     with mode(bits):

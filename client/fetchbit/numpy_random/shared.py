@@ -38,20 +38,21 @@ class Shared(Adapter):
 
     def multinomial(self, n: Any, pvals: Any, size: Any = None) -> Any:
         """How many of `n` trials fall on each outcome. The last has what the others leave of 1."""
-        is_whole = _adds_up_to_one(pvals)
-        params = {"n": n, "pvals": pvals}
-        if is_whole and (drawn := self._rng._prepared("multinomial", size, params)) is not None:
-            return drawn
+        if _adds_up_to_one(pvals):
+            drawn = self._rng._prepared("multinomial", size, {"n": n, "pvals": pvals})
+            if drawn is not None:
+                return drawn
         rows = joint_shape(pvals)[:-1]
         self._judge("multinomial", n, pvals, size=(0, *joint_shape(n, np.empty(rows, []))))
         pvals = np.array(pvals, float)
         if not pvals.shape[-1]:
             return np.zeros((*_shape(size), 0), np.int64)
         with usual_float_mode():
-            last, weights = pvals.shape[-1] - 1, pvals if is_whole else _with_rest(pvals)
+            weights = pvals if _adds_up_to_one(pvals) else _with_rest(pvals)
         counts = self._rng.multinomial(converted(n, int), weights, size)
         if weights.shape == pvals.shape:
             return counts
+        last = pvals.shape[-1] - 1
         counts[..., last] = counts[..., last:].sum(axis=-1)
         return counts[..., : last + 1].copy()
 
@@ -99,7 +100,8 @@ class Shared(Adapter):
         except ValueError as error:
             raise as_ours(error) from None
         along, drawn = 0, None
-        if axis.get("axis", 0) == 0 and (p is None or _adds_up_to_one(p)):
+        is_along_first = axis["axis"] == 0 if axis else items.ndim < 2  # `RandomState` has no axis
+        if is_along_first and (p is None or _adds_up_to_one(p)):
             params = {"a": len(items) if items.ndim else a, "replace": replace}
             drawn = self._rng._prepared("choice", size, params if p is None else params | {"p": p})
         if drawn is None:

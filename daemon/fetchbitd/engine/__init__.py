@@ -2,7 +2,7 @@
 
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from fetchbit.errors import InvalidRequest
 from fetchbitd.engine.bound import Bound
 from fetchbitd.engine.broadcast import Broadcast, check_columns, too_large_a_reply
-from fetchbitd.engine.cache import Cache, digest, footprint, freeze
+from fetchbitd.engine.cache import Cache, by_value, digest, footprint, freeze
 from fetchbitd.engine.session import Session
 from fetchbitd.laws import CATALOGUE, find_law
 from fetchbitd.pacing import within_time
@@ -135,7 +135,7 @@ class Engine:
             "cache_bytes": self._cache.nbytes,
         }
 
-    def _key(self, law: str, params: Mapping[str, Any]) -> Hashable:
+    def _key(self, law: str, params: Mapping[str, Any]) -> tuple[Any, ...]:
         most = self.limits.weights
         return (law, *[(name, freeze(name, value, most)) for name, value in params.items()])
 
@@ -144,7 +144,8 @@ class Engine:
         plan: Plan | None = self._cache.get(key)
         if plan is None:
             plan = within_time(self.limits.setup_seconds, find_law(law).plan_for, params)
-            plan.key = digest(plan.key or key)
+            # Equal values share a prepared call, so they must share a count of uses too.
+            plan.key = digest(plan.key or (law, *sorted(map(by_value, key[1:]))))
             plan.nbytes += sum(map(footprint, params.values()))
             self._cache.put(key, plan, plan.nbytes, self.limits.cache_bytes)
         return plan

@@ -58,22 +58,25 @@ class Bound:
         return rows if method.is_thrifty(rows.values) and np.all(method.serves(rows)) else None
 
     def _has_paid(
-        self, session: Session, method: RowMethod, rows: Rows, key: Callable[[], Hashable]
+        self, session: Session, method: RowMethod, rows: Rows, key_of: Callable[[], Hashable]
     ) -> bool:
-        """Charge the call to the values that `key` stands for.
+        """Charge the call to the values that the key stands for.
 
         A table that is dearer than the law's usual one has its excess taken off the charges once,
-        so prepared calls need to know only the usual cost.
+        so prepared calls need to know only the usual cost. Calls on a table are not charged.
         """
-        cost, usual = (
-            method.call_cost + method.row_cost * max(rows.size, session.total),
-            self.law.table_cost,
-        )
+        cost = method.call_cost + method.row_cost * max(rows.size, session.total)
+        usual = self.law.table_cost
         if method.call_cost or rows.size > MOST_ROWS:
-            cost = session.charge(key(), cost)
+            if session.charges.get(key := key_of(), 0) >= usual:
+                return True
+            cost = session.charge(key, cost)
         if cost < usual or (excess := usual * (method.table_factor(rows.values) - 1)) <= 0:
             return cost >= usual
-        return session.charge((key(), "dear"), 1) > 1 or session.charge(key(), -excess) >= usual
+        return (
+            session.charge((key := key_of(), "dear"), 1) > 1
+            or session.charge(key, -excess) >= usual
+        )
 
     @property
     def calls_for_a_table(self) -> int:
@@ -105,9 +108,10 @@ class Bound:
             if (name in each) != (name not in self._lists and type(value) in (list, np.ndarray)):
                 return None  # the kernel would take a list for what it is not
         session.loan.lend(session.at_hand())
-        result = with_pacer(lambda: None, call, size, *values)  # no other may take these bytes
-        session.loan.take_back()
-        return result
+        try:
+            return with_pacer(lambda: None, call, size, *values)  # no other may take these bytes
+        finally:
+            session.loan.take_back()
 
     def prepare(
         self, session: Session, caller: Caller, params: Mapping[str, Any], plan: Plan | None
@@ -169,22 +173,16 @@ class Bound:
         return filled
 
     def _with_history(self, session: Session, call: Prepared | None) -> Prepared:
-        """Step 2 of `choose`, for prepared calls. Each is charged only if it succeeds."""
-        token, price, tables, charges = (
-            self.key,
-            self.law.table_cost,
-            session.tables,
-            session.charges,
-        )
-        call_cost, row_cost = (
-            (self.method.call_cost, self.method.row_cost) if self.method else (0, 0)
-        )
+        """Step 3 of `choose`, for prepared calls. Each is charged only if it succeeds."""
+        token, price, method = self.key, self.law.table_cost, self.method
+        tables, charges = session.tables, session.charges
+        call_cost, row_cost = (method.call_cost, method.row_cost) if method else (0, 0)
 
         def chosen(size: Any, *values: Any) -> Any:
             if not _are_numbers(map(type, values)):
                 return call and call(size, *values)  # rows that differ have no history
             if table := tables.get(key := (token, values)):
-                return table(size)
+                return None if 0 in values and any(map(_is_minus_zero, values)) else table(size)
             if call is None or not (size is None or type(size) is int):
                 return None
             cost = call_cost + row_cost * (size or 1)
@@ -194,6 +192,11 @@ class Bound:
             return result
 
         return chosen
+
+
+def _is_minus_zero(value: float) -> bool:
+    """It finds the table of 0, but NumPy may refuse it."""
+    return value == 0 and math.copysign(1, value) < 0
 
 
 def _with_ends(call: Prepared) -> Prepared:
@@ -211,10 +214,7 @@ def _with_options(call: Prepared, count: int, *options: Any) -> Prepared:
 
     def checked(size: Any, *values: Any) -> Any:
         given = values[count:]
-        return (
-            call(size, *values[:count])
-            if [*map(type, given)] == kinds and given == options
-            else None
-        )
+        are_same = [*map(type, given)] == kinds and given == options
+        return call(size, *values[:count]) if are_same else None
 
     return checked if options else call

@@ -75,6 +75,15 @@ def freeze(name: str, value: Any, most_entries: int, nesting: int = 0) -> Hashab
     return kind is dict, whole.digest()
 
 
+def by_value(entry: tuple[str, Any]) -> tuple[str, Any]:
+    """A name and its frozen value, with 3.0 as 3 if it is a number or an end of `within`."""
+    name, key = entry
+    if name == "within" and type(key) is tuple:
+        return name, tuple(by_value(("", end))[1] for end in key)
+    is_whole = type(key) is tuple and key[0] in (float, bool) and key[1] % 1 == 0
+    return name, (int, int(key[1])) if is_whole else key
+
+
 def digest(key: Hashable) -> bytes:
     """A short key for a long one."""
     return hashlib.sha256(repr(key).encode()).digest()

@@ -140,13 +140,15 @@ class Located(RowMethod):
             return None
         self._rows = self._rows or Program.of(self._row, len(arguments))
         details = self._rows.code, spread.table.arrays, self._fineness
+        caller = caller._replace(most_rows=min(caller.most_rows, MANY_ROWS - 1))
         return caller.call(Loop.PLACING, False, arguments, *details)
 
     def _row(self, *values: Number) -> list[Number]:
         """For a prepared call: the columns, with a scale of 0 if it is left, and an upper end."""
         loc, scale, tail = self._columns(*values)
         is_served = (scale >= self._least_fine_scale) & (scale < DOMAIN) & (abs(loc) < DOMAIN)
-        return [loc, where(is_served, scale, 0), tail, values[1] if self._is_open else math.inf]
+        end = values[1] if self._shape.is_flat else math.inf  # `Generator` leaves it out too
+        return [loc, where(is_served, scale, 0), tail, end]
 
 
 def _step_for(eps: float, scale: float, bits: int) -> float:

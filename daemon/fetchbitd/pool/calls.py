@@ -8,12 +8,12 @@ the data that it gets here. _call.h is the kernel's side.
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fetchbit.errors import SourceUnavailable
 from fetchbit.float_mode import usual_float_mode
 from fetchbitd.pool import loops
 from fetchbitd.pool.store import Pool
@@ -24,9 +24,7 @@ MOST_ROWS = 1024  # as in _arguments.h: the slowest loop takes about a milliseco
 MOST_INPUTS = 40  # as in _program.h
 REAL, WHOLE, WEIGHTS = range(3)
 CALLS_FOR_A_TRACE = 128  # of a vector's program: so many take about as long without it
-_seen = Counter[
-    int
-]()  # lengths. It decides only how quick a call is, so all sessions may share it.
+_seen = Counter[int]()  # lengths. It decides only how quick a call is, so sessions may share it.
 
 
 class Loop(IntEnum):
@@ -79,8 +77,14 @@ class Loan:
 
     def take_back(self) -> None:
         if self.kernel.is_out:
-            with suppress(ValueError):  # too few bytes are left: an earlier try consumed them
+            try:
                 loops.settle(self._pool, self.kernel.close())
+            except ValueError:
+                pass  # too few bytes are left: an earlier try consumed them
+            except SourceUnavailable:  # they could not be recorded, so no draw may use them
+                self._pool.reset()
+                self.kernel.is_out = False
+                raise
             self.kernel.is_out = False
 
 

@@ -1,6 +1,7 @@
 """A prepared call gives what the general path gives, and leaves every refusal to that path."""
 
 import math
+import sys
 import threading
 from dataclasses import replace
 from fractions import Fraction
@@ -11,7 +12,7 @@ import pytest
 import fetchbit
 from fetchbit import InvalidRequest, SourceUnavailable
 from fetchbitd import Local
-from fetchbitd.engine import Engine, session
+from fetchbitd.engine import Engine, Limits, session
 from fetchbitd.engine.bound import Bound
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.pacing import pacer
@@ -139,6 +140,45 @@ def test_the_history_and_the_lanes_are_the_same_on_both_paths(on_both_paths, mon
     assert prepared == general
 
 
+def test_the_use_of_a_table_does_not_decide_what_the_history_forgets(on_both_paths, monkeypatch):
+    with_cheap_table(monkeypatch, "poisson")
+    monkeypatch.setattr(session, "MOST_COUNTED", 4)
+
+    def calls(rng):
+        for lam, size in [(3, 40), *[(3, 20)] * 9, (4, 90), (5, 1), (6, 1), (7, 1), (3, 9), (4, 9)]:
+            yield rng.poisson(lam, size)
+
+    prepared, general = on_both_paths(calls)
+    assert prepared == general
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"),
+    [
+        ({"n": 900, "p": 0.3}, {"n": 900.0, "p": 0.3}),
+        ({"n": 900, "p": 0.3}, {"p": 0.3, "n": 900}),
+        ({"n": 900, "p": 0.3, "within": (9, 800)}, {"n": 900, "p": 0.3, "within": [9.0, 800]}),
+    ],
+)
+def test_equal_values_share_a_table_on_both_paths(on_both_paths, monkeypatch, usual, other):
+    with_cheap_table(monkeypatch, "binomial")
+    given = [usual] * 8 + [other] * 8
+    prepared, general = on_both_paths(lambda rng: [rng.draw("binomial", 50, **x) for x in given])
+    assert prepared == general
+
+
+def test_many_equal_rows_among_few_doubles_get_a_table_on_both_paths(on_both_paths):
+    prepared, general = on_both_paths(
+        lambda rng: [rng.uniform(low, low + 1, 1024) for low in (0.0, *[2.0**31] * 4)]
+    )
+    assert prepared == general
+
+
+def test_generator_leaves_out_the_upper_end_of_a_uniform_law():
+    rng = fetchbit.Generator(seeded())
+    assert max(rng.uniform(1e15, 1e15 + 0.5) for _ in range(60)) == 1e15 + 0.375
+
+
 BAD_CALLS = [
     ("normal", {"loc": 0.0, "scale": 1.0}, {"loc": math.nan}),
     ("normal", {"loc": 0.0, "scale": 1.0}, {"scale": -5e-324}),
@@ -192,18 +232,45 @@ def test_a_bad_call_gets_the_general_paths_error_for_no_bits(monkeypatch, law, g
     "call",
     [
         lambda rng, bad: rng.normal(0.0, -0.0 if bad else 1.0),
+        lambda rng, bad: rng.vonmises(1.0, -0.0 if bad else 0.0),
         lambda rng, bad: rng.choice(2, p=np.array([0.5, 0.6 if bad else 0.5])),
         lambda rng, bad: rng.multinomial(2, [0.5, 0.6 if bad else 0.25, 0.25]),
         lambda rng, bad: rng.hypergeometric(10**9 if bad else 5, 5, 2),
         lambda rng, bad: rng.triangular(1.0, 1.0, 1.0 if bad else 2.0),
+        lambda rng, bad: rng.multivariate_normal([0.0], [np.ones((1, 1) if bad else 1)]),
     ],
 )
-def test_generator_still_refuses_what_only_numpy_refuses(call):
+def test_generator_still_refuses_what_only_numpy_refuses(monkeypatch, call):
+    with_cheap_table(monkeypatch, "vonmises")
     rng = fetchbit.Generator(seeded())
-    call(rng, False), call(rng, False)
+    for _ in range(6):
+        call(rng, False)
     for each in (rng, np.random.default_rng(0)):
         with pytest.raises(ValueError):
             call(each, True)
+
+
+def test_random_state_still_refuses_to_choose_from_a_matrix():
+    rng = fetchbit.RandomState(seeded())
+    rng.choice([1, 2]), rng.choice([1, 2])
+    with pytest.raises(ValueError, match="1-dimensional"):
+        rng.choice([[1, 2], [3, 4]])
+
+
+def test_a_vector_is_counted_though_the_loan_ends_half_way(on_both_paths):
+    def calls(rng):
+        def end_loan(frame, event, callee):
+            if event == "c_return" and callee.__name__ == "tolist":
+                rng._running.supply._wakeup.set()
+
+        drawn = [rng.dirichlet([1.0, 2.0]), rng.dirichlet([1.0, 2.0])]
+        sys.setprofile(end_loan)
+        drawn.append(rng.dirichlet([1.0, 2.0]))
+        sys.setprofile(None)
+        return drawn
+
+    prepared, general = on_both_paths(calls)
+    assert prepared == general
 
 
 def test_a_draw_that_runs_out_of_bits_leaves_an_empty_pool():
@@ -261,6 +328,32 @@ def test_a_recording_has_each_byte_before_its_variate_is_given(tmp_path):
     rng.close()
 
 
+def test_a_recording_that_fails_ends_the_draws_and_not_status(tmp_path):
+    with Local(record=tmp_path / "bits") as rng:
+        rng.integers(6), rng.integers(6)
+        rng._running.supply._recording.close()
+        with pytest.raises(SourceUnavailable, match="cannot record"):
+            rng.integers(2**32)
+        assert "cannot record" in rng.status()["sources"][0]["reason"]
+        with pytest.raises(SourceUnavailable):
+            rng.integers(2)
+
+
+def test_a_call_that_fails_leaves_no_bytes_lent_for_another_client_to_take():
+    rng, engine = Local(words_of(99)), Engine(Limits())
+    mine, other = (engine.session(rng._running.feed) for _ in range(2))
+
+    def word(client):
+        return engine.draw(client, "integers", {"low": 0, "high": 2**32}, None)
+
+    word(mine)
+    ((key, call),) = mine.bound.items()
+    mine.bound[key] = lambda *values: call(*values) / 0
+    with pytest.raises(ZeroDivisionError):
+        word(mine)
+    assert word(other) == 2
+
+
 def test_no_call_is_served_from_a_closed_local():
     rng = Local()
     generator = fetchbit.Generator(rng)
@@ -278,3 +371,18 @@ def test_bytes_that_a_source_has_withdrawn_are_not_served():
     supply._wakeup.set()  # as a reader does when its health tests fail
     with pytest.raises(SourceUnavailable):
         rng.integers(256)
+
+
+def test_nor_are_they_after_ctrl_c():
+    rng = Local(noise(10**4))
+    supply = rng._running.supply
+
+    def refill():
+        supply._given.put(noise(99))
+        rng.integers(2**32), rng.status()
+
+    for point in interrupting(lambda: rng.integers(2**32), refill):
+        supply._given.drop()
+        supply._wakeup.set()
+        with pytest.raises(SourceUnavailable):
+            pytest.fail(f"{rng.integers(2**32)} was served after {point}")

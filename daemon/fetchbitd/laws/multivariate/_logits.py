@@ -123,15 +123,15 @@ class ChangingAlphas(RowMethod):
             alphas = [Argument(place, least=2 * LEAST, most=LARGE) for place in range(length)]
             add_up = part.call(Loop.VECTOR, False, alphas, _sums(length).code)
             draw = Reals(logit, False, Accuracy(eps)).prepare_near(part, [*map(Argument, range(4))])
-            spread = caller.call(
-                Loop.VECTOR, False, [*map(Argument, range(length - 1))], _shares(length).code
-            )
+            splits = [*map(Argument, range(length - 1))]
+            spread = part.call(Loop.VECTOR, False, splits, _shares(length).code)
 
             def call(_: None, *alpha: Any) -> Any:
                 if (sums := add_up(None, *alpha)) is None:
                     return None
                 if (logits := draw(None, *sums.reshape(4, -1))) is None:
                     return None
+                caller.variates[0] += 1
                 # The bits are spent, so Python finishes if the loan has ended meanwhile.
                 shares = spread(None, *logits.tolist())
                 return shares_by_row(tree, logits[:, None])[0] if shares is None else shares

@@ -89,7 +89,7 @@ def _read(mean: Any, cov: Any, check_valid: Any, tol: Any) -> tuple[Array, _Mixi
     if (means := as_matrix(mean)) is None or (size := means.shape[1]) > LONGEST:
         return None
     if type(cov) is list and {*map(type, cov)} <= {list, np.ndarray}:
-        rows = [as_matrix(row) for row in cov]
+        rows = [as_matrix(row) if getattr(row, "ndim", 1) == 1 else None for row in cov]
         is_square = all(row is not None and row.shape == (1, size) for row in rows)
         cov = np.array(rows)[:, 0] if rows and is_square else None
     if type(cov) is not np.ndarray or cov.shape != (size, size) or (cov := as_matrix(cov)) is None:
