@@ -27,9 +27,9 @@ def oracle(lam, nu):
 ARRAYS = """
 import numpy as np
 from fetchbitd import Local
-from fetchbitd.methods import slabs
+from fetchbitd.methods import ahrens
 
-slabs.Partition = None  # no row may need a table
+ahrens.Partition = None  # no row may need a table
 values = np.geomspace(0.2, 1000, 5000)
 print(Local().inverse_gamma(values).shape, Local().draw("conway_maxwell", lam=values, nu=1.5).shape)
 """

@@ -139,7 +139,7 @@ class Conversation:
         return events & ~select.POLLIN
 
 
-class Server:
+class EgdServer:
     def __init__(self, listeners: list[socket.socket], connect: Callable[[], Client]) -> None:
         self._listeners, self._connect = listeners, connect
         self._stock = Stock()

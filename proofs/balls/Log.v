@@ -125,10 +125,10 @@ Qed.
 Lemma ln_two k : ln (two k) = IZR k * ln 2.
 Proof. now rewrite bpow_exp, ln_exp. Qed.
 
-Lemma octave_spec x : two (-1001) <= x <= two 1001 -> exists k, octave x = IZR k /\
+Lemma binade_spec x : two (-1001) <= x <= two 1001 -> exists k, binade x = IZR k /\
   (-1003 <= k <= 1003)%Z /\ power_of_two (IZR k) = two k /\ 0.7071 * two k <= x <= 1.4143 * two k.
 Proof.
-  intros X. unfold octave, exponent_of. destruct (rnd_error (x * ROOT2)) as [Error _].
+  intros X. unfold binade, exponent_of. destruct (rnd_error (x * ROOT2)) as [Error _].
   set (y := x ⊗ ROOT2) in *. clearbody y.
   rewrite (Rabs_pos_eq (x * _)) in Error by (constants; linear).
   assert (Y : 1.41421 * x <= y <= 1.41422 * x) by (constants; sizes).
@@ -159,7 +159,7 @@ Qed.
 Theorem log_budget x : double x -> tiny <= x <= two 1000 ->
   Rabs (log_mid x - ln x) <= 10 * u * Rabs (log_mid x) + tiny / 2.
 Proof.
-  intros D X. unfold log_mid. destruct (octave_spec x) as (k & -> & K & -> & Near); [linear |].
+  intros D X. unfold log_mid. destruct (binade_spec x) as (k & -> & K & -> & Near); [linear |].
   pose proof (bpow_gt_0 radix2 k) as Positive.
   pose proof (log_near_error x (two k) k D ltac:(auto with doubles) ltac:(lia) Positive ltac:(lra))
       as E.
@@ -172,7 +172,7 @@ Theorem log_over_budget a b : double a -> double b -> tiny <= a -> tiny <= b ->
   Rabs (log_over_mid a b - (ln a - ln b)) <= 10 * u * Rabs (log_over_mid a b) + tiny / 2.
 Proof.
   intros A B Least_a Least_b Q. unfold log_over_mid.
-  destruct (octave_spec (a ⊘ b)) as (k & -> & K & -> & Near); [linear |].
+  destruct (binade_spec (a ⊘ b)) as (k & -> & K & -> & Near); [linear |].
   assert (Positive : 0 < two k /\ 0 < b) by (split; [apply bpow_gt_0 | linear]).
   destruct (rnd_error (a / b)) as [_ Error]. rewrite (Rabs_pos_eq (a ⊘ b)) in Error by linear.
   assert (Ratio : 0.707 * two k <= a / b <= 1.4145 * two k)
@@ -190,7 +190,7 @@ Lemma log1p_mid_error x : double x -> two (-50) <= x ⊕ 1 <= two 1000 ->
   Rabs (log1p_mid x - ln (1 + x)) <= 10 * u * Rabs (log1p_mid x) + 16 * eta.
 Proof.
   intros D X. unfold log1p_mid.
-  destruct (octave_spec (x ⊕ 1)) as (k & -> & K & -> & Near); [linear |].
+  destruct (binade_spec (x ⊕ 1)) as (k & -> & K & -> & Near); [linear |].
   destruct (sum_error x 1) as [_ Error]; auto with doubles.
   rewrite (Rabs_pos_eq (x ⊕ 1)) in Error by linear.
   assert (Low : (-52 <= k)%Z)

@@ -88,14 +88,14 @@ Definition exp_above x :=
 Definition near_atanh s := s ⊗ (s ⊗ s) ⊗ polynomial (s ⊗ s) LOG_SERIES ⊕ (s ⊕ s).
 Definition logarithm difference total exponent := exponent ⊗ LN2 ⊕ near_atanh (difference ⊘ total).
 
-Definition octave x := exponent_of (x ⊗ ROOT2).
+Definition binade x := exponent_of (x ⊗ ROOT2).
 Definition log_mid x := let near :=
-  power_of_two (octave x) in logarithm (x ⊖ near) (x ⊕ near) (octave x).
+  power_of_two (binade x) in logarithm (x ⊖ near) (x ⊕ near) (binade x).
 Definition log_over_mid a b :=
-  let near := b ⊗ power_of_two (octave (a ⊘ b)) in logarithm (a ⊖ near) (a ⊕ near) (octave (a ⊘ b)).
+  let near := b ⊗ power_of_two (binade (a ⊘ b)) in logarithm (a ⊖ near) (a ⊕ near) (binade (a ⊘ b)).
 Definition log1p_mid x :=
-  let near := power_of_two (octave (x ⊕ 1)) in
-  logarithm (x ⊕ (1 ⊖ near)) (x ⊕ (near ⊕ 1)) (octave (x ⊕ 1)).
+  let near := power_of_two (binade (x ⊕ 1)) in
+  logarithm (x ⊕ (1 ⊖ near)) (x ⊕ (near ⊕ 1)) (binade (x ⊕ 1)).
 
 Definition log_own value := Rabs value ⊗ dyadic 5 (-52) ⊕ tiny.
 
@@ -107,20 +107,20 @@ Definition log_needs least a := if exact a then [] else [log_divisor least a].
 Definition ball_log a : result :=
   let x := mid a in
   (Ball (log_mid x) (log_spread x a (log_own (log_mid x))) (Nat.max (roundings a) 0 + 6) false,
-   x ⊕ power_of_two (octave x) :: log_needs x a ++ [at_most tiny x ⊗ at_most x (two 1000)]).
+   x ⊕ power_of_two (binade x) :: log_needs x a ++ [at_most tiny x ⊗ at_most x (two 1000)]).
 
 Definition ball_log_over a b : result :=
   let x := mid a in let y := mid b in
   (Ball (log_over_mid x y) (log_spread y b (log_spread x a (log_own (log_over_mid x y))))
         (Nat.max (roundings a) (roundings b) + 6) false,
-   y :: x ⊕ y ⊗ power_of_two (octave (x ⊘ y)) :: log_needs x a ++ log_needs y b ++
+   y :: x ⊕ y ⊗ power_of_two (binade (x ⊘ y)) :: log_needs x a ++ log_needs y b ++
    [at_most tiny (Rmin (Rmin x y) (x ⊘ y)) ⊗ at_most (Rmax (Rmax x y) (x ⊘ y)) (two 1000)]).
 
 Definition ball_log1p a : result :=
   let x := mid a in
   let least := (x ⊕ 1) ⊗ dyadic 2251799813685247 (-51) in
   (Ball (log1p_mid x) (log_spread least a (log_own (log1p_mid x))) (roundings a + 5) false,
-   x ⊕ (power_of_two (octave (x ⊕ 1)) ⊕ 1) :: log_needs least a ++
+   x ⊕ (power_of_two (binade (x ⊕ 1)) ⊕ 1) :: log_needs least a ++
    [at_most (two (-50)) (x ⊕ 1) ⊗ at_most (x ⊕ 1) (two 1000)]).
 
 (* Unfolds a model down to its steps, and compares the two sides as they are written. *)

@@ -1,4 +1,4 @@
-"""Checks of what a law says of itself, in a `Shape` or in `Masses`.
+"""Checks of what a law says of itself, in a `ExactDensity` or in `ExactMasses`.
 
 The methods trust these claims, so a wrong one biases the variates, often by too little for
 statistics to see. Each check raises `Broken` with the name of the claim.
@@ -28,9 +28,9 @@ class Broken(AssertionError):
 
 
 def described(name, params):
-    """The `Masses` or the `Shaped` of a law in the catalogue."""
+    """The `ExactMasses` or the `DensityLaw` of a law in the catalogue."""
     law = CATALOGUE[name]
-    return (law.masses or law.shaped)(**{p.name: p.value_in(params) for p in law.parameters})
+    return (law.masses or law.density)(**{p.name: p.value_in(params) for p in law.parameters})
 
 
 def require(holds, claim, place=None):
@@ -55,7 +55,7 @@ def near(enclosure, value, tolerance=1e-8):
 
 def check_shape(shape):
     low, high = (None if end is None else _fraction(end) for end in shape.support)
-    turning = None if shape.turning is None else _fraction(shape.turning)
+    turning = None if shape.mode is None else _fraction(shape.mode)
     points = _ladder(low, high, turning)
     _check_slope(shape, points, [x for x in (low, high, turning) if x is not None])
     if shape.wavy_until is None:
@@ -108,7 +108,7 @@ def _check_tail(shape, side, start):
 
     # Past x, concavity keeps f under the power law with exponent s = x·log_slope(x). So the tail
     # holds at most f(x)·|x| / (-s - 1). The margin of e^2 is for that bound's own slack.
-    x = PREC(side) * (PREC(mpq(shape.reach)) * PREC(2).log()).exp()
+    x = PREC(side) * (PREC(mpq(shape.tail_bits)) * PREC(2).log()).exp()
     excess = -(x * shape.log_slope(x)) - 1
     require(excess.lo > 0, "tail: reach")
     log_tail = shape.log_density(x) - shape.log_mass(PREC) + (abs(x) / excess).log()
@@ -139,7 +139,7 @@ def _check_end(shape, end, inwards, pole):
 
 def compare_shaped(shaped, oracle):
     """The oracle is that of loc + scale·z, and the shape is z's."""
-    shape, loc, scale = shaped.shape, shaped.loc.at(PREC), shaped.scale.at(PREC)
+    shape, loc, scale = shaped.density, shaped.loc.at(PREC), shaped.scale.at(PREC)
     for side, end, true in zip((-1, 1), shaped.placed_support(), oracle.support(), strict=True):
         require(true == side * math.inf if end is None else near(end.at(PREC), true), "support")
     if shape.entropy:  # else it is estimated, and the test of `cost` covers it
@@ -172,11 +172,11 @@ def check_masses(masses):
     peak = [masses.log_mass(k, PREC) for k in (mode - 1, mode, mode + 1) if _holds(masses, k)]
     require(peak, "mode: it is outside the support")
 
-    octave = (max(abs(k or 0) for k in (low, high, mode)) + 1).bit_length()
+    binade = (max(abs(k or 0) for k in (low, high, mode)) + 1).bit_length()
     for side, end in ((-1, low), (1, high)):
         if end is None:
             _check_decay(masses, side, abs(mode) + 2)
-            far = side << (octave + 120)
+            far = side << (binade + 120)
             fall = masses.log_mass(2 * far, PREC) - masses.log_mass(far, PREC)
             require(fall.hi < -math.log(2), "tail: it does not add up")
 

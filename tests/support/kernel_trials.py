@@ -1,4 +1,4 @@
-"""The C kernel against its Python twin. Also run as a script, on a kernel built with sanitizers."""
+"""The C kernel against its reference. Also run as a script, on a kernel built with sanitizers."""
 
 import importlib.util
 import sys
@@ -11,7 +11,7 @@ from fetchbit import SourceUnavailable
 from fetchbitd import Local
 from fetchbitd.exact.trace import Trace, floor
 from fetchbitd.pool import calls, loops, programs
-from fetchbitd.pool.floors import row_draws
+from fetchbitd.pool.squeezes import row_draws
 from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Table
 from support.bits import Pieces, noise

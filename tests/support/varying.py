@@ -9,7 +9,7 @@ from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.methods.varying import reals
 from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.reals import Reals
+from fetchbitd.methods.varying.reals import TransformedRejection
 from fetchbitd.methods.varying.rows import Rows
 from fetchbitd.pool.store import Pool
 from support.bits import IdealPool, Pieces, noise, one_try
@@ -27,7 +27,7 @@ def traced_anew(name, has_ends=False, precision=0):
     if CATALOGUE[name].masses:
         return Counts(form_of(name), has_ends)
     reals._formulas.cache_clear()
-    method = Reals(form_of(name), has_ends, Accuracy(bits=precision))
+    method = TransformedRejection(form_of(name), has_ends, Accuracy(bits=precision))
     reals._formulas.cache_clear()
     return method
 

@@ -18,7 +18,7 @@ _COMMANDS |= {"keygen": "installing", "units": "installing"}
 _BAD_SETTINGS = 2  # the exit status on which the service stops, and does not start again
 
 
-class _Commands(click.Group):
+class _DaemonCommands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -36,7 +36,7 @@ def _fail(error: Exception, status: int) -> NoReturn:
 
 
 @click.group(
-    cls=_Commands,
+    cls=_DaemonCommands,
     invoke_without_command=True,
     subcommand_metavar="[COMMAND [ARGS]...]",
     context_settings={"help_option_names": ["-h", "--help"]},

@@ -20,7 +20,7 @@ import click
 from fetchbit.client import Client
 from fetchbit.errors import FetchbitError, InvalidRequest
 from fetchbitd import listening, systemd
-from fetchbitd.egd import Server
+from fetchbitd.egd import EgdServer
 
 MOST_BYTES = 4096  # the kernel's pool holds 32, so more would only be wasted
 USUAL_SECONDS = 120  # the kernel reseeds once a minute at most, so it has no use for haste
@@ -57,7 +57,7 @@ def egd(connect: Callable[[], Client], path: str, group: str | None) -> None:
     with contextlib.ExitStack() as cleanup:
         listeners = systemd.passed_sockets() or [_listen(path, group, cleanup)]
         systemd.say(logging.INFO, f"serving EGD on {listeners[0].getsockname()}")
-        Server(listeners, connect).run()
+        EgdServer(listeners, connect).run()
 
 
 def _listen(path: str, group: str | None, cleanup: contextlib.ExitStack) -> socket.socket:

@@ -11,7 +11,7 @@ from fetchbitd.engine.cache import digest, freeze
 from fetchbitd.engine.session import MOST_PREPARED, Session
 from fetchbitd.engine.varying import EXACT_IN_DOUBLES, method_for, screened_rows, shared_value
 from fetchbitd.laws.law import Law
-from fetchbitd.methods.varying import verify
+from fetchbitd.methods import verify
 from fetchbitd.methods.varying.rows import RowMethod, Rows, Shared
 from fetchbitd.pacing import with_pacer
 from fetchbitd.plans.plan import Plan

@@ -9,8 +9,8 @@ import numpy as np
 
 from fetchbit.errors import InvalidRequest
 from fetchbit.wire import DTYPES
-from fetchbitd.graphs.atoms import AtomGraph, Masses
-from fetchbitd.graphs.graph import HEIGHT_BITS, Tail
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Tail
+from fetchbitd.graphs.masses import ExactMasses, MassBounds
 from fetchbitd.laws.law import METHOD_OPTIONS, Law, read_values
 from fetchbitd.laws.window import restricted
 from fetchbitd.pacing import checkpoint
@@ -81,15 +81,15 @@ def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
     return bool(least <= low and high <= most)
 
 
-def _stays(masses: Masses, side: int, end: int | None, limit: int) -> bool:
+def _stays(masses: ExactMasses, side: int, end: int | None, limit: int) -> bool:
     """Whether side·k passes `limit`, which is 0, 2^n - 1 or 2^n, with a chance under 2^-65."""
     if end is not None and side * end <= limit:
         return True
     if not limit or side * masses.mode + 1 >= limit:
         return False
     # Heights fall from 2^n outwards. The peak's height, and so the total, is at least 1/e.
-    graph, n = AtomGraph(masses), (limit - 1).bit_length()
+    graph, n = MassBounds(masses), (limit - 1).bit_length()
     if end is not None:
         return bool(graph.enclose(side << n, 0, HEIGHT_BITS, {}).hi * (abs(end) << 68) < 1)
     height, decay = graph.bound_tail(Tail(side, n), {})
-    return bool(height * (1 << (n + 68)) < 1 - 2 * decay)  # the octaves' sums fall by 2·decay each
+    return bool(height * (1 << (n + 68)) < 1 - 2 * decay)  # the binades' sums fall by 2·decay each

@@ -10,7 +10,7 @@ its radius, which covers millions of those.
 
 Outside a function's domain, or after an overflow, the midpoint or the radius is infinite or NaN.
 `lower` is then NaN or -inf, and `upper` is NaN or inf. So a caller writes each decision as a
-comparison that must be *true*, and escapes to MPFR if it is not.
+comparison that must be *true*, and falls back on MPFR if it is not.
 """
 
 from __future__ import annotations

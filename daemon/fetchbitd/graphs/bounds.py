@@ -1,218 +1,115 @@
-"""Bounds on a built-in density over any stretch of a line: on balls, and else on intervals."""
+"""The graph of an unnormalised law over a line of unit cells.
+
+A cell stands for an integer, or for a short range of real numbers. A box (index, shift) is the
+stretch [index·2^shift, (index + 1)·2^shift) of the line; a negative shift makes it part of a cell.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpfr
 
-from fetchbitd.exact.doubles import LN2, Ball, choose
-from fetchbitd.exact.enclosure import Function, ball_around, between
-from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
-from fetchbitd.exact.real import Real, ceil_log2
-from fetchbitd.exact.trace import Number, maximum, minimum, power_of_two, where
-from fetchbitd.graphs.graph import HEIGHT_BITS, Bounds, Memo
-from fetchbitd.graphs.grid import Place
-from fetchbitd.graphs.heights import Heights, LogHeight, around_chord
-from fetchbitd.graphs.shape import Ends, Shape
-from fetchbitd.pool.programs import Program
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.interval import Interval
 from fetchbitd.pool.table import Array
 
-Around = tuple[Place, Place]  # places on either side of a point
+Box = tuple[int, int]
+Memo = dict[Hashable, Interval]
+
+HEIGHT_BITS = 48  # significant bits of a first enclosure: 8 more than a table can use
 
 
-class DensityBounds:
-    """The density of z = origin + step·place, with z kept within `ends`.
+class Tail(NamedTuple):
+    """The cells from 2^binade on, or with side -1 those below -2^binade."""
 
-    The density is monotone but for one turn, so its heights between two points are those at the
-    points or at the turn. `locate` gives places around a z, and `limits` are those of the ends.
+    side: int
+    binade: int
 
-    An end with a pole, or with a peak too thin to search for, is cut off at the place that `cuts`
-    gives. The mass beyond is a *lump*: the area under a bounded graph over t in (0, 1).
+    def box(self, step: int = 0) -> Box:
+        """The stretch that reaches from 2^(binade + step) to twice that."""
+        return (1 if self.side > 0 else -2), self.binade + step
+
+
+class BoxBounds(NamedTuple):
+    """Doubles that bound a graph over a box, in units of 2^exponent. Each may be an array.
+
+    The graph is between `squeeze` and `hat`. It is also between the line through the two lows and
+    the line through the two highs, unless those are NaN. An exponent of NaN says "unable".
     """
 
-    def __init__(
-        self,
-        shape: Shape,
-        ends: Ends,
-        origin: Real,
-        step: Real,
-        locate: Callable[[Real], Around],
-        limits: Sequence[Around | None],
-        cuts: Sequence[Place | None],
-    ) -> None:
-        self._shape, self._origin, self._step = shape, origin, step
-        self._ends, self._limits, self._widths = list(ends), list(limits), {}
-        peaks: list[LogHeight] = []
-        for side, (end, cut) in enumerate(zip(ends, cuts, strict=True)):
-            if end is not None and cut is not None:
-                self._ends[side], self._limits[side] = origin + step * cut, (cut, cut)
-                self._widths[side] = (origin + step * cut - end) * (-1 if side else 1)
-                peaks.append(partial(self._log_lump, side, 0))
-        peaks += [partial(self._log_height, end) for end in self._ends if end is not None]
-        self._turn = None
-        if shape.turning is not None:
-            turn, (low, high) = locate(shape.turning), self._limits
-            if not ((low and turn[1] <= low[0]) or (high and turn[0] >= high[1])):
-                self._turn = turn
-                peaks.append(partial(self._log_height, shape.turning))
-        self._heights = Heights(peaks)
-        self._nearest_fall = cache(lambda side: self._fall(abs(shape.last_turn).max(1) * side))
+    exponent: Any
+    squeeze: Any
+    hat: Any
+    left_low: Any = math.nan
+    left_high: Any = math.nan
+    right_low: Any = math.nan
+    right_high: Any = math.nan
 
-    def _z(self, point: Place | Real | None, prec: Precision) -> Interval:
-        """Of a place, or of a `Real`, which is a z already."""
-        if isinstance(point, Real):
-            return point.at(prec)
-        if self._origin.rational is not None and self._step.rational is not None:
-            return prec(self._origin.rational + point * self._step.rational)
-        return self._origin.at(prec) + prec(point) * self._step.at(prec)
 
-    def _log_height(self, point: Place | Real | None, prec: Precision) -> Interval:
-        return self._shape.log_density(self._z(point, prec))
+class Bounds(ABC):
+    atomic = False  # whether the height is constant on each cell
+    has_chords = False
+    least_shift = -(2**14)  # of a box worth making: a density still unbounded there is refused
+    spare_splits = 2**15  # past those asked for, to find the mass: two for each bit of a variate
+    table_cells = 2**62  # a table holds squeezes this near to its origin; Python draws the others
+    cap_ratio = 2  # the most area that caps and tails may have, as a multiple of the squeezes'
+    seen_area = mpfr(0)  # that probes show under a graph which has too few squeezes to prove it
+    most_height_bits = 2**18  # a table's scale is a fraction of about this size
+    digits = 0  # of a point that its height may depend on, if they are unusually many
 
-    def _height(self, point: Place | Real | None, bits: int, memo: Memo) -> Interval:
-        if (height := memo.get((point, bits))) is None:
-            height = memo[point, bits] = self._heights.at(partial(self._log_height, point), bits)
-        return height
+    @abstractmethod
+    def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
+        """The heights over a box, none negative, with rounding errors near 2^-bits of them.
 
-    def enclose(self, low: Place, high: Place, bits: int, memo: Memo) -> Interval:
-        start, stop = self._limits
-        if (start and high <= start[0]) or (stop and low >= stop[1]):
-            return precision(bits)(0)
-        first = self._ends[0] if start and low <= start[1] else low
-        last = self._ends[1] if stop and high >= stop[0] else high
-        heights = self._height(first, bits, memo).hull(self._height(last, bits, memo))
-        if self._shape.wavy_until is not None:
-            shared = ceil_log2(mpq(max(-low, high), high - low))  # leading bits of the two points
-            prec = precision(bits + max(shared, self._heights.guard) + 32)
-            z = self._z(first, prec).hull(self._z(last, prec))
-            heights = _with_turns(heights, z, self._shape.log_slope)
-        if self._turn and low < self._turn[1] and self._turn[0] < high:
-            heights = heights.hull(self._height(self._shape.turning, bits, memo))
-        is_cut = (start and low < start[1]) or (stop and high > stop[0])
-        return Interval(ZERO, heights.hi, heights.prec) if is_cut else heights
+        `memo` may keep values for the caller's next boxes. It never changes a result.
+        """
 
     def chord(
-        self, low: Place, high: Place, heights: Interval, memo: Memo
+        self, index: int, shift: int, heights: Interval, memo: Memo
     ) -> tuple[Interval, Interval] | None:
-        start, stop = self._limits
-        if (start and low <= start[1]) or (stop and high >= stop[0]):
-            return None
-        # Any precision is sound. Twice the heights' keeps rounding far under the error.
-        prec = precision(2 * HEIGHT_BITS + self._heights.guard)
-        z = self._z(low, prec).hull(self._z(high, prec))
-        rise = self._shape.log_slope(z) * (prec(high - low) * self._step.at(prec))
-        left, right = (self._height(place, HEIGHT_BITS, memo) for place in (low, high))
-        return around_chord(left, right, rise * heights)
+        """Ranges at a box's two edges, so wide that the graph stays between the lines joining them.
 
-    def on_balls(self, low: Array, high: Array) -> Array:
-        """The `Bounds` between many pairs of places, each given as (head + tail)·2^power."""
-        inputs = []
-        for head, tail, power in low, high:
-            more = np.frexp(head + tail)[1]  # a logarithm near 0 has the least error
-            inputs += [np.ldexp(head, -more), np.ldexp(tail, -more), power + more]
-        return self._program(*inputs)
-
-    @cached_property
-    def _program(self) -> Program:
-        """The same steps as `enclose` and `chord`. They work on t, which is z or else log z."""
-        density, step_power = self._shape.on_balls(), self._step.roughly().magnitude
-        step = ball_around(self._step.ldexp(-step_power))
-
-        def t_at(head: Number, tail: Number, power: Number) -> Number:
-            unit = where(abs(power) < 900, power_of_two(power), math.nan)  # its products are exact
-
-            def past(z: int) -> Ball:
-                """How far the place is past that z. Their leading digits cancel with no error."""
-                start = ball_around((z - self._origin) / self._step)
-                return (Ball(head * unit) - start + tail * unit) * ball_around(self._step)
-
-            if not density.is_in_logs:
-                return past(0)
-            t = past(0).log()
-            if self._origin.rational == 0:  # z may be under all the doubles
-                t = ((Ball(head) + tail) * step).log() + Ball.near(LN2) * (power + step_power)
-            is_bounded = self._shape.support.high is not None
-            return choose(past(1).mid > -0.5, past(1).log1p(), t) if is_bounded else t
-
-        def t_of(z: Real | None, infinity: float) -> Ball:
-            if z is None or (density.is_in_logs and z.rational == 0):
-                return Ball(infinity)
-            return ball_around(z.log() if density.is_in_logs else z)
-
-        def formula(*edges: Number) -> Bounds:
-            left, right = t_at(*edges[:3]), t_at(*edges[3:])
-            slope, length = density.slope_at(between(left.lower, right.upper)), right - left
-            is_monotone: Number = self._shape.wavy_until is None
-            if is_monotone and self._turn:
-                turn = t_of(self._shape.turning, -math.inf)
-                is_monotone = (right.upper <= turn.lower) | (left.lower >= turn.upper)
-            steepest = maximum(minimum(-slope.lower, slope.upper), 0)  # as in `_with_turns`
-            overshoot = where(is_monotone, 0, (length * steepest).upper)
-            if density.is_in_logs:  # the box's width over z, which is what t gains along it
-                length = between(-(-length).expm1().upper, length.expm1().upper)
-            logs = density.log_at(left), density.log_at(right)
-            bounds = self._heights.on_balls(*logs, overshoot, slope * length)
-            start, stop = map(t_of, self._ends, (-math.inf, math.inf))
-            is_inside = (start.upper < left.lower) & (right.upper < stop.lower)
-            return bounds._replace(exponent=where(is_inside, bounds.exponent, math.nan))
-
-        return Program.of(formula, 6)
-
-    def _log_lump(self, side: int, t: Place, prec: Precision) -> Interval:
-        """An area over the line is a mass over `step`. Let the lump be w wide in z.
-
-        1. At distance d from a pole of power a, the density is d^(a - 1)·rest(d).
-        2. With d = w·t^(1/a), the mass d^(a - 1)·rest(d) dd becomes (w^a / a)·rest(d) dt.
-
-        If `rest` is monotone, the heights between two values of t are again those at the two. With
-        no pole, the lump is flat, and the CDF gives its mass.
+        `heights` encloses the graph over the box. None if the slope there is unknown.
         """
-        width, log_step = self._widths[side].at(prec), self._step.at(prec).log()
-        if not (pole := self._shape.poles[side]):
-            assert self._shape.distribution
-            return self._shape.distribution.cdf(width).log() + self._shape.log_mass(prec) - log_step
-        power, log_width = pole.power.at(prec), width.log()
-        log_rest: Interval = pole.log_rest(log_width + prec(t).log() / power)
-        return power * log_width - power.log() - log_step + log_rest
+        raise NotImplementedError
 
-    def over_lump(self, side: int, t: Place, u: Place, bits: int) -> Interval:
-        first, last = (self._heights.at(partial(self._log_lump, side, x), bits) for x in (t, u))
-        if not (pole := self._shape.poles[side]) or pole.rest_slope is None:
-            return first.hull(last)
-        prec = precision(first.prec.bits + HEIGHT_BITS)
-        distances = self._widths[side].at(prec) * (prec(t, u).log() / pole.power.at(prec)).exp()
-        return _with_turns(first.hull(last), distances, pole.rest_slope)
+    def on_balls(self, indices: Array, shifts: Array) -> Array | None:
+        """The `BoxBounds` of many boxes at once, as the lines of a matrix. None if there is no way.
 
-    def bound_tail(self, start: Place, memo: Memo) -> tuple[mpfr, mpfr]:
-        """(H, r) such that no height from start·2^i to twice that passes H·r^i.
-
-        1. Let z0 have the size |start|·step - |origin|. Past start·2^i, z is past z0·2^i. The tail
-           starts past the turn, so the density f falls outwards, and is under f(z0·2^i) there.
-        2. Doubling z is a step of fixed length in log |z|, where log f is concave. So f(2z) / f(z)
-           never rises outwards, and its value at one z bounds it for all that are farther out.
-        3. That holds for z0 and for the nearest z that concavity covers. The first is tighter, and
-           the second serves where the heights at z0 are out of range.
+        The indices are Python's integers. Each box that this is unable to bound goes to `enclose`.
         """
-        side = 1 if start > 0 else -1
-        first = (self._step * abs(start) - abs(self._origin)) * side
-        ratio = min(self._fall(first), self._nearest_fall(side))
-        return self._height(first, HEIGHT_BITS, {}).hi, ratio
+        return None
 
-    def _fall(self, z: Real) -> mpfr:
-        return self._heights.ratio(partial(self._log_height, z * 2), partial(self._log_height, z))
+    def roots(self) -> list[Box | Tail]:
+        """Disjoint parts that cover the support."""
+        return [(0, 0)]
+
+    def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
+        """(H, r) such that no height over `tail.box(i)` passes H·r^i."""
+        raise NotImplementedError
+
+    def label(self, cell: int) -> int:
+        """The outcome that a cell stands for. Cells that a table can hold stand for themselves."""
+        return cell
+
+    def refusal(self, unbounded: Box | None = None) -> InvalidRequest:
+        """For a graph with no finite bound on a smallest box, or with no mass to be found."""
+        return InvalidRequest("these parameters pass the limits of range and precision")
+
+    def blame(self, box: Box) -> InvalidRequest | None:
+        """The graph's own fault, if a point in `box` is still undecided. None blames the source."""
+        return None
 
 
-def _with_turns(edges: Interval, x: Interval, log_slope: Function) -> Interval:
-    """The heights over x, from the range of the two at its edges, wherever the graph may turn.
+def cover(first: int, last: int) -> list[Box]:
+    """One or two boxes that hold the cells first..last, and at most four times as many."""
+    shift = (last - first).bit_length()
+    return [(index, shift) for index in range(first >> shift, (last >> shift) + 1)]
 
-    Let log f have slopes from -down to up. Seen from the left edge, it rises by at most up·width.
-    Seen from the right edge, it is higher by at most down·width. So it passes the higher edge by no
-    more than the lesser of these. Likewise below.
-    """
-    slope = log_slope(x)
-    if slope.lo >= 0 or slope.hi <= 0:
-        return edges
-    most = Interval(ZERO, min((-slope).hi, slope.hi), x.prec) * Interval(ZERO, x.width, x.prec)
-    return edges * most.hull(-most).at(edges.prec).exp()
+
+def exact_doubles(integers: Array) -> Array:
+    """NaN for those that are too large for doubles to count on from."""
+    return np.where(abs(integers) < 2**52, integers, math.nan).astype(float)

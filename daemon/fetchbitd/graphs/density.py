@@ -19,8 +19,8 @@ from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
 from fetchbitd.exact.ranges import Range, doubles_around, expression_range
 from fetchbitd.exact.real import Real, ceil_log2
 from fetchbitd.exact.trace import Double
-from fetchbitd.graphs.formula import POLE_LEVELS, Bound, Clearance, FormulaGraph, flat
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, Memo, Tail
+from fetchbitd.graphs.formula import POLE_LEVELS, Clearance, FormulaBounds, UpperBound, flat
 from fetchbitd.graphs.grid import Grid, Place, edges
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
@@ -34,7 +34,7 @@ def position_bits(x: Real | None, unit: Real) -> int:
     return int(max((x / unit).log2(), 0)) + 1 if x is not None and x.sign() else 0
 
 
-class LineDensity(FormulaGraph):
+class LineDensity(FormulaBounds):
     """An expression in x = loc + scale·z, over a grid in z.
 
     On an unbounded range, `envelope` is the graph of the law that `bound` is a multiple of.
@@ -46,8 +46,8 @@ class LineDensity(FormulaGraph):
         grid: Grid,
         loc: Real,
         scale: Real,
-        bound: Bound | None,
-        envelope: Graph | None,
+        bound: UpperBound | None,
+        envelope: Bounds | None,
         clearance: Clearance | None,
     ) -> None:
         super().__init__(expression, bound, clearance)
@@ -101,11 +101,11 @@ class LineDensity(FormulaGraph):
     def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
         assert self._envelope and self.bound
         prec = precision(96 + self.position_bits)
-        start = self.place(self._grid.point(tail.side << tail.octave, prec))
+        start = self.place(self._grid.point(tail.side << tail.binade, prec))
         return self.bound(start).ldexp(-self.exponent).hi, self._envelope.bound_tail(tail, memo)[1]
 
 
-class RatioGraph(Graph):
+class RatioBounds(Bounds):
     """f / (C·g) at the point G^-1(u), over u in (0, 1). `span` encloses G^-1.
 
     For U uniform under it, G^-1(U) has f's law, given that f <= C·g.
@@ -126,7 +126,7 @@ class RatioGraph(Graph):
         return self._density.refusal()
 
 
-class BoxDensity(FormulaGraph):
+class BoxDensity(FormulaBounds):
     """The whole box is cell 0 of a line, and each further bit halves the next axis in turn.
 
     So a box of the line is a part of the box, and the methods for a line serve unchanged.
@@ -166,7 +166,7 @@ class BoxDensity(FormulaGraph):
         ], True
 
     def enclose_parts(self, indices: Array, depths: Array) -> tuple[Array, Array]:
-        """A floor and a ceiling over each part, in doubles. A ceiling may be infinite."""
+        """A floor and a hat over each part, in doubles. A hat may be infinite."""
         with np.errstate(under="ignore"):
             starts, stops = (np.ldexp(edge.T, -depths.T) for edge in (indices, indices + 1))
         lows, highs = self.program(*starts, *stops)

@@ -11,10 +11,10 @@ from gmpy2 import mpfr, mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import ZERO, Interval, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
+from fetchbitd.graphs.bounds import Bounds, Box, Memo, Tail, cover
+from fetchbitd.graphs.continuous import Ends
 from fetchbitd.graphs.floats import Floats
-from fetchbitd.graphs.graph import Box, Graph, Memo, Tail, cover
 from fetchbitd.graphs.grid import Place, edges
-from fetchbitd.graphs.shape import Ends
 from fetchbitd.pool.table import Array
 
 
@@ -35,16 +35,16 @@ class Curve(ABC):
     lumps: Sequence[Lump] = ()
     tail_start = -math.inf  # `bound_tail` holds from 2 to this power on
     has_chords = False
-    digits, cap_ratio = Graph.digits, Graph.cap_ratio
+    digits, cap_ratio = Bounds.digits, Bounds.cap_ratio
 
     @abstractmethod
     def enclose(self, low: mpq, high: mpq, bits: int, memo: Memo) -> Interval:
-        """The heights between two points, as `Graph.enclose` gives them over a box."""
+        """The heights between two points, as `Bounds.enclose` gives them over a box."""
 
     def chord(
         self, low: mpq, high: mpq, heights: Interval, memo: Memo
     ) -> tuple[Interval, Interval] | None:
-        """As `Graph.chord`."""
+        """As `Bounds.chord`."""
         return None
 
     def on_balls(self, low: Array, high: Array) -> Array:
@@ -59,11 +59,11 @@ class Curve(ABC):
         return InvalidRequest("these parameters pass the limits of range and precision")
 
     def blame(self, y: mpq) -> InvalidRequest | None:
-        """As `Graph.blame`."""
+        """As `Bounds.blame`."""
         return None
 
 
-class _Stretch(NamedTuple):
+class _Sizes(NamedTuple):
     """Where a box lies in |y|. A unit of the line there is from 2^finest to 2^coarsest wide."""
 
     low: mpq
@@ -73,7 +73,7 @@ class _Stretch(NamedTuple):
     is_whole: bool = True  # if not, some of the box stands for nothing
 
 
-class FloatingGraph(Graph):
+class FloatingBounds(Bounds):
     """The area over all the cells with one label is the mass that rounds to that label's number.
 
     Each unit of the line stands for a stretch of y, along which it runs evenly. So the graph's
@@ -86,17 +86,17 @@ class FloatingGraph(Graph):
        is not yet covered. There is one such cell for each power of two, labelled as v's.
     3. *Lumps*, a cell for each, on the positive half alone.
     4. *Far cells*, from |y| = 2^top on, where parts 1 and 2 stop. They are all of one width, so the
-       line's octaves are those of y, and a `Tail` can hold them. That width divides half of every
+       line's binades are those of y, and a `Tail` can hold them. That width divides half of every
        step out there, so a far cell rounds to one number.
     """
 
     table_cells = 2**63  # the cells of all doubles
 
-    def __init__(self, curve: Curve, floats: Floats, reach: float) -> None:
+    def __init__(self, curve: Curve, floats: Floats, tail_bits: float) -> None:
         self._curve, self._floats, self.has_chords = curve, floats, curve.has_chords
         self.digits, self.cap_ratio = curve.digits, curve.cap_ratio
         sizes = [end.log2() + 1 for end in curve.ends if end is not None and end.sign()]
-        self.top = math.ceil(max(reach, curve.tail_start, floats.main.finest + 1, *sizes))
+        self.top = math.ceil(max(tail_bits, curve.tail_start, floats.main.finest + 1, *sizes))
         self._edge = power_of_two(self.top)
         self._last = floats.cell(self._edge)
         width = max(self._last.bit_length(), 64)
@@ -144,8 +144,8 @@ class FloatingGraph(Graph):
             return precision(bits)(0)
         low, high = (stretch.low, stretch.high) if index >= 0 else (-stretch.high, -stretch.low)
         heights = self._curve.enclose(low, high, bits, memo)
-        floor = heights.ldexp(stretch.finest).lo if stretch.is_whole else ZERO
-        return Interval(floor, heights.ldexp(stretch.coarsest).hi, heights.prec)
+        squeeze = heights.ldexp(stretch.finest).lo if stretch.is_whole else ZERO
+        return Interval(squeeze, heights.ldexp(stretch.coarsest).hi, heights.prec)
 
     def chord(
         self, index: int, shift: int, heights: Interval, memo: Memo
@@ -188,7 +188,7 @@ class FloatingGraph(Graph):
         found = self._curve.on_balls(
             *np.where(is_mirrored, [high * signs, low * signs], [low, high])
         )
-        # `found` is laid out as `Bounds` is. A floor that could underflow is left out.
+        # `found` is laid out as `BoxBounds` is. A squeeze that could underflow is left out.
         is_kept = is_whole & (coarsest - finest < 512) & (found[1] > 2.0**-500)
         found[1] = np.ldexp(np.where(is_kept, found[1], 0), np.where(is_kept, finest - coarsest, 0))
         found[0] += coarsest
@@ -196,7 +196,7 @@ class FloatingGraph(Graph):
         return found
 
     def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
-        start = tail.side * power_of_two(tail.octave + self._far_exponent)
+        start = tail.side * power_of_two(tail.binade + self._far_exponent)
         height, ratio = self._curve.bound_tail(start, memo)
         return Interval(ZERO, height, precision(64)).ldexp(self._far_exponent).hi, ratio
 
@@ -209,10 +209,10 @@ class FloatingGraph(Graph):
             self._floats.value(self.label(index << shift if shift > 0 else index >> -shift))
         )
 
-    def _stretch(self, start: Place, stop: Place, is_mirrored: bool) -> _Stretch | None:
+    def _stretch(self, start: Place, stop: Place, is_mirrored: bool) -> _Sizes | None:
         if start >= self._far:
             unit = power_of_two(self._far_exponent)
-            return _Stretch(start * unit, stop * unit, self._far_exponent, self._far_exponent)
+            return _Sizes(start * unit, stop * unit, self._far_exponent, self._far_exponent)
         if start >= self._seams:
             return self._over_seams(start - self._seams, stop - self._seams)
         first = self._floats.zero + is_mirrored  # zero's cell serves both signs
@@ -226,7 +226,7 @@ class FloatingGraph(Graph):
         if low >= self._edge:
             return None
         is_whole = start == inner and high <= self._edge
-        return _Stretch(low, min(high, self._edge), finest, coarsest, is_whole)
+        return _Sizes(low, min(high, self._edge), finest, coarsest, is_whole)
 
     def _among_numbers(self, place: Place, cell: int) -> tuple[mpq, int]:
         """The y of a place in a number's cell, and log2 of the step down from that number."""
@@ -234,7 +234,7 @@ class FloatingGraph(Graph):
         digits, exponent = self._floats.split(below)
         return (2 * (digits + place - below) - 1) * power_of_two(exponent - 1), exponent
 
-    def _over_seams(self, start: Place, stop: Place) -> _Stretch | None:
+    def _over_seams(self, start: Place, stop: Place) -> _Sizes | None:
         """Seam n is at the nth power of two from the least. It is empty if the step stays."""
         first, last = int(math.floor(start)), int(math.ceil(stop)) - 1  # noqa: RUF046 (an mpz)
         if first >= self._seam_count:
@@ -244,12 +244,12 @@ class FloatingGraph(Graph):
             highest, _, coarsest = self._steps_at(min(last, self._seam_count - 1))
             if coarsest == below:
                 return None
-            return _Stretch(power, highest + power_of_two(coarsest - 1), 0, coarsest - 2, False)
+            return _Sizes(power, highest + power_of_two(coarsest - 1), 0, coarsest - 2, False)
         if below == above:
             return None
         half = power_of_two(below - 1)
         low, high = (power + (1 + place - first) * half for place in (start, stop))
-        return _Stretch(low, high, below - 1, below - 1)
+        return _Sizes(low, high, below - 1, below - 1)
 
     def _steps_at(self, seam: int) -> tuple[mpq, int, int]:
         """A seam's power of two, and log2 of the steps down and up from it."""

@@ -162,18 +162,19 @@ class Rounding(NamedTuple):
     """What a method is asked for: y = loc + scale·z, to the accuracy of `floats`.
 
     If `is_strict`, the result must be the number nearest to y. Otherwise it may be any that is no
-    farther from y than half the step there. With probability 1 - 2^-64, y is under 2^reach in size.
+    farther from y than half the step there. With probability 1 - 2^-64, y is under 2^tail_bits in
+    size.
     """
 
     floats: Floats
     loc: Real
     scale: Real
-    reach: float
+    tail_bits: float
     is_strict: bool
 
     @property
     def key(self) -> Hashable:
-        return self.floats.key, self.loc.key, self.scale.key, self.reach, self.is_strict
+        return self.floats.key, self.loc.key, self.scale.key, self.tail_bits, self.is_strict
 
     def place(self, z: Real) -> Real:
         return self.loc + self.scale * z

@@ -10,7 +10,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import MOST_EXPONENT, Doubts, Expression
 from fetchbitd.exact.interval import ZERO, Interval, Precision, Undefined, precision
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Memo, Tail, cover
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, Memo, Tail, cover
 from fetchbitd.pacing import checkpoint
 
 SPLIT_OPERATIONS = 2**19  # evaluated for one table at most: about two seconds
@@ -18,14 +18,14 @@ MOST_LISTED = 2**12  # values of a mass function that are checked one by one: a 
 POLE_LEVELS = 1100  # past any double: a density unbounded on 2^-1100 of its range is refused
 
 # Bits of the variables, or of precision, that a value may depend on. It is 256 under the number of
-# halvings that `settle` allows, which leaves room for the comparison itself.
+# halvings that `by_intervals` allows, which leaves room for the comparison itself.
 MOST_DIGITS = 7936
 
 # The user's word for what the expression stays under, as a function of the first variable.
-Bound = Callable[[Interval], Interval]
+UpperBound = Callable[[Interval], Interval]
 
 
-def flat(bound: Real | None) -> Bound | None:
+def flat(bound: Real | None) -> UpperBound | None:
     return None if bound is None else lambda x: bound.at(x.prec)
 
 
@@ -41,10 +41,10 @@ class Clearance(NamedTuple):
     height: mpfr  # one that the graph was seen to reach
     needs_bound: bool  # if not, the law rests on enclosures alone, and a bound is not used
     exponent: int  # heights are divided by 2 to this power, to bring them into a table's range
-    seen_area: mpfr  # as in `Graph`
+    seen_area: mpfr  # as in `Bounds`
 
 
-class FormulaGraph(Graph):
+class FormulaBounds(Bounds):
     """A graph is either surveyed or drawn from.
 
     Without a `Clearance`, an enclosure that shows the expression negative or undefined refuses
@@ -63,7 +63,10 @@ class FormulaGraph(Graph):
     guard, height, needs_bound, exponent = 0, ZERO, False, 0  # as in `Clearance`
 
     def __init__(
-        self, expression: Expression, bound: Bound | None = None, clearance: Clearance | None = None
+        self,
+        expression: Expression,
+        bound: UpperBound | None = None,
+        clearance: Clearance | None = None,
     ) -> None:
         self.expression, self.bound, self._is_cleared = expression, bound, False
         self.spare_splits = most_slabs(expression) * self.dimensions // 6
@@ -73,7 +76,7 @@ class FormulaGraph(Graph):
 
     def clear(self, clearance: Clearance) -> None:
         vars(self).update(clearance._asdict())
-        self._is_cleared, self.most_height_bits = True, Graph.most_height_bits
+        self._is_cleared, self.most_height_bits = True, Bounds.most_height_bits
         # Other cells may fit less well than the survey's did, and must not be refused for it.
         self.spare_splits, self.cap_ratio = 6 * self.spare_splits, self.cap_ratio + 2
 
@@ -160,7 +163,7 @@ class FormulaGraph(Graph):
         return self.too_wild(ranges, doubts) if doubts.pole or doubts.lost_bits > 128 else None
 
 
-class MassFormula(FormulaGraph):
+class MassFormula(FormulaBounds):
     """An expression in one integer, on low..high."""
 
     atomic = True
@@ -214,7 +217,7 @@ class MassFormula(FormulaGraph):
         return f"at k = {int(k.lo)}" if k.lo == k.hi else super().place_of(ranges)
 
 
-class QuantileGraph(FormulaGraph):
+class QuantileBounds(FormulaBounds):
     """It is only ever surveyed. Box (prefix, -level) holds the u that begin with those bits."""
 
     noun = "quantile"

@@ -8,8 +8,8 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.graph import Box, Tail, cover
-from fetchbitd.graphs.shape import Ends
+from fetchbitd.graphs.bounds import Box, Tail, cover
+from fetchbitd.graphs.continuous import Ends
 
 Place: TypeAlias = mpq  # on the line of cells; a whole one is a Python int, which is quicker
 
@@ -32,7 +32,7 @@ class Grid:
     """Cell c is [origin + c·step, origin + (c + 1)·step).
 
     A bounded range is `count` whole cells. Any other has its origin at 0, where the tails'
-    octaves start, and a finite end may then cut a cell.
+    binades start, and a finite end may then cut a cell.
     """
 
     def __init__(self, ends: Ends, accuracy: mpq, count: int | None = None) -> None:
@@ -84,8 +84,8 @@ class Grid:
         if self.count:
             return [*cover(0, self.count - 1)]
         marks = [Real.of(1), *landmarks, *(end for end in self.ends if end is not None)]
-        octave = max(0, *((mark / self.step).at(precision(64)).magnitude for mark in marks))
+        binade = max(0, *((mark / self.step).at(precision(64)).magnitude for mark in marks))
         tails = [
-            Tail(side, octave) for side, end in zip((-1, 1), self.ends, strict=True) if end is None
+            Tail(side, binade) for side, end in zip((-1, 1), self.ends, strict=True) if end is None
         ]
-        return [(-1, octave), (0, octave), *tails]
+        return [(-1, binade), (0, binade), *tails]

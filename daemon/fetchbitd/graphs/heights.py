@@ -10,11 +10,11 @@ from fetchbitd.exact.doubles import LN2, Ball
 from fetchbitd.exact.enclosure import ball_around, between
 from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.trace import Number, floor, maximum, where
-from fetchbitd.graphs.graph import HEIGHT_BITS, Bounds
+from fetchbitd.graphs.bounds import HEIGHT_BITS, BoxBounds
 
 LogHeight = Callable[[Precision], Interval]
 
-# A height under e^(-2^20) of the peak is under any level that `settle` compares it with.
+# A height under e^(-2^20) of the peak is under any level that the fallback compares it with.
 NEGLIGIBLE = mpfr(-(2**20))
 WIDEST = 2.0**-20  # of a log-height's ball. A wider one would add much to the caps of a fine table.
 
@@ -39,7 +39,7 @@ class Heights:
         log = tighten(lambda prec: upper(prec) - lower(prec), 24, self.guard, mpfr(-64))
         return log.at(precision(32)).exp().hi
 
-    def on_balls(self, left: Ball, right: Ball, overshoot: Number, rise: Ball | None) -> Bounds:
+    def on_balls(self, left: Ball, right: Ball, overshoot: Number, rise: Ball | None) -> BoxBounds:
         """A box's bounds in traced doubles, from the log-heights at its edges.
 
         The log-height leaves the range of those two by `overshoot` at most. `rise` holds its slope
@@ -58,7 +58,7 @@ class Heights:
             error = (rise * between(low, high)).ldexp(-1).radius  # as in `around_chord`
             left, right = left.widened(error), right.widened(error)
             ends = [left.lower, left.upper, right.lower, right.upper]
-        return Bounds(where(is_able & (low <= high), exponent, math.nan), low, high, *ends)
+        return BoxBounds(where(is_able & (low <= high), exponent, math.nan), low, high, *ends)
 
 
 def around_chord(left: Interval, right: Interval, rise: Interval) -> tuple[Interval, Interval]:

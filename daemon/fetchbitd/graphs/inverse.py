@@ -6,19 +6,19 @@ from functools import lru_cache
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import INFINITY, Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real
+from fetchbitd.graphs.continuous import Ends, ExactDensity
 from fetchbitd.graphs.densities import OnIntervals
-from fetchbitd.graphs.shape import Ends, Shape
 
 
 class Inverse:
     nbytes = 2**20  # with its cache of points full
 
-    def __init__(self, shape: Shape, ends: Ends) -> None:
-        assert shape.distribution
-        self._law, self._ends = shape.distribution, ends
-        self._is_whole = ends.key == shape.support.key
-        self._below = self._beyond(self._law.cdf, ends.low, shape.support.low)
-        self._above = self._beyond(self._law.sf, ends.high, shape.support.high)
+    def __init__(self, density: ExactDensity, ends: Ends) -> None:
+        assert density.distribution
+        self._law, self._ends = density.distribution, ends
+        self._is_whole = ends.key == density.support.key
+        self._below = self._beyond(self._law.cdf, ends.low, density.support.low)
+        self._above = self._beyond(self._law.sf, ends.high, density.support.high)
         self._mass = Real.of(1) if self._is_whole else Real(self._enclose_mass)
         if not self._mass.at(precision(64)).is_tight(32):
             raise InvalidRequest("within is too improbable for this method's limits; auto suits it")

@@ -7,23 +7,46 @@ constants, and on balls and intervals for its formulas. What only some of those 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
-from gmpy2 import mpq
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr, mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.doubles import Ball
-from fetchbitd.exact.enclosure import Function, Value, is_exactly, mid
+from fetchbitd.exact.enclosure import Function, Value, ball_around, is_exactly, mid
 from fetchbitd.exact.expression import bit_size
+from fetchbitd.exact.interval import INFINITY, ZERO, Interval, Precision, precision, tighten
+from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.exact.stirling import log_binomial as log_binomial
 from fetchbitd.exact.stirling import log_factorial as log_factorial
 from fetchbitd.exact.stirling import log_poisson as log_poisson
-from fetchbitd.exact.trace import Number, floor
+from fetchbitd.exact.trace import Number, floor, where
+from fetchbitd.graphs.bounds import (
+    HEIGHT_BITS,
+    Bounds,
+    Box,
+    BoxBounds,
+    Memo,
+    Tail,
+    cover,
+    exact_doubles,
+)
+from fetchbitd.graphs.continuous import Ends
+from fetchbitd.graphs.heights import Heights
+from fetchbitd.graphs.listing import MAX_LABELS, Listing
+from fetchbitd.pacing import checkpoint, paced
+from fetchbitd.pool.programs import Program
+from fetchbitd.pool.table import Array
 
 LARGEST = 2.0**52  # of a parameter on balls. Sums of two whole ones are then exact.
 EXACT_BITS = 2**13  # fractions up to this size give a tree exact digits, which saves bits
 
-Factor = tuple[Value, int]  # (a, b) is a + b·k, where a is an exact double and b is -1, 0 or 1
+LinearFactor = tuple[
+    Value, int
+]  # (a, b) is a + b·k, where a is an exact double and b is -1, 0 or 1
 
 
 class Ratio(NamedTuple):
@@ -33,10 +56,10 @@ class Ratio(NamedTuple):
     """
 
     scale: Value
-    above: Sequence[Factor] = ()
-    below: Sequence[Factor] = ()
+    above: Sequence[LinearFactor] = ()
+    below: Sequence[LinearFactor] = ()
 
-    def factors(self) -> list[Factor]:
+    def factors(self) -> list[LinearFactor]:
         """Two above and two below, in doubles."""
         sides = ([*side, (1, 0), (1, 0)][:2] for side in (self.above, self.below))
         return [(mid(offset), slope) for side in sides for offset, slope in side]
@@ -122,3 +145,199 @@ def is_zero(x: Ball) -> Number:
 
 def has_short_powers(chance: mpq | None, power: Value) -> bool:
     return chance is not None and bit_size(chance) * power.rational <= EXACT_BITS
+
+
+FEWEST_ON_BALLS = 64  # boxes at once. Intervals bound so many sooner than a program is traced.
+
+
+@dataclass(frozen=True)
+class ExactMasses:
+    """An unnormalised mass function f on low..high (None is infinite), with a mode near `mode`.
+
+    A true mode must be within 1 of `mode`. In an infinite tail, `decay(k)` bounds f(2j)/f(j) for
+    all j from k outwards. Without it, log f must be concave there in log |k|, so that the ratio at
+    k is that bound. `exact` gives normalised masses, if they are small fractions. A wide law
+    gives `typical_bits`, the size of its usual variate, for the limit on a reply's size.
+    """
+
+    log_mass: Callable[[int, Precision], Interval]
+    low: int | None
+    high: int | None
+    mode: int
+    decay: Callable[[int], mpfr] | None = None
+    exact: Callable[[int], mpq] | None = None
+    typical_bits: float = 0
+    on_balls: Callable[[], Function] | None = None  # `log_mass`, stated on balls
+
+    @staticmethod
+    def of(statement: Callable[..., MassFunction], *values: Real | int) -> "ExactMasses":
+        """A law's statement, with exact parameters."""
+        parameters = [Real.of(value) for value in values]
+        law = statement(*parameters)
+        low, high = (None if x is None else x.rough_floor() for x in Ends.of(law.low, law.high))
+        for number, outcome in law.certain:
+            if number.rational == 0:
+                low = high = Real.of(outcome).rough_floor()
+        if low is not None and low == high:
+            return ExactMasses.constant(low)
+        at: Any = lru_cache(8)(lambda prec: statement(*(x.at(prec) for x in parameters)))
+
+        def decay(k: int) -> mpfr:
+            log = tighten(lambda prec: at(prec).log_decay(prec(k)), 24, negligible=mpfr(-64))
+            return log.exp().hi
+
+        def on_balls() -> Function:
+            return statement(*map(ball_around, parameters)).log_mass
+
+        return ExactMasses(
+            lambda k, prec: at(prec).log_mass(prec(k)),
+            low,
+            high,
+            Real.of(law.mode()).rough_floor(),
+            law.log_decay and decay,
+            law.exact(),
+            Real.of(law.deviation()).log2(),
+            on_balls if all(x.log2() <= math.log2(LARGEST) - 1 for x in parameters) else None,
+        )
+
+    @staticmethod
+    def constant(value: int) -> "ExactMasses":
+        return ExactMasses(lambda _, prec: prec(0), value, value, value)
+
+
+class MassBounds(Bounds):
+    atomic = True
+
+    def __init__(self, masses: ExactMasses) -> None:
+        self._masses = masses
+        self._peaks = sorted({self._clip(masses.mode + step) for step in (-1, 0, 1)})
+
+    @cached_property
+    def _heights(self) -> Heights:
+        return Heights(partial(self._masses.log_mass, peak) for peak in self._peaks)
+
+    def _clip(self, k: int) -> int:
+        low, high = self._masses.low, self._masses.high
+        return low if low is not None and k < low else high if high is not None and k > high else k
+
+    def _height(self, k: int, bits: int, memo: Memo) -> Interval:
+        if (height := memo.get((k, bits))) is None:
+            height = memo[k, bits] = self._heights.at(partial(self._masses.log_mass, k), bits)
+        return height
+
+    def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
+        start, stop = index << shift, (index + 1) << shift
+        first, last = self._clip(start), self._clip(stop - 1)
+        if not start <= first < stop:
+            return precision(bits)(0)
+        is_whole = last - first == stop - start - 1
+        if shift >= 6:
+            last = self._clip(stop)  # one more changes little, and the next box needs it too
+        heights = self._height(first, bits, memo).hull(self._height(last, bits, memo))
+        for peak in self._peaks:
+            if first < peak < last:
+                heights = heights.hull(self._height(peak, bits, memo))
+        return heights if is_whole else Interval(ZERO, heights.hi, heights.prec)
+
+    def on_balls(self, indices: Array, shifts: Array) -> Array | None:
+        if not self._masses.on_balls or len(indices) < FEWEST_ON_BALLS or shifts.max() > 52:
+            return None
+        firsts = np.ldexp(exact_doubles(indices), powers := shifts.astype(np.int32))
+        ends = np.array([firsts, firsts + (np.ldexp(1.0, powers) - 1)])
+        logs, bounds = self._programs
+        return bounds(*np.stack([ends, *logs(ends)], axis=1).reshape(6, -1))
+
+    @cached_property
+    def _programs(self) -> tuple[Program, Program]:
+        """The log-mass, and from it the bounds of boxes inside the range and beside the peaks."""
+        assert self._masses.on_balls
+        log_mass, most = self._masses.on_balls(), int(LARGEST) // 2
+        marks = self._clip(-most), self._clip(most), self._peaks[0], self._peaks[-1]
+        low, high, left, right = (max(min(k, most), -most) for k in marks)
+
+        def logs(k: Number) -> list[Number]:
+            return [(log := log_mass(Ball(k))).mid, log.radius]
+
+        def bounds(*ends: Number) -> BoxBounds:
+            found = self._heights.on_balls(Ball(*ends[1:3]), Ball(*ends[4:]), 0, None)
+            first, last = ends[::3]
+            is_plain = (first > low) & (last < high) & ((last <= left) | (first >= right))
+            return found._replace(exponent=where(is_plain, found.exponent, math.nan))
+
+        return Program.of(logs, 1), Program.of(bounds, 6)
+
+    def roots(self) -> list[Box | Tail]:
+        low, high = self._masses.low, self._masses.high
+        if low is not None and high is not None:
+            return [*cover(low, high)]
+        binade = (max(abs(k or 0) for k in (low, high, self._masses.mode)) + 1).bit_length()
+        tails = [Tail(side, binade) for side, end in ((-1, low), (1, high)) if end is None]
+        return [(-1, binade), (0, binade), *tails]
+
+    def bound_tail(self, tail: Tail, memo: Memo) -> tuple[mpfr, mpfr]:
+        k = tail.side << tail.binade
+        return self._height(k, HEIGHT_BITS, memo).hi, self._decay(k)
+
+    def _decay(self, k: int) -> mpfr:
+        if self._masses.decay:
+            return self._masses.decay(k)
+        log_mass = self._masses.log_mass
+        return self._heights.ratio(partial(log_mass, 2 * k), partial(log_mass, k))
+
+    def is_listable(self) -> bool:
+        """Whether under `MAX_LABELS` values hold all that a tree's first levels can reach."""
+        low, high, mode = self._masses.low, self._masses.high, self._masses.mode
+        if low is not None and high is not None and high - low < MAX_LABELS:
+            return True
+        far = [(mode + side * MAX_LABELS // 2, side) for side in (-1, 1)]
+        return all(
+            (self._height(k, HEIGHT_BITS, {}) * self._reach(k, side, precision(64))).hi
+            < power_of_two(-84)
+            for k, side in far
+            if self._clip(k) == k
+        )
+
+    def listing(self, depth: int) -> Listing:
+        if self._masses.exact:
+            return self._exact_listing(self._masses.exact, depth)
+        start = self._peaks[0]
+        left, left_rest = self._list_outwards(start - 1, -1, depth)
+        right, right_rest = self._list_outwards(start, 1, depth)
+        labels = range(start - len(left), start + len(right))
+        return Listing.enclosed(labels, left[::-1] + right, left_rest + right_rest, depth)
+
+    def _list_outwards(self, k: int, side: int, depth: int) -> tuple[list[Interval], Interval]:
+        """Heights from k on, until those left out are negligible, and the sum of the latter."""
+        prec, negligible = precision(depth + 64), power_of_two(-depth - 16)
+        heights: list[Interval] = []
+        while self._clip(k) == k:
+            checkpoint()
+            height = self._height(k, prec.bits, {})
+            if height.hi < negligible and side * (k - self._masses.mode) > 1:
+                rest = height * self._reach(k, side, prec)
+                if rest.hi < negligible:
+                    return heights, Interval(ZERO, rest.hi, prec)
+            heights.append(height)
+            k += side
+        return heights, prec(0)
+
+    def _reach(self, k: int, side: int, prec: Precision) -> Interval:
+        """How many times the height at k, past the mode, bounds the sum from there outwards."""
+        end = self._masses.high if side > 0 else self._masses.low
+        if end is not None:
+            return prec(abs(end - k) + 1)
+        decay = self._decay(k)
+        if decay >= 0.5:
+            return Interval(ZERO, INFINITY, prec)
+        return abs(k) / (1 - Interval(decay, decay, prec).ldexp(1))
+
+    def _exact_listing(self, exact: Callable[[int], mpq], depth: int) -> Listing:
+        assert self._masses.low is not None
+        masses: list[mpq] = []
+        left, common = mpq(1), 1
+        while left > power_of_two(-depth - 16):
+            checkpoint()
+            masses.append(exact(self._masses.low + len(masses)))
+            left, common = left - masses[-1], gmpy2.lcm(common, masses[-1].denominator)
+        labels = range(self._masses.low, self._masses.low + len(masses))
+        return Listing(labels, [int(mass * common) for mass in paced(masses)], int(common), 0)

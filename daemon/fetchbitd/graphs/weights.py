@@ -12,7 +12,7 @@ from gmpy2 import mpq
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.graph import Graph, Memo
+from fetchbitd.graphs.bounds import Bounds, Memo
 from fetchbitd.graphs.listing import Listing
 from fetchbitd.pacing import blocks, paced
 from fetchbitd.pool.table import Array
@@ -21,14 +21,14 @@ SMALL_BITS = 4096  # a common denominator is worth finding up to this size; any 
 
 
 class Fit(NamedTuple):
-    """Integers with floors <= scale·weights <= ceilings, whose ceilings nearly fill a table."""
+    """Integers with squeezes <= scale·weights <= hats, whose hats nearly fill a table."""
 
     scale: mpq
-    floors: Array
-    ceilings: Array
+    squeezes: Array
+    hats: Array
 
 
-class Weights(Graph):
+class Weights(Bounds):
     """Real numbers, none negative and not all zero."""
 
     atomic = True
@@ -61,11 +61,11 @@ class Weights(Graph):
         return Listing.enclosed(range(len(self)), heights, prec(0), depth)
 
     def count_positive(self) -> int:
-        return int(np.count_nonzero(self.fit(62).ceilings))
+        return int(np.count_nonzero(self.fit(62).hats))
 
     def entropy(self) -> float:
         fit = self.fit(62)
-        shares = fit.floors[fit.floors > 0] / fit.floors.sum()
+        shares = fit.squeezes[fit.squeezes > 0] / fit.squeezes.sum()
         return float(abs(shares @ np.log2(shares)))
 
 
@@ -90,13 +90,13 @@ class ListedWeights(Weights):
         # Shares of the largest, in fixed point: an exact total could be enormous.
         unit = max(high for _, high in paced(bounds)) / power_of_two(depth + 64)
         total = unit * sum(_ceil(high / unit) for _, high in paced(bounds))
-        scale = ((1 << depth) - len(self)) / total  # each ceiling adds less than 1
+        scale = ((1 << depth) - len(self)) / total  # each hat adds less than 1
         whole = _whole_numbers(self._values)
-        if whole and (math.gcd(*whole) << depth) % sum(whole) == 0:  # nothing need escape
+        if whole and (math.gcd(*whole) << depth) % sum(whole) == 0:  # nothing need fall back
             scale = (1 << depth) / sum(low for low, _ in bounds)
-        floors = [int(low * scale) for low, _ in paced(bounds)]
-        ceilings = [_ceil(high * scale) for _, high in paced(bounds)]
-        return Fit(scale, np.array(floors, np.int64), np.array(ceilings, np.int64))
+        squeezes = [int(low * scale) for low, _ in paced(bounds)]
+        hats = [_ceil(high * scale) for _, high in paced(bounds)]
+        return Fit(scale, np.array(squeezes, np.int64), np.array(hats, np.int64))
 
 
 class ArrayWeights(Weights):
@@ -123,19 +123,19 @@ class ArrayWeights(Weights):
         exponent = int(np.frexp(float(self._array.max()))[1])
 
         def shares(block: slice) -> Array:
-            with np.errstate(under="ignore"):  # what underflows gets floor 0 and ceiling 1
+            with np.errstate(under="ignore"):  # what underflows gets squeeze 0 and hat 1
                 return np.ldexp(self._array[block].astype(np.float64), -exponent)
 
         total = math.fsum(shares(block).sum() for block in blocks(len(self)))
         factor = ((1 << depth) - len(self)) / total * (1 - 256 * self.MARGIN)
-        floors, ceilings = np.empty(len(self), np.int64), np.empty(len(self), np.int64)
+        squeezes, hats = np.empty(len(self), np.int64), np.empty(len(self), np.int64)
         for block in blocks(len(self)):
             with np.errstate(under="ignore"):
-                floors[block] = (own := shares(block)) * (factor * (1 - self.MARGIN))
-                ceilings[block] = own * (factor * (1 + self.MARGIN))
-            ceilings[block] += self._array[block] > 0
-        assert ceilings.sum() <= 1 << depth
-        return Fit(mpq(factor) / power_of_two(exponent), floors, ceilings)
+                squeezes[block] = (own := shares(block)) * (factor * (1 - self.MARGIN))
+                hats[block] = own * (factor * (1 + self.MARGIN))
+            hats[block] += self._array[block] > 0
+        assert hats.sum() <= 1 << depth
+        return Fit(mpq(factor) / power_of_two(exponent), squeezes, hats)
 
 
 def weight_bytes(value: mpq | Real) -> int:

@@ -8,30 +8,35 @@ from typing import Any
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.enclosure import Value, is_exactly, piecewise
 from fetchbitd.exact.real import Real, compare
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.continuous import Scaled, unit_for
 from fetchbitd.graphs.floats import Accuracy
-from fetchbitd.graphs.masses import MassFunction
-from fetchbitd.graphs.scaled import Scaled, unit_for
+from fetchbitd.graphs.masses import ExactMasses, MassFunction
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import SHAPE_BITS, Parameter, real, shape, whole
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.reals import Reals
+from fetchbitd.methods.varying.reals import TransformedRejection
 from fetchbitd.methods.varying.rows import RowMethod
-from fetchbitd.methods.varying.tails import Tails
+from fetchbitd.methods.varying.tails import RejectionInversion
 from fetchbitd.plans.continuous import continuous_plan
+from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.discrete import TREES, masses_plan
-from fetchbitd.plans.located import Columns, Located, by_ends, by_loc_and_scale, by_scale
+from fetchbitd.plans.location_scale import (
+    Columns,
+    LocationScale,
+    by_ends,
+    by_loc_and_scale,
+    by_scale,
+)
 from fetchbitd.plans.plan import Method, Plan, check_size
-from fetchbitd.plans.shaped import Shaped
 from fetchbitd.plans.standard import Standard
 
 # So that a law's file needs only this module and that of its density or mass function.
 __all__ = [
     "SHAPE_BITS",
+    "RejectionInversion",
     "Scaled",
-    "Tails",
     "Value",
     "is_exactly",
     "piecewise",
@@ -65,8 +70,8 @@ def discrete_law(
     `varying` makes its method for parameters that change, from the statement.
     """
 
-    def masses(**values: Any) -> Masses:
-        return Masses.of(statement, *(values[parameter.name] for parameter in parameters))
+    def masses(**values: Any) -> ExactMasses:
+        return ExactMasses.of(statement, *(values[parameter.name] for parameter in parameters))
 
     def plan(method: Method, within: Window | None, **values: Any) -> Plan:
         return masses_plan(method, restricted(masses(**values), within))
@@ -108,21 +113,25 @@ def density_law(
     """
     names = tuple(parameter.name for parameter in parameters)
 
-    def shaped(**values: Any) -> Shaped:
-        return Shaped(statement(*(values[name] for name in names)))
+    def shaped(**values: Any) -> DensityLaw:
+        return DensityLaw(statement(*(values[name] for name in names)))
 
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
         if (accuracy := Accuracy.of(**options)) is None:
             return None
         if names in _COLUMNS:
-            shape = shaped(**{each.name: each.value_in({}) for each in parameters}).shape
-            if shape.is_flat or not has_ends:
-                return Located(shape, _COLUMNS[names], accuracy, has_ends)
-        return Reals(statement, has_ends, accuracy) if not has_ends or hat_takes_ends else None
+            standard = shaped(**{each.name: each.value_in({}) for each in parameters}).density
+            if standard.is_flat or not has_ends:
+                return LocationScale(standard, _COLUMNS[names], accuracy, has_ends)
+        return (
+            TransformedRejection(statement, has_ends, accuracy)
+            if not has_ends or hat_takes_ends
+            else None
+        )
 
     law = continuous_law(name, summary, parameters, shaped, methods, scale)
     return replace(
-        law, shaped=shaped, varying=varying if parameters else None, table_cost=TABLE_COST
+        law, density=shaped, varying=varying if parameters else None, table_cost=TABLE_COST
     )
 
 

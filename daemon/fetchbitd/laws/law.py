@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.laws.parameters import Parameter, flag, text
 from fetchbitd.methods.varying.rows import RowMethod
+from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.shaped import Shaped
 
 METHOD_OPTIONS = (text("method", "the name of a method", "auto"), flag("recycle", True))
 
@@ -26,7 +26,7 @@ class Law:
     `summary` is plain words, at most 56 characters, then a semicolon and the formula. A list of all
     the laws shows only the words.
 
-    A law that is drawn from a description also gives that, as `masses` or `shaped`. They take the
+    A law that is drawn from a description also gives that, as `masses` or `density`. They take the
     values of the parameters alone.
 
     `varying` gives the law's method with no table, or None if it has none for these options. It
@@ -41,8 +41,8 @@ class Law:
     methods: tuple[str, ...] = ()  # the named ones that some parameters allow
     options: tuple[Parameter, ...] = ()
     scale: str | None = None  # what the default eps is 2^-40 of
-    masses: Callable[..., Masses] | None = None
-    shaped: Callable[..., Shaped] | None = None
+    masses: Callable[..., ExactMasses] | None = None
+    density: Callable[..., DensityLaw] | None = None
     varying: Callable[..., RowMethod | None] | None = None
     table_cost: float = TABLE_COST  # infinite if `varying` is the quicker way for any call
 

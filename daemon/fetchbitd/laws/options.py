@@ -3,7 +3,7 @@
 from typing import Any
 
 from fetchbitd.exact.real import Real, compare, to_real
-from fetchbitd.graphs.shape import Ends
+from fetchbitd.graphs.continuous import Ends
 from fetchbitd.laws.parameters import (
     OutOfRange,
     Parameter,

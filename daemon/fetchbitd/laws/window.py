@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, overload
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, compare
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.laws.parameters import SHAPE_BITS, Parameter, ends_of
 
 FARTHEST_BITS = 2 * SHAPE_BITS + 64  # no law's bulk lies farther out, even with two extreme shapes
@@ -34,7 +34,7 @@ class Window(NamedTuple):
         return low, high
 
 
-def restricted(masses: Masses, within: Window | None) -> Masses:
+def restricted(masses: ExactMasses, within: Window | None) -> ExactMasses:
     """A part of a unimodal law is unimodal, and its mode is the nearest point to the whole's."""
     if within is None or (ends := within.cut(masses.low, masses.high)) == (masses.low, masses.high):
         return masses

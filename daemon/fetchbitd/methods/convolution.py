@@ -1,4 +1,8 @@
-"""Convolution: a variate as a sum of independent digits. A small one just draws more of them."""
+"""Convolution: a variate as a sum of independent digits. A small one just draws more of them.
+
+Needs each digit's law. Set-up and time grow with the number of digits. With recycling it wastes
+nothing. From the paper.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence

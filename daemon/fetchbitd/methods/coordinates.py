@@ -8,11 +8,11 @@ import numpy as np
 
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import power_of_two
+from fetchbitd.graphs.continuous import Ends
 from fetchbitd.graphs.density import Side
 from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
-from fetchbitd.graphs.shape import Ends
+from fetchbitd.methods.affine import AffineMap
 from fetchbitd.methods.inversion import Inversion
-from fetchbitd.methods.placement import Placement
 from fetchbitd.pacing import paced
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
@@ -65,10 +65,10 @@ class EvenAxis:
         gap = self._low / self._width + self._is_negative  # from zero to the side, in its widths
         self._log_gap = gap.log2() if gap.sign() else -math.inf
 
-    def _make_placement(self, level: int) -> Placement:
+    def _make_placement(self, level: int) -> AffineMap:
         step, finer = self._width * power_of_two(-level), level - self._level
         bits = None if self._exact_bits is None else self._exact_bits + finer
-        return Placement(self._low + step / 2, step, self._ends, bits)
+        return AffineMap(self._low + step / 2, step, self._ends, bits)
 
     def place(self, pool: Pool, indices: Array, depths: Array, finer: int = 0) -> Array:
         level = min(self._level + finer, self._last_level)
@@ -88,7 +88,7 @@ class EvenAxis:
         return values
 
 
-def rounded_axis(rounding: Rounding, placement: Placement) -> Axis:
+def rounded_axis(rounding: Rounding, placement: AffineMap) -> Axis:
     """A point, rounded to the nearest of some floats. It costs about 2 bits over their entropy."""
     walk = Inversion(
         lambda at, depth, _: precision(depth + 1)(at, at + 1).ldexp(-depth), rounding, 0

@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from fetchbitd.methods.shares import Source, Tree, Vectors
-from fetchbitd.methods.spreading import Spread
+from fetchbitd.methods.location_scale import LocationScaleTable
+from fetchbitd.methods.shares import Source, SplitTree, Vectors
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.placing import Fineness
 from fetchbitd.pool.store import Pool
@@ -25,7 +25,7 @@ FEW_KINDS, MOST_KINDS = 16, 256
 BOX_STEP = 2.0**-60  # of the table of boxes: far under any share's accuracy, even at a pole
 
 # For a kind of split, each gives the law of its left part from a table with so many slabs.
-MakeBoxes = Callable[[Hashable, int], Spread]
+MakeBoxes = Callable[[Hashable, int], LocationScaleTable]
 MakeCells = Callable[[Hashable, int, int], Source]  # on the count of cells that comes last
 
 
@@ -42,7 +42,7 @@ class EvenShares(Vectors):
 
     def __init__(
         self,
-        tree: Tree,
+        tree: SplitTree,
         kinds: Sequence[Hashable],
         eps: float,
         slabs: int,

@@ -13,6 +13,7 @@ from gmpy2 import get_exp, is_finite, mpfr, mpq
 
 from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.real import ceil_log2
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, Memo
 from fetchbitd.graphs.floats import DOUBLE_BITS, DOUBLE_FINEST, Floats
 from fetchbitd.pacing import checkpoint, paced
 from fetchbitd.pool.store import Pool, stuck_source
@@ -66,22 +67,22 @@ def unit(start: float) -> Stretch:
 
 def outcome_past(
     pool: Pool,
-    floors: Mapping[int, int],
+    squeezes: Mapping[int, int],
     offset: int,
     chances: Callable[[Precision], Iterable[tuple[int, Interval]]],
 ) -> int:
-    """The outcome of a draw that fell `offset` past the floors (pool/floors.py).
+    """The outcome of a draw that fell `offset` past the squeezes (pool/squeezes.py).
 
     `chances` gives every outcome once, in a fixed order. Outcome k has the *residual*
-    2^depth P(k) - floor(k), which is not negative. The residuals add up to exactly the part of
-    [0, 2^depth) that no floor covers. So the draw is uniform under them, laid end to end. With its
-    floor and its residual together, k has exactly the probability P(k).
+    2^depth P(k) - squeeze(k), which is not negative. The residuals add up to exactly the part of
+    [0, 2^depth) that no squeeze covers. So the draw is uniform under them, laid end to end. With
+    its squeeze and its residual together, k has exactly the probability P(k).
     """
 
     def judge(prec: Precision, point: Stretch) -> int | Undecided:
         end = prec(0)
         for outcome, chance in paced(chances(prec)):
-            end += chance.ldexp(pool.depth) - floors.get(outcome, 0)
+            end += chance.ldexp(pool.depth) - squeezes.get(outcome, 0)
             if end.hi > point[0]:  # every earlier residual ends at or before the point
                 return outcome if end.lo >= point[1] else Undecided()
         return Undecided()
@@ -126,3 +127,58 @@ def to_double(x: mpq) -> float:
         return int(x.numerator) / int(x.denominator)
     except OverflowError:
         return math.inf if x > 0 else -math.inf
+
+
+FIRST_SPLITS = 3  # each way, before any enclosure: half the work, for a bit or two more
+
+# A point is still undecided after h halvings of its height with probability near 2^-h.
+MAX_HEIGHT_SPLITS = 256
+MAX_WIDTH_SPLITS = 8192  # more than the bits of the finest accuracy allowed
+
+
+def pick_cell(pool: Pool, index: int, shift: int) -> int:
+    """The cell of a point uniform in the box."""
+    return (index << shift) + pool.bits(shift) if shift > 0 else index >> -shift
+
+
+def by_intervals(pool: Pool, graph: Bounds, box: Box, bottom: mpq, top: mpq) -> int | None:
+    """For a point uniform over `box` at heights [bottom, top): its cell if under the graph."""
+    accepted = accepted_box(pool, graph, box, bottom, top)
+    return None if accepted is None else pick_cell(pool, *accepted)
+
+
+def accepted_box(pool: Pool, graph: Bounds, box: Box, bottom: mpq, top: mpq) -> Box | None:
+    """If such a point is under the graph, a box in which it is uniform given all the bits taken.
+
+    The point is known only by a rectangle around it, which a fair bit halves until an enclosure
+    puts all of it on one side. A tie is never decided by precision alone: it takes another bit.
+    """
+    index, shift = box
+    memo: Memo = {}
+    height_splits = width_splits = min(FIRST_SPLITS, shift) if graph.atomic else FIRST_SPLITS
+    if width_splits:
+        column, row = divmod(pool.bits(2 * width_splits), parts := 1 << width_splits)
+        index, shift, step = index * parts + column, shift - width_splits, (top - bottom) / parts
+        bottom, top = bottom + row * step, bottom + (row + 1) * step
+    heights = graph.enclose(index, shift, HEIGHT_BITS, memo)
+    while heights.lo < top:
+        if heights.hi <= bottom:
+            return None
+        if height_splits > MAX_HEIGHT_SPLITS or width_splits > MAX_WIDTH_SPLITS:
+            raise graph.blame((index, shift)) or stuck_source()
+        checkpoint()
+        if (shift or not graph.atomic) and heights.width > top - bottom:
+            # Only a graph that varies wildly gets far. Longer strides then spare enclosures.
+            stride = 1 if graph.atomic else min(max(width_splits // 8 - 4, 1), 64)
+            width_splits += stride
+            index, shift = (index << stride) + pool.bits(stride), shift - stride
+        else:
+            height_splits += 1
+            middle = (bottom + top) / 2
+            bottom, top = (middle, top) if pool.bits(1) else (bottom, middle)
+            if height_splits % 8:
+                continue
+        # Coarse steps of precision let the memo serve most boxes.
+        bits = HEIGHT_BITS + (height_splits + 24) // 32 * 32
+        heights = graph.enclose(index, shift, bits, memo)
+    return index, shift

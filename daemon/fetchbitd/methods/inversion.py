@@ -1,4 +1,8 @@
-"""Inversion, bisection, the modified Han-Hoshi step and Box and Muller's radius: one walk."""
+"""Inversion, bisection, the modified Han-Hoshi step and Box and Muller's radius: one walk.
+
+Needs a quantile function on intervals. No set-up. A variate takes some 100 µs, and wastes 1 to 2
+bits. From the paper.
+"""
 
 import math
 import operator
@@ -12,9 +16,9 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import Interval, tighten
 from fetchbitd.exact.real import ceil_log2, power_of_two
+from fetchbitd.graphs.continuous import Ends
 from fetchbitd.graphs.densities import OnIntervals
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.shape import Ends
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.sampler import Sampler, pack
 from fetchbitd.pool.store import Pool, stuck_source
@@ -90,7 +94,7 @@ class Inversion(Sampler):
     """A fraction within `accuracy` of Q(U), for at most about 1 bit above the lower bound.
 
     U's bits are drawn until all the values that Q may still take lie within twice the accuracy,
-    and their middle is returned. An enclosure too wide to tell just takes another bit. `reach`
+    and their middle is returned. An enclosure too wide to tell just takes another bit. `tail_bits`
     bounds log2 |Q(U)| but for a chance of 2^-64.
 
     With a `Rounding` for the accuracy, the result is its y. If that is strict, bits are drawn until
@@ -99,11 +103,11 @@ class Inversion(Sampler):
 
     nbytes = 2**20
 
-    def __init__(self, span: Span, accuracy: mpq | Rounding, reach: float) -> None:
+    def __init__(self, span: Span, accuracy: mpq | Rounding, tail_bits: float) -> None:
         self._span = span
         self._goal = _Rounded(accuracy) if isinstance(accuracy, Rounding) else _Even(accuracy)
         self._bits = self._goal.first_bits
-        self._last_level = SPARE_LEVELS + 2 * (self._goal.finest_bits + int(max(reach, 0)))
+        self._last_level = SPARE_LEVELS + 2 * (self._goal.finest_bits + int(max(tail_bits, 0)))
 
     def one(self, pool: Pool) -> mpq:
         return self.finish(pool, 0, 0)
@@ -146,12 +150,12 @@ class Conditioned(Inversion):
         self,
         span: Span,
         accuracy: mpq | Rounding,
-        reach: float,
+        tail_bits: float,
         ends: Ends,
         is_atomless: bool = False,
     ) -> None:
         farthest = max([0, *(end.log2() for end in ends if end is not None)])
-        super().__init__(span, accuracy, reach + farthest)
+        super().__init__(span, accuracy, tail_bits + farthest)
         self._ends, self._precedes = ends, operator.le if is_atomless else operator.lt
         self._stretches: list[tuple[int, int]] = []
         doubtful, inside, level = [0], 0, 0

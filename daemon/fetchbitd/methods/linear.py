@@ -9,8 +9,8 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.shape import Ends
-from fetchbitd.methods.placement import Placement
+from fetchbitd.graphs.continuous import Ends
+from fetchbitd.methods.affine import AffineMap
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool, stuck_source
@@ -149,7 +149,7 @@ class Offset(Sampler):
             zip(self._offsets.numbers, linear.exponents, strict=True)
         ):
             bits = max(-exponent, 0) if self._exact else None
-            placement = Placement(offset, Real.of(power_of_two(exponent)), Ends(None, None), bits)
+            placement = AffineMap(offset, Real.of(power_of_two(exponent)), Ends(None, None), bits)
             for block in blocks(len(cells), BLOCK // (cells.shape[1] + 64) + 1):
                 sums = cells[block] @ linear.matrix[axis]
                 out[block, axis] = [placement.one(int(value)) for value in sums]

@@ -1,6 +1,6 @@
 """Rejection in several variables, many trials at once, under a cover of the box by parts.
 
-The gap between the parts' floors and ceilings shrinks only as the d-th root of their number, so a
+The gap between the parts' squeezes and hats shrinks only as the d-th root of their number, so a
 good table needs hundreds of thousands. Bounds in doubles make that many in a fraction of a second.
 
 Floats choose which part to halve, and along which axis. That shapes the table, and never the law.
@@ -17,14 +17,14 @@ from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.ranges import doubles_around
 from fetchbitd.exact.real import power_of_two
 from fetchbitd.graphs.density import BoxDensity, Part
+from fetchbitd.methods.fallback import accepted_box
 from fetchbitd.methods.partition import Partition, area
-from fetchbitd.methods.settle import accepted_box
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool.loops import table_draws, uniforms
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import Array, Table
 
-GOOD_RATIO = 4  # of the ceilings' mass to the floors': halving goes on until they are so close
+GOOD_RATIO = 4  # of the hats' mass to the squeezes': halving goes on until they are so close
 SPARE_PARTS = 2**15  # that it may make for that: a fifth of a second in six variables
 WORST_RATIO = 1024  # that will do after those. It bounds the mean number of trials a variate
 INDEX_BITS = 44  # so that a draw's further digits fit in 64 bits
@@ -47,18 +47,18 @@ class Cover(NamedTuple):
 
     indices: Array
     depths: Array
-    floors: Array
-    ceilings: Array
+    squeezes: Array
+    hats: Array
     exponent: int
     is_in_doubles: bool
 
     @property
-    def floor_area(self) -> mpfr:
-        return area(mpfr(float(self.floors.sum())), self.exponent)
+    def squeeze_area(self) -> mpfr:
+        return area(mpfr(float(self.squeezes.sum())), self.exponent)
 
     def entropy(self) -> float:
         """An estimate of the differential one in bits, with the whole box as the unit."""
-        masses = self.floors + self.ceilings
+        masses = self.squeezes + self.hats
         shares = masses / masses.sum()
         seen = shares > 0
         return -float(shares[seen] @ (np.log2(shares[seen]) + self.depths[seen].sum(1)))
@@ -70,11 +70,11 @@ def cover_by_mpfr(graph: BoxDensity, splits: int) -> Cover:
     prec, exponent = precision(64), get_exp(partition.total_area)
     parts = [graph.part(slab.box) for slab in paced(partition.slabs)]
     masses = [
-        doubles_around(Interval(floor, ceiling, prec).ldexp(box[1] - exponent))
-        for box, floor, ceiling in paced(partition.slabs)
+        doubles_around(Interval(squeeze, hat, prec).ldexp(box[1] - exponent))
+        for box, squeeze, hat in paced(partition.slabs)
     ]
-    floors, ceilings = np.array(masses).T
-    return Cover(*stacked(parts), floors, ceilings, exponent, False)
+    squeezes, hats = np.array(masses).T
+    return Cover(*stacked(parts), squeezes, hats, exponent, False)
 
 
 def stacked(parts: Sequence[Part]) -> tuple[Array, Array]:
@@ -83,16 +83,16 @@ def stacked(parts: Sequence[Part]) -> tuple[Array, Array]:
 
 
 class _Parts(NamedTuple):
-    """Here a floor and a ceiling are heights."""
+    """Here a squeeze and a hat are heights."""
 
     indices: Array
     depths: Array
-    floors: Array
-    ceilings: Array
+    squeezes: Array
+    hats: Array
 
 
 def cover_in_doubles(graph: BoxDensity, wanted: int) -> Cover | None:
-    """About `wanted` parts or more, or None if their floors hold too little.
+    """About `wanted` parts or more, or None if their squeezes hold too little.
 
     Each round halves the parts with the largest caps. The rounds do not depend on `wanted`, so a
     graph that has a cover for one number has one for every number.
@@ -102,21 +102,21 @@ def cover_in_doubles(graph: BoxDensity, wanted: int) -> Cover | None:
     with np.errstate(under="ignore"):
         for _ in range(MOST_ROUNDS):
             checkpoint()
-            cover, count = _masses(parts), len(parts.floors)
-            caps, floor = cover.ceilings - cover.floors, cover.floors.sum()
-            is_good = cover.ceilings.sum() <= GOOD_RATIO * floor and parts.ceilings.max() < math.inf
+            cover, count = _masses(parts), len(parts.squeezes)
+            caps, squeeze = cover.hats - cover.squeezes, cover.squeezes.sum()
+            is_good = cover.hats.sum() <= GOOD_RATIO * squeeze and parts.hats.max() < math.inf
             if count >= wanted and (is_good or count >= SPARE_PARTS):
                 break
             caps[~_can_halve(parts).any(1)] = 0
-            if not caps.any() or (is_good and caps.sum() <= FINE_ENOUGH * floor):
+            if not caps.any() or (is_good and caps.sum() <= FINE_ENOUGH * squeeze):
                 break
             chosen = np.flatnonzero(caps >= caps.max() / 4)
             if len(chosen) > (most := max(count // 2, 256)):
                 chosen = chosen[np.argsort(-caps[chosen], kind="stable")[:most]]
             parts = _halved(graph, parts, chosen)
         cover = _masses(parts)
-    is_bounded = parts.ceilings.max() < math.inf
-    will_do = is_bounded and 0 < cover.ceilings.sum() <= WORST_RATIO * cover.floors.sum()
+    is_bounded = parts.hats.max() < math.inf
+    will_do = is_bounded and 0 < cover.hats.sum() <= WORST_RATIO * cover.squeezes.sum()
     return cover if will_do else None
 
 
@@ -126,10 +126,10 @@ def _finite(heights: Array) -> Array:
 
 
 def _masses(parts: _Parts) -> Cover:
-    ceilings, depths = _finite(parts.ceilings), parts.depths.sum(1, dtype=np.int32)
-    exponent = int((np.frexp(np.maximum(ceilings, 2.0**-1074))[1] - depths).max())
-    floors, ceilings = (np.ldexp(h, -depths - exponent) for h in (parts.floors, ceilings))
-    return Cover(parts.indices, parts.depths, floors, ceilings, exponent, True)
+    hats, depths = _finite(parts.hats), parts.depths.sum(1, dtype=np.int32)
+    exponent = int((np.frexp(np.maximum(hats, 2.0**-1074))[1] - depths).max())
+    squeezes, hats = (np.ldexp(h, -depths - exponent) for h in (parts.squeezes, hats))
+    return Cover(parts.indices, parts.depths, squeezes, hats, exponent, True)
 
 
 def _can_halve(parts: _Parts) -> Array:
@@ -138,7 +138,7 @@ def _can_halve(parts: _Parts) -> Array:
 
 
 def _halved(graph: BoxDensity, parts: _Parts, chosen: Array) -> _Parts:
-    is_kept = np.ones(len(parts.floors), bool)
+    is_kept = np.ones(len(parts.squeezes), bool)
     is_kept[chosen] = False
     pieces = [_Parts(*(column.compress(is_kept, 0) for column in parts))]
     for block in blocks(len(chosen), BLOCK):
@@ -159,35 +159,31 @@ def _best_halves(graph: BoxDensity, parts: _Parts) -> _Parts:
     lower = parts.indices << axes
     indices = np.stack([lower, lower + axes]).reshape(-1, dimensions)
     depths = np.stack([parts.depths + axes] * 2).reshape(-1, dimensions)
-    floors, ceilings = (
-        h.reshape(2, dimensions, count) for h in graph.enclose_parts(indices, depths)
-    )
-    floors, ceilings = np.maximum(floors, parts.floors), np.minimum(ceilings, parts.ceilings)
+    squeezes, hats = (h.reshape(2, dimensions, count) for h in graph.enclose_parts(indices, depths))
+    squeezes, hats = np.maximum(squeezes, parts.squeezes), np.minimum(hats, parts.hats)
 
     is_open = _can_halve(parts).T
-    caps = np.where(is_open, (_finite(ceilings) / 2 - floors / 2).sum(0), math.inf)
-    least_gain = np.where(parts.floors > parts.ceilings / 4, 1 / (8 * dimensions), 1 / 3)
-    gains = caps.min(0) < (_finite(parts.ceilings) - parts.floors) * (1 - least_gain)
+    caps = np.where(is_open, (_finite(hats) / 2 - squeezes / 2).sum(0), math.inf)
+    least_gain = np.where(parts.squeezes > parts.hats / 4, 1 / (8 * dimensions), 1 / 3)
+    gains = caps.min(0) < (_finite(parts.hats) - parts.squeezes) * (1 - least_gain)
     best = np.where(gains, caps.argmin(0), np.where(is_open, parts.depths.T, DEEPEST).argmin(0))
     first = best * count + np.arange(count)
     rows = np.concatenate([first, first + dimensions * count])
-    return _Parts(
-        indices.take(rows, 0), depths.take(rows, 0), floors.take(rows), ceilings.take(rows)
-    )
+    return _Parts(indices.take(rows, 0), depths.take(rows, 0), squeezes.take(rows), hats.take(rows))
 
 
 class TabledParts:
     """Parts of the box, such that a point uniform in one has exactly the graph's density.
 
-    A trial is a point uniform under the ceilings of a cover. The table tells which part it lies
-    over, and whether it is under the floor, where it is accepted at once. Otherwise it is in the
+    A trial is a point uniform under the hats of a cover. The table tells which part it lies
+    over, and whether it is under the squeeze, where it is accepted at once. Otherwise it is in the
     cap, and takes more digits until the part that it is known to lie over puts it wholly under the
     graph or wholly over it. The accepted pieces tile the region under the graph.
 
     Beside what picks a point in the part, the cost is some 20 bits for each trial in a cap.
 
     With `levels`, the caller needs only a point's cell, where axis i has 2^levels[i] of them. The
-    floors within one cell are then one outcome, or the choice among them would be wasted.
+    squeezes within one cell are then one outcome, or the choice among them would be wasted.
     """
 
     def __init__(
@@ -195,34 +191,38 @@ class TabledParts:
     ) -> None:
         self._graph, self._exponent = graph, cover.exponent
         self._is_in_doubles = cover.is_in_doubles
-        self._count = count = len(cover.floors)
-        # A mass times this factor is a number of the table's values. Each ceiling adds one more.
-        self._factor = ((1 << depth) - count) / float(cover.ceilings.sum()) * (1 - 256 * MARGIN)
+        self._count = count = len(cover.squeezes)
+        # A mass times this factor is a number of the table's values. Each hat adds one more.
+        self._factor = ((1 << depth) - count) / float(cover.hats.sum()) * (1 - 256 * MARGIN)
         with np.errstate(under="ignore"):
-            self._floors = (cover.floors * (self._factor * (1 - MARGIN))).astype(np.int64)
-            ceilings = (cover.ceilings * (self._factor * (1 + MARGIN))).astype(np.int64) + 1
-        self._caps = ceilings - self._floors
-        # Entry i is the cap over part i. A floor's entry gives the row that stands for its part.
+            self._squeezes = (cover.squeezes * (self._factor * (1 - MARGIN))).astype(np.int64)
+            hats = (cover.hats * (self._factor * (1 + MARGIN))).astype(np.int64) + 1
+        self._caps = hats - self._squeezes
+        # Entry i is the cap over part i. A squeeze's entry gives the row that stands for its part.
         self._indices, self._depths = cover.indices, cover.depths
-        floors, rows = (self._floors, np.arange(count)) if levels is None else self._merged(levels)
+        squeezes, rows = (
+            (self._squeezes, np.arange(count)) if levels is None else self._merged(levels)
+        )
         outcomes = np.concatenate([~np.arange(count), rows])
-        self._table = Table(depth, np.concatenate([self._caps, floors]), outcomes, lambda *_: None)
-        arrays = (self._floors, self._caps, self._indices, self._depths)
+        self._table = Table(
+            depth, np.concatenate([self._caps, squeezes]), outcomes, lambda *_: None
+        )
+        arrays = (self._squeezes, self._caps, self._indices, self._depths)
         self.nbytes = 2**16 + self._table.nbytes + sum(array.nbytes for array in arrays)
         self.nbytes += 256 * self._indices.size * self._indices.dtype.hasobject
 
     def _merged(self, levels: Sequence[int]) -> tuple[Array, Array]:
-        """Floors summed over the parts that have the same cells, and a row for each sum."""
+        """Squeezes summed over the parts that have the same cells, and a row for each sum."""
         excess = np.maximum(self._depths - np.array(levels), 0)
         if not excess.any():
-            return self._floors, np.arange(self._count)
+            return self._squeezes, np.arange(self._count)
         rows: dict[tuple[int, ...], int] = {}
         sums = np.zeros(self._count, np.int64)
         for block in blocks(self._count, 2**11):
             some = excess[block]
             cells = np.hstack([self._indices[block] >> some, self._depths[block] - some]).tolist()
             firsts = [rows.setdefault(tuple(key), at) for at, key in enumerate(cells, block.start)]
-            np.add.at(sums, firsts, self._floors[block])
+            np.add.at(sums, firsts, self._squeezes[block])
         return sums[sums > 0], np.flatnonzero(sums)
 
     def some(self, pool: Pool, most: int) -> tuple[Array, Array]:
@@ -251,7 +251,7 @@ class TabledParts:
                 waiting, steps = waiting[is_open], steps[is_open]
             for place, step in paced(zip(waiting.tolist(), steps.tolist(), strict=True)):
                 part = indices[place].tolist(), depths[place].tolist()
-                if found := self._settle(pool, rows.item(place), part, step, splits):
+                if found := self._by_intervals(pool, rows.item(place), part, step, splits):
                     if max(found[0]) >> 62:
                         indices = indices.astype(object)
                     (indices[place], depths[place]), is_accepted[place] = found, True
@@ -264,11 +264,11 @@ class TabledParts:
     ) -> tuple[Array, Array]:
         """Which points are surely under the graph, and which surely over it, in the table's units.
 
-        A floor of 0 has no point under it. A ceiling gains 2^-1000 in case it underflows.
+        A squeeze of 0 has no point under it. A hat gains 2^-1000 in case it underflows.
         """
         scaling = -self._depths[rows].sum(1, dtype=np.int32) - self._exponent
         bottom, top = (
-            self._floors[rows] + self._caps[rows] * (edge * 2.0**-splits)
+            self._squeezes[rows] + self._caps[rows] * (edge * 2.0**-splits)
             for edge in (steps, steps + 1)
         )
         with np.errstate(under="ignore", over="ignore"):
@@ -278,11 +278,13 @@ class TabledParts:
             )
             return low * (1 - MARGIN) >= top, high * (1 + MARGIN) + 2.0**-1000 <= bottom
 
-    def _settle(self, pool: Pool, row: int, part: Part, step: int, splits: int) -> Part | None:
+    def _by_intervals(
+        self, pool: Pool, row: int, part: Part, step: int, splits: int
+    ) -> Part | None:
         """The exact path, for a point at the `step`-th of 2^splits heights of a row's cap."""
         unit = power_of_two(int(self._depths[row].sum()) + self._exponent) / mpq(self._factor)
         bottom, top = (
-            (self._floors.item(row) + mpq(self._caps.item(row) * edge, 1 << splits)) * unit
+            (self._squeezes.item(row) + mpq(self._caps.item(row) * edge, 1 << splits)) * unit
             for edge in (step, step + 1)
         )
         graph = self._graph.over(part)

@@ -1,4 +1,8 @@
-"""The paper's rejection by a quadtree, with its test the right way round."""
+"""The paper's rejection by a quadtree, with its test the right way round.
+
+Needs `Bounds` on a bounded range, or an envelope. No set-up. Each trial takes some enclosures and
+wastes several bits.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -8,7 +12,7 @@ from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import Interval
-from fetchbitd.graphs.graph import HEIGHT_BITS, Graph
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds
 from fetchbitd.methods.partition import Partition
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.sampler import Sampler
@@ -21,7 +25,7 @@ MAX_LEVELS = 512  # a trial passes level j with probability near 2^-j
 class Quadtree(Sampler):
     """Rejection under a graph whose one cell is a cube, halved along each axis in turn.
 
-    A trial is a point uniform under the graph's ceiling. Its box is halved along every axis and in
+    A trial is a point uniform under the graph's hat. Its box is halved along every axis and in
     height, for d + 1 bits, until it lies wholly under the graph or wholly over it. The boxes
     accepted tile the region under the graph, so a point uniform in one has exactly its density.
     `finish` makes the variate from that box's index and level, and adds its own cost.
@@ -30,12 +34,12 @@ class Quadtree(Sampler):
     nbytes = 2**21
 
     def __init__(
-        self, graph: Graph, finish: Callable[[Pool, int, int], Any], dimensions: int = 1
+        self, graph: Bounds, finish: Callable[[Pool, int, int], Any], dimensions: int = 1
     ) -> None:
         self._graph, self._finish, self._dimensions = graph, finish, dimensions
         survey = Partition(graph, 32 * dimensions)
-        self._ceiling = mpq(max(slab.ceiling for slab in survey.slabs))
-        mean_trials = self._ceiling / mpq(survey.floor_area)  # or fewer
+        self._hat = mpq(max(slab.hat for slab in survey.slabs))
+        mean_trials = self._hat / mpq(survey.squeeze_area)  # or fewer
         if mean_trials > MOST_TRIALS:
             raise InvalidRequest(
                 f"rejection could pass the limit of {MOST_TRIALS} trials a variate; auto suits it"
@@ -51,7 +55,7 @@ class Quadtree(Sampler):
             index = row = 0
             for level in range(MAX_LEVELS + self._graph.digits):
                 checkpoint()
-                heights, unit = self._heights(index, level), self._ceiling / (1 << level)
+                heights, unit = self._heights(index, level), self._hat / (1 << level)
                 if heights.lo >= (row + 1) * unit:
                     return self._finish(pool, index, level)
                 if heights.hi <= row * unit:

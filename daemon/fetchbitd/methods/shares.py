@@ -38,7 +38,7 @@ class Split(NamedTuple):
     stop: int
 
 
-class Tree:
+class SplitTree:
     """`splits` has each parent before its children. A level's splits can be made at once."""
 
     def __init__(self, levels: list[list[Split]]) -> None:
@@ -47,16 +47,16 @@ class Tree:
         self._levels = [np.array(level).T for level in levels]
 
     @staticmethod
-    def chain(size: int) -> "Tree":
-        return Tree([[Split(0, last, last + 1)] for last in range(size - 1, 0, -1)])
+    def chain(size: int) -> "SplitTree":
+        return SplitTree([[Split(0, last, last + 1)] for last in range(size - 1, 0, -1)])
 
     @staticmethod
-    def balanced(size: int) -> "Tree":
+    def balanced(size: int) -> "SplitTree":
         levels, ranges = [], [(0, size)]
         while level := [Split(a, (a + b) // 2, b) for a, b in paced(ranges) if b - a > 1]:
             levels.append(level)
             ranges = [part for a, middle, b in level for part in ((a, middle), (middle, b))]
-        return Tree(levels)
+        return SplitTree(levels)
 
     def sums(self, values: Array) -> Array:
         """For each split, the sum of the values on its left and on its right, added up the tree."""
@@ -140,7 +140,9 @@ class Vectors(Sampler):
 class Shares(Vectors):
     """With `bits`, they are worked out to so many, and are fractions if `exact`."""
 
-    def __init__(self, tree: Tree, sources: list[Source], bits: int | None, exact: bool) -> None:
+    def __init__(
+        self, tree: SplitTree, sources: list[Source], bits: int | None, exact: bool
+    ) -> None:
         self._tree, self._sources, self._bits, self._exact = tree, sources, bits, exact
         self.nbytes = sum(source.sampler.nbytes for source in sources) + 256 * tree.size
 
@@ -169,7 +171,7 @@ class Shares(Vectors):
         return out if self._exact else np.maximum(out, LEAST_DOUBLE)
 
 
-def shares_by_row(tree: Tree, logits: Array) -> Array:
+def shares_by_row(tree: SplitTree, logits: Array) -> Array:
     out = np.empty((logits.shape[1], tree.size))
     for block in blocks(len(out), BLOCK // tree.size + 1):
         out[block] = tree.doubles(logits[:, block]).T

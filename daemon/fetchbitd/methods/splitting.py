@@ -11,7 +11,7 @@ from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array, narrowest
 
 # For outcomes start <= i < stop that got n trials: the law of how many fell below `middle`.
-Split = Callable[[int, int, int, int], Sampler]
+SplitLaw = Callable[[int, int, int, int], Sampler]
 
 
 class Splitting(Sampler):
@@ -23,7 +23,7 @@ class Splitting(Sampler):
 
     nbytes = 2**24  # when its cache of splits is full
 
-    def __init__(self, trials: int, outcomes: int, split: Split) -> None:
+    def __init__(self, trials: int, outcomes: int, split: SplitLaw) -> None:
         self._trials, self._outcomes = trials, outcomes
         self._split = lru_cache(256)(split)
 

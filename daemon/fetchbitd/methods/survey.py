@@ -25,16 +25,16 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Doubts
 from fetchbitd.exact.interval import INFINITY, ZERO, Interval, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, Tail
 from fetchbitd.graphs.floats import DOUBLE_BITS
-from fetchbitd.graphs.formula import MOST_DIGITS, POLE_LEVELS, Clearance, FormulaGraph
-from fetchbitd.graphs.graph import HEIGHT_BITS, Box, Graph, Tail
+from fetchbitd.graphs.formula import MOST_DIGITS, POLE_LEVELS, Clearance, FormulaBounds
 from fetchbitd.methods.partition import Partition, area
 from fetchbitd.pacing import checkpoint, paced
 
 SURVEY_OPERATIONS = 2**16  # evaluated in the search: about a third of a second
 SURVEY_SPLITS = 64  # of the partition that finds the mass, for each variable
-NEAR_OCTAVES = 16  # of a tail, which are searched even if they hold no mass
-MOST_OCTAVES = 2**15  # of a tail: past the size of any variate
+NEAR_BINADES = 16  # of a tail, which are searched even if they hold no mass
+MOST_BINADES = 2**15  # of a tail: past the size of any variate
 MOST_FOLLOWED = 2**12  # halvings after narrow spikes: enough for a few to pass the least double
 FINEST_LEVELS = 160  # halvings past the narrowest slab, shared among the variables
 NEGLIGIBLE_BITS = 72  # a share of the mass that may stay in doubt: under 2^-64, with a margin
@@ -68,10 +68,10 @@ class Findings(NamedTuple):
     clearance: Clearance
     bulk: mpq  # its width, in cells
     peak: Box  # inside the bulk
-    last_octave: int  # the mass in the cells past 2 to this power is negligible
+    last_binade: int  # the mass in the cells past 2 to this power is negligible
 
 
-def survey(graph: FormulaGraph, places: Iterable[Box] = ()) -> Findings:
+def survey(graph: FormulaBounds, places: Iterable[Box] = ()) -> Findings:
     """Refuse a density or a mass function, or clear it and show where its mass is.
 
     `places` are checked one by one for values that are negative or undefined.
@@ -81,15 +81,15 @@ def survey(graph: FormulaGraph, places: Iterable[Box] = ()) -> Findings:
     for place in places:
         search.probe(place, 0, lambda *_: True, minds_edges=False)
     finest = min(slab.box[1] for slab in partition.slabs)
-    clearance = search.by_mass(partition.floor_area, finest)
-    # The ceiling counts too, or a peak that is not yet resolved would be missed.
+    clearance = search.by_mass(partition.squeeze_area, finest)
+    # The hat counts too, or a peak that is not yet resolved would be missed.
     masses = {box: area(_UP.add(low, high), box[1]) for box, low, high in partition.slabs}
     peak = max(masses, key=masses.__getitem__)
-    return Findings(clearance, bulk_of_slabs(masses.items()), peak, search.last_octave)
+    return Findings(clearance, bulk_of_slabs(masses.items()), peak, search.last_binade)
 
 
-def _partition(graph: FormulaGraph) -> Partition:
-    """A mass function such as 1 + (-1)^k has no floor over two values, so its mass is estimated.
+def _partition(graph: FormulaBounds) -> Partition:
+    """A mass function such as 1 + (-1)^k has no squeeze over two values, so its mass is estimated.
 
     The estimate bears on the number of trials that a variate takes, and not on its law.
     """
@@ -109,9 +109,9 @@ def _partition(graph: FormulaGraph) -> Partition:
 class Search:
     """Sets the graph's guard at once. Any method may raise `InvalidRequest`."""
 
-    def __init__(self, graph: FormulaGraph) -> None:
+    def __init__(self, graph: FormulaBounds) -> None:
         self._graph, self._size = graph, graph.expression.size + 8
-        self._work = self._digits = self._followed = self.last_octave = 0
+        self._work = self._digits = self._followed = self.last_binade = 0
         self._negligible, self._halved = INFINITY, set[Box]()
         self._queues: dict[Hashable, list[tuple[Any, Box, mpfr]]] = defaultdict(list)
         self._turns = count()
@@ -152,7 +152,7 @@ class Search:
         """`run`, for a graph with at least this area under it."""
         graph, self._negligible = self._graph, area(mass, -NEGLIGIBLE_BITS)
         self.run(lambda values, shift: not self._matters(values.width, shift), finest_shift)
-        exponent = get_exp(mass) if abs(get_exp(mass)) > Graph.most_height_bits // 4 else 0
+        exponent = get_exp(mass) if abs(get_exp(mass)) > Bounds.most_height_bits // 4 else 0
         height, seen = (area(size, -exponent) for size in (graph.height, graph.seen_area))
         return Clearance(graph.guard, self._digits, height, graph.needs_bound, exponent, seen)
 
@@ -169,7 +169,7 @@ class Search:
     def run(self, is_resolved: Resolved, finest_shift: int) -> None:
         """Halve suspect boxes. Each kind of doubt takes its turn, so none can starve another."""
         self.probe_widely(is_resolved)
-        for box in chain(self._near, *map(self._octaves, self._tails)):
+        for box in chain(self._near, *map(self._binades, self._tails)):
             self._inspect(box, is_resolved)
         least_shift = 0 if self._graph.atomic else finest_shift - FINEST_LEVELS
         self._work = 0
@@ -201,24 +201,24 @@ class Search:
             self._followed += 1
             excess, shared = more, shared + 1 if area(less, 4) >= more else 0
 
-    def _octaves(self, tail: Tail) -> Iterator[Box]:
+    def _binades(self, tail: Tail) -> Iterator[Box]:
         """Those worth a search, of all that a double can reach or in which the bound has mass.
 
-        The bound's octaves fall by 2^-12 each at least, so all later ones are then negligible.
+        The bound's binades fall by 2^-12 each at least, so all later ones are then negligible.
         """
         graph = self._graph
-        for step in range(MOST_OCTAVES):
+        for step in range(MOST_BINADES):
             index, shift = box = tail.box(step)
             ranges, _ = graph.ranges(index, shift, graph.precision_at(shift, HEIGHT_BITS))
             values = self._values(ranges, None)
             bound = graph.checked_bound(values, ranges)
             if self._matters(min(values.hi, bound.hi), shift):
-                self.last_octave = max(self.last_octave, shift + 1)
-            if step < NEAR_OCTAVES or self._matters(values.hi, shift):
+                self.last_binade = max(self.last_binade, shift + 1)
+            if step < NEAR_BINADES or self._matters(values.hi, shift):
                 yield box
             if ranges[0].magnitude > DOUBLE_BITS + 1 and not self._matters(bound.hi, shift + 12):
                 return
-        self.last_octave = MOST_OCTAVES
+        self.last_binade = MOST_BINADES
 
     def probe_widely(self, is_resolved: Resolved) -> None:
         for box in self._near:

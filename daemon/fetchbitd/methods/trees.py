@@ -1,4 +1,8 @@
-"""The paper's trees, which are walked one bit a level, and the one extractor that serves them."""
+"""The paper's trees, which are walked one bit a level, and the one extractor that serves them.
+
+Needs a list of probabilities, or a CDF. Set-up grows with the list. A variate takes microseconds,
+and wastes under 3 bits, or none with recycling. After Knuth and Yao, and Han and Hoshi.
+"""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
@@ -162,7 +166,7 @@ class FastDiceRoller(Tree):
         )
 
 
-class Stretch(NamedTuple):
+class LeafRange(NamedTuple):
     """The strings start <= s < stop, of some length, that certainly lie in a label's share."""
 
     label: int
@@ -182,12 +186,12 @@ class HanHoshi(Tree):
     last_level = LAST_LEVEL
 
     @abstractmethod
-    def share(self, string: int, depth: int) -> Stretch:
+    def share(self, string: int, depth: int) -> LeafRange:
         """The share that holds this string of `depth` bits. If none does, any share."""
 
     def walk(self, pool: Pool) -> Leaf:
         prefix, depth = pool.bits(self.first_level), self.depth
-        known, share = -1, Stretch(0, 0, 0)
+        known, share = -1, LeafRange(0, 0, 0)
         for level in range(self.first_level, self.last_level):
             if level > depth:
                 known, depth = -1, 2 * depth
@@ -217,10 +221,10 @@ class ListedHanHoshi(HanHoshi):
         stops = [(total << depth) // denominator for total in paced(sums[1:])]
         return labels, starts, stops
 
-    def share(self, string: int, depth: int) -> Stretch:
+    def share(self, string: int, depth: int) -> LeafRange:
         labels, starts, stops = self._stage(depth)
         place = min(bisect_right(stops, string), len(stops) - 1)
-        return Stretch(labels[place], starts[place], stops[place])
+        return LeafRange(labels[place], starts[place], stops[place])
 
     def mean_level(self) -> float:
         total = 0
@@ -254,7 +258,7 @@ class SearchedHanHoshi(HanHoshi):
         self._cdf, self._guess = lru_cache(2048)(cdf), lru_cache(256)(guess)
         self.depth, self.first_level, self.last_level = depth, first_level, last_level
 
-    def share(self, string: int, depth: int) -> Stretch:
+    def share(self, string: int, depth: int) -> LeafRange:
         def reaches(label: int) -> bool:
             # If a share holds the string, no true value of the CDF is within half a string of its
             # middle. The bounds are tighter than that, so this test is monotone in the label.
@@ -272,10 +276,10 @@ class SearchedHanHoshi(HanHoshi):
             below, above = (below, middle) if reaches(middle) else (middle, above)
         start, stop = self._cdf(below, depth + 2)[1], self._cdf(above, depth + 2)[0]
         # From quarters of a string to whole ones, rounding inwards.
-        return Stretch(above, (start + 3) >> 2, stop >> 2)
+        return LeafRange(above, (start + 3) >> 2, stop >> 2)
 
 
-def cell_tree(inverse: Inverse, grid: Grid, reach: float) -> SearchedHanHoshi:
+def cell_tree(inverse: Inverse, grid: Grid, tail_bits: float) -> SearchedHanHoshi:
     """Discretization: each cell with exactly its probability, by a tree that lists no cells.
 
     A walk takes at most 3 bits more than the cells' entropy, which recycling then gives back.
@@ -300,5 +304,5 @@ def cell_tree(inverse: Inverse, grid: Grid, reach: float) -> SearchedHanHoshi:
         guess,
         depth=max(first_level, cell_bits) + TREE_DEPTH,
         first_level=first_level,
-        last_level=512 + 2 * (cell_bits + int(max(reach, 0))),
+        last_level=512 + 2 * (cell_bits + int(max(tail_bits, 0))),
     )

@@ -13,7 +13,7 @@ from fetchbitd.pool.table import MAX_RESTARTS, Array
 class Urn(Weighted):
     """Different outcomes, each in exact proportion to the weights that remain, for their entropy.
 
-    The argument is `Weighted`'s. The ceilings stand in a Fenwick tree, so that one can be removed,
+    The argument is `Weighted`'s. The hats stand in a Fenwick tree, so that one can be removed,
     and are scaled afresh when little is left of them.
     """
 
@@ -31,30 +31,30 @@ class Urn(Weighted):
 
 
 def _draw_off(pool: Pool, weights: Weights, fit: Fit, count: int) -> list[int]:
-    """Up to `count` outcomes without replacement, while the floors left are large enough."""
-    sums = np.concatenate([[0], np.cumsum(fit.ceilings)])
+    """Up to `count` outcomes without replacement, while the squeezes left are large enough."""
+    sums = np.concatenate([[0], np.cumsum(fit.hats)])
     nodes = np.arange(len(sums))
     tree = (sums - sums[nodes & nodes - 1]).data
     total = full = int(sums[-1])
-    floors_left = int(fit.floors.sum())
+    squeezes_left = int(fit.squeezes.sum())
     drawn: list[int] = []
     for _ in paced(range(count)):
-        if drawn and (floors_left << 8 < full or 2 * floors_left < total):
+        if drawn and (squeezes_left << 8 < full or 2 * squeezes_left < total):
             break
         for _ in range(MAX_RESTARTS):
             index, offset = _descend(tree, pool.uniform(total))
-            if offset < (floor := int(fit.floors[index])):
-                pool.recycle(offset, floor)
+            if offset < (squeeze := int(fit.squeezes[index])):
+                pool.recycle(offset, squeeze)
                 break
             if accepts(pool, weights, fit, index):
                 break
         else:
             raise stuck_source()
         drawn.append(index)
-        ceiling, node = int(fit.ceilings[index]), index + 1
-        total, floors_left = total - ceiling, floors_left - floor
+        hat, node = int(fit.hats[index]), index + 1
+        total, squeezes_left = total - hat, squeezes_left - squeeze
         while node < len(tree):
-            tree[node] -= ceiling
+            tree[node] -= hat
             node += node & -node
     return drawn
 

@@ -4,7 +4,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.graphs.weights import Fit, ListedWeights, Weights
-from fetchbitd.methods.settle import settle
+from fetchbitd.methods.fallback import by_intervals
 from fetchbitd.pacing import blocks
 from fetchbitd.pool.sampler import Sampler, TableSampler, pack
 from fetchbitd.pool.store import Pool
@@ -14,17 +14,17 @@ FEWEST_GROUPED = 2**17  # tosses that pay for a table of eight at a time
 
 
 def accepts(pool: Pool, weights: Weights, fit: Fit, index: int) -> bool:
-    """Whether a point uniform between an entry's floor and its ceiling is under its weight."""
-    bottom, top = int(fit.floors[index]) / fit.scale, int(fit.ceilings[index]) / fit.scale
-    return settle(pool, weights, (index, 0), bottom, top) is not None
+    """Whether a point uniform between an entry's squeeze and its hat is under its weight."""
+    bottom, top = int(fit.squeezes[index]) / fit.scale, int(fit.hats[index]) / fit.scale
+    return by_intervals(pool, weights, (index, 0), bottom, top) is not None
 
 
 class Weighted(TableSampler):
     """i with probability exactly weights[i] / total, for the entropy and about 3e-6 bits.
 
-    A draw is a point uniform under the ceilings. Under a floor it is accepted by the table; above,
-    it escapes and is accepted if it is under the true weight. So i is accepted in proportion to its
-    weight, and everything else starts again.
+    A draw is a point uniform under the hats. Under a squeeze it is accepted by the table; above,
+    it falls back and is accepted if it is under the true weight. So i is accepted in proportion to
+    its weight, and everything else starts again.
     """
 
     def __init__(self, weights: Weights, depth: int) -> None:
@@ -32,12 +32,12 @@ class Weighted(TableSampler):
         self._fit = fit = weights.fit(depth)
         self._cap_ends, end = np.empty(len(weights), np.int64), 0
         for block in blocks(len(weights)):
-            self._cap_ends[block] = end + np.cumsum(fit.ceilings[block] - fit.floors[block])
+            self._cap_ends[block] = end + np.cumsum(fit.hats[block] - fit.squeezes[block])
             end = self._cap_ends[block.stop - 1]
-        self.table = Table(depth, fit.floors, None, self._escape)
-        self.nbytes = 2048 + self.table.nbytes + weights.nbytes + 3 * fit.floors.nbytes
+        self.table = Table(depth, fit.squeezes, None, self._fallback)
+        self.nbytes = 2048 + self.table.nbytes + weights.nbytes + 3 * fit.squeezes.nbytes
 
-    def _escape(self, pool: Pool, offset: int) -> int | None:
+    def _fallback(self, pool: Pool, offset: int) -> int | None:
         index = int(self._cap_ends.searchsorted(offset, "right"))
         if index < len(self._weights) and accepts(pool, self._weights, self._fit, index):
             return index

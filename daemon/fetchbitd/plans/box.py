@@ -9,6 +9,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, power_of_two
+from fetchbitd.graphs.continuous import LINE, ONE, ZERO, Ends
 from fetchbitd.graphs.density import BoxDensity, Side
 from fetchbitd.graphs.floats import (
     DEFAULT_BITS,
@@ -19,14 +20,12 @@ from fetchbitd.graphs.floats import (
     Rounding,
 )
 from fetchbitd.graphs.formula import most_slabs
-from fetchbitd.graphs.shape import LINE, ONE, ZERO, Ends
+from fetchbitd.methods.affine import AffineMap, overflow
 from fetchbitd.methods.coordinates import Axis, Coordinates, EvenAxis, rounded_axis
 from fetchbitd.methods.parts import Cover, TabledParts, cover_by_mpfr, cover_in_doubles, stacked
-from fetchbitd.methods.placement import Placement, overflow
 from fetchbitd.methods.rejection import Quadtree
 from fetchbitd.methods.survey import SURVEY_SPLITS, Search, bulk_of_slabs, narrowed
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.accuracy import check_precision, floats_for
 from fetchbitd.plans.continuous import (
     SLACK_BITS,
     coordinate_share,
@@ -36,9 +35,9 @@ from fetchbitd.plans.continuous import (
     rational_accuracy,
     value_bytes,
 )
+from fetchbitd.plans.densities import halvings
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
-from fetchbitd.plans.shaped import halvings
-from fetchbitd.plans.standard import size_bits
+from fetchbitd.plans.standard import check_precision, floats_for, size_bits
 from fetchbitd.pool.sampler import Sampler
 
 PARTS_A_SLAB = 8  # of a table in doubles, for each slab that the engine asks for
@@ -51,7 +50,7 @@ STEP_POINTS = 128  # in each part, for the mean step of floats: to about 0.01 bi
 
 def _bulk(cover: Cover, axis: int) -> Real:
     boxes = zip(cover.indices[:, axis].tolist(), (-cover.depths[:, axis]).tolist(), strict=True)
-    masses = map(mpfr, (cover.floors + cover.ceilings).tolist())
+    masses = map(mpfr, (cover.squeezes + cover.hats).tolist())
     return Real.of(bulk_of_slabs(zip(boxes, masses, strict=True)))
 
 
@@ -78,7 +77,7 @@ def box_plan(
     first = search.find_mass(
         lambda: cover_in_doubles(graph, SURVEY_PARTS) or cover_by_mpfr(graph, SURVEY_SPLITS * dim)
     )
-    graph.clear(search.by_mass(first.floor_area, -int(first.depths.max()) * dim))
+    graph.clear(search.by_mass(first.squeeze_area, -int(first.depths.max()) * dim))
     is_in_doubles, most_splits = first.is_in_doubles, min(most_slabs(expr), MOST_MPFR_SPLITS)
 
     def cover_for(slabs: int) -> Cover:
@@ -152,14 +151,14 @@ def _level(side: Side, eps: Real, stops_at_ulp: bool) -> int:
 
 def _rounded_axis(side: Side, precision: int, exact: bool, largest: float) -> Axis:
     rounding = Rounding(floats_for(precision, exact, side[1]), *side, largest, True)
-    return rounded_axis(rounding, Placement(ZERO, ONE, LINE, 0 if exact else None))
+    return rounded_axis(rounding, AffineMap(ZERO, ONE, LINE, 0 if exact else None))
 
 
 def _mean_log_step(cover: Cover, axis: int, side: Side, precision: int) -> float:
     """Of the floats' step along one axis, as a share of the side. It is an estimate."""
     low, width = side
     indices, depths = cover.indices[:, axis].astype(float), cover.depths[:, axis]
-    offset, masses, means = width.log2(), cover.floors + cover.ceilings, []
+    offset, masses, means = width.log2(), cover.squeezes + cover.hats, []
     for share in (np.arange(STEP_POINTS) + 0.5) / STEP_POINTS:
         checkpoint()
         sizes = abs(np.ldexp(indices + share, -depths) + float(low / width))

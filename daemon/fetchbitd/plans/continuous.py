@@ -9,36 +9,32 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, compare, power_of_two, to_real
-from fetchbitd.graphs.floats import (
-    DEFAULT_BITS,
-    DEFAULT_EPS,
-    DOUBLE_BITS,
-    DOUBLE_FINEST,
-    Floats,
-)
-from fetchbitd.graphs.shape import Ends
-from fetchbitd.methods.convolution import Deepened
-from fetchbitd.methods.placement import (
+from fetchbitd.graphs.continuous import Ends
+from fetchbitd.graphs.floats import DEFAULT_BITS, DEFAULT_EPS, DOUBLE_BITS, DOUBLE_FINEST, Floats
+from fetchbitd.methods.affine import (
     MAX_IRRATIONAL_BITS,
-    FloatPlacement,
-    Placed,
-    Placement,
+    AffineMap,
+    FloatingMap,
+    Mapped,
     overflow,
     too_precise,
 )
-from fetchbitd.plans.accuracy import (
+from fetchbitd.methods.convolution import Deepened
+from fetchbitd.plans.plan import Method, Plan, Setup, check_size
+from fetchbitd.plans.standard import (
     FINEST_BITS,
     Floating,
+    Standard,
+    Way,
     check_precision,
     default_ratio,
     floating_default,
     floats_for,
     restrict,
+    size_bits,
     strictly_rounded,
     without_zero,
 )
-from fetchbitd.plans.plan import Method, Plan, Setup, check_size
-from fetchbitd.plans.standard import Standard, Way, size_bits
 from fetchbitd.pool.sampler import Constant, Sampler
 
 COARSEST = power_of_two(64)  # a larger eps is met by this one, and saves nothing
@@ -117,9 +113,11 @@ def continuous_plan(
         ratio *= 1 - power_of_two(-SLACK_BITS)
     accuracy = rational_accuracy(ratio, ends.width is None)
 
-    reach = size_bits(*ends) if ends.width is not None else law.reach + max(size_bits(*ends), 0)
-    check_size(reach, "shape" if within is None else "shape and within")
-    spread = law.scale.log2() + max(reach, Real.of(accuracy).log2())
+    tail_bits = (
+        size_bits(*ends) if ends.width is not None else law.tail_bits + max(size_bits(*ends), 0)
+    )
+    check_size(tail_bits, "shape" if within is None else "shape and within")
+    spread = law.scale.log2() + max(tail_bits, Real.of(accuracy).log2())
     largest = (
         size_bits(*placed) if ends.width is not None else _log2_sum(size_bits(law.loc), spread)
     )
@@ -153,7 +151,7 @@ def continuous_plan(
     offset, step = law.loc + law.scale * way.offset, law.scale * way.step
     size = value_bytes(bits, largest, offset, step, *placed)
     inside = placed if exact else without_zero(law, placed, DOUBLE_FINEST)
-    placement = Placement(offset, step, inside, bits, law.is_open)
+    placement = AffineMap(offset, step, inside, bits, law.is_open)
 
     @cache
     def lower_bound() -> float:
@@ -176,7 +174,7 @@ def continuous_plan(
         expected,
         name,
         key=(law.key, ends.key, accuracy, name, method.recycle, is_deepened),
-        finish=lambda sampler: Placed(sampler, placement, dim),
+        finish=lambda sampler: Mapped(sampler, placement, dim),
         most_slabs=way.most_slabs,
         draws_each=dim or 1,
         variate_bytes=(dim or 1) * size,
@@ -199,11 +197,11 @@ def _floating_plan(
     # An irrational factor or end is rounded far under the least step.
     bits = SLACK_BITS + 4 - floats.near.finest - min(int(factor.log2()), 0) if exact else None
     placement = (
-        FloatPlacement(floats, factor, inside, bits, is_open)
+        FloatingMap(floats, factor, inside, bits, is_open)
         if way.gives_cells
-        else Placement(Real.of(0), factor, inside, bits, is_open)
+        else AffineMap(Real.of(0), factor, inside, bits, is_open)
     )
-    size = value_bytes(bits, rounding.reach + factor.log2(), factor, *inside)
+    size = value_bytes(bits, rounding.tail_bits + factor.log2(), factor, *inside)
 
     @cache
     def entropy(numbers: Floats) -> float:
@@ -215,7 +213,7 @@ def _floating_plan(
         lambda: entropy(floats) if way.gives_cells else None,
         name,
         key=(law.key, ends.key, rounding.key, name, recycle),
-        finish=lambda sampler: Placed(sampler, placement, dim),
+        finish=lambda sampler: Mapped(sampler, placement, dim),
         most_slabs=way.most_slabs,
         draws_each=count,
         variate_bytes=count * size,
@@ -250,11 +248,11 @@ def _constant_plan(
         floats = floats_for(precision, exact, value)
         value = Real.of(floats.value(floats.cell_of(value)))
     size = value_bytes(bits, size_bits(value), value)
-    placement = Placement(value, law.scale, Ends(None, None), bits)
+    placement = AffineMap(value, law.scale, Ends(None, None), bits)
     return Plan(
         lambda _: Constant(0),
         lambda: 0.0,
         method=name,
-        finish=lambda sampler: Placed(sampler, placement, dim),
+        finish=lambda sampler: Mapped(sampler, placement, dim),
         variate_bytes=(dim or 1) * size,
     )

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import Real, power_of_two
+from fetchbitd.graphs.continuous import UNIT, Ends
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.shape import UNIT, Ends
 from fetchbitd.methods.convolution import BinaryDigits
 from fetchbitd.methods.inversion import Conditioned, Inversion, Span
+from fetchbitd.plans.densities import halvings
 from fetchbitd.plans.discrete import coin_plan
 from fetchbitd.plans.plan import Method, Plan, Setup
-from fetchbitd.plans.shaped import halvings
 from fetchbitd.plans.standard import Standard, Way, Ways
 from fetchbitd.pool.sampler import Sampler
 
@@ -45,7 +45,7 @@ def digits_way(
 class Digits(Standard):
     """Such a law may have no density. Its entropy is taken as the one that fits its cells."""
 
-    support, reach = UNIT, 0
+    support, tail_bits = UNIT, 0
     span: Span
     is_atomless = True
 

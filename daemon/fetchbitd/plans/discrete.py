@@ -1,16 +1,27 @@
 """Plans for laws on the integers: the fast path, or one of the paper's trees."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.atoms import AtomGraph, Masses
-from fetchbitd.graphs.graph import Graph
-from fetchbitd.graphs.listing import MAX_LABELS, Lister
+from fetchbitd.graphs.bounds import Bounds
+from fetchbitd.graphs.listing import MAX_LABELS, Lister, Listing
+from fetchbitd.graphs.masses import ExactMasses, MassBounds
 from fetchbitd.graphs.weights import ListedWeights, Weights
+from fetchbitd.methods.ahrens import AhrensTable
 from fetchbitd.methods.partition import Partition
-from fetchbitd.methods.slabs import Slabs
-from fetchbitd.methods.trees import KnuthYao, ListedHanHoshi, Tree, Walks
+from fetchbitd.methods.trees import (
+    LAST_LEVEL,
+    TREE_DEPTH,
+    FastDiceRoller,
+    KnuthYao,
+    ListedHanHoshi,
+    SearchedHanHoshi,
+    Tree,
+    Walks,
+)
+from fetchbitd.methods.uniform import Integers
 from fetchbitd.methods.weighted import Coin, Weighted
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.pool.sampler import Constant
@@ -64,20 +75,55 @@ def coin_plan(method: Method, p: Real) -> Plan:
     return plan
 
 
-def slab_plan(graph: Graph, most_slabs: int = MOST_SLABS) -> Plan:
+def slab_plan(graph: Bounds, most_slabs: int = MOST_SLABS) -> Plan:
     most_slabs = min(most_slabs, MOST_SLABS)
     return Plan(
-        lambda setup: Slabs(graph, setup.slabs, setup.depth),
+        lambda setup: AhrensTable(graph, setup.slabs, setup.depth),
         lambda: Partition(graph, most_slabs).entropy(),
         most_slabs=most_slabs,
         nbytes=16384,
     )
 
 
-def masses_plan(method: Method, masses: Masses) -> Plan:
+def masses_plan(method: Method, masses: ExactMasses) -> Plan:
     if masses.low is not None and masses.low == masses.high:
         return constant_plan(method, masses.low)
-    graph = AtomGraph(masses)
+    graph = MassBounds(masses)
     fast = slab_plan(graph)
     fast.variate_bytes += int(max(masses.typical_bits, masses.mode.bit_length())) // 64 * 8
     return tree_or(method, fast, lambda: listed_trees(graph.listing) if graph.is_listable() else {})
+
+
+UNIFORM_TREES = (*TREES, "fast-dice-roller")
+
+
+def uniform_plan(method: Method, low: int, n: int) -> Plan:
+    """For the n integers from `low` on."""
+    size = 8 + max(low.bit_length(), (low + n).bit_length()) // 64 * 8
+    fast = Plan(lambda _: Integers(low, n), lambda: math.log2(n), variate_bytes=size)
+    fast.nbytes += 4 * size
+    return tree_or(method, fast, lambda: _uniform_trees(low, n))
+
+
+def _uniform_trees(low: int, n: int) -> TreeMakers:
+    def cdf(label: int, bits: int) -> tuple[int, int]:
+        bound, is_short = divmod(min(max(label - low + 1, 0), n) << bits, n)
+        return bound, bound + bool(is_short)
+
+    def han_hoshi() -> SearchedHanHoshi:
+        first_level = (n - 1).bit_length()
+        return SearchedHanHoshi(
+            cdf,
+            lambda string, depth: low + ((string * n) >> depth),
+            depth=first_level + TREE_DEPTH,
+            first_level=first_level,
+            last_level=first_level + LAST_LEVEL,
+        )
+
+    def dice() -> FastDiceRoller:
+        return FastDiceRoller(low, n)
+
+    trees = {"fast-dice-roller": dice, "knuth-yao": dice, "han-hoshi": han_hoshi}
+    if n > 4096:  # lists would be slow, and Knuth and Yao's tree is the dice roller's
+        return trees
+    return {**trees, **listed_trees(lambda _: Listing(range(low, low + n), [1] * n, n, 0))}

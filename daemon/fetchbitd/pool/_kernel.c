@@ -1,4 +1,4 @@
-/* The compiled twin of the steps in loops.py, floors.py and programs.py. It knows no law.
+/* The C version of the steps in loops.py, squeezes.py and programs.py. It knows no law.
  *
  * Each draw works on a copy of the state and commits it only if all went as usual. Otherwise the
  * loop returns, and Python makes that draw from the same bits.
@@ -21,7 +21,7 @@
 #endif
 
 #include "_state.h" /* each of these uses those before it */
-#include "_floors.h"
+#include "_squeezes.h"
 #include "_program.h"
 #include "_table.h"
 #include "_uniforms.h"

@@ -1,4 +1,4 @@
-/* From cells to doubles: the twin of the two `_convert`s in methods/placement.py.
+/* From cells to doubles: the C version of the two `_convert`s in methods/affine.py.
  *
  * Each loop stops at a cell that Python must place exactly, and gives its position. `out` holds
  * the cells at first, as int64.

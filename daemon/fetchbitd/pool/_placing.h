@@ -1,4 +1,4 @@
-/* A piece from a table, placed with each row's own loc and scale: the twin of placing.py, which
+/* A piece from a table, placed with each row's own loc and scale: the C version of placing.py, which
  * has the error budgets. */
 
 enum { FEWEST_ROUNDED = 64 };
@@ -131,7 +131,7 @@ static void run_placing(Run *run, double *out, Table table, const Input *columns
         entry += entry[1].head <= (value << 8 | 0xFF);
         while (UNUSUAL(entry[1].head <= (value << 8 | 0xFF)))
             entry++;
-        if (UNUSUAL(entry == table.escape))
+        if (UNUSUAL(entry == table.fallback))
             break;
         u64 start = entry->head >> 8, size = (entry[1].head >> 8) - start;
         value -= start;

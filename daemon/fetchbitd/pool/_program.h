@@ -1,4 +1,4 @@
-/* Straight-line programs on doubles, run on a block of rows at a time: the twin of programs.py.
+/* Straight-line programs on doubles, run on a block of rows at a time: the C version of programs.py.
  *
  * At a draw that is unusual in any way the machine pauses. Python makes that one draw and writes
  * its answer, and the next call goes on from there.

@@ -1,4 +1,4 @@
-/* Draws from a table: the twin of `table_draws` in loops.py. */
+/* Draws from a table: the C version of `table_draws` in loops.py. */
 
 typedef struct {
     u64 head; /* start << 8 | shift */
@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
     const Entry *entries;
-    const Entry *escape;
+    const Entry *fallback;
     const uint32_t *guide;
     int guide_shift;
     const Slope *slopes; /* NULL if there are none */
@@ -28,7 +28,7 @@ static int read_table(PyObject *given, Table *table)
     if (!PyArg_ParseTuple(given, "y#y#y#", &table->entries, &entry_bytes, &table->guide,
                           &guide_bytes, &table->slopes, &slope_bytes))
         return 0;
-    table->escape = table->entries + entry_bytes / sizeof(Entry) - 2;
+    table->fallback = table->entries + entry_bytes / sizeof(Entry) - 2;
     table->guide_shift = DEPTH - __builtin_ctzll(guide_bytes / 4);
     table->slopes = slope_bytes == entry_bytes ? table->slopes : NULL;
     return 1;
@@ -79,7 +79,7 @@ INLINE bool table_draws(Run *run, Source source, size_t stop, void *out, int wid
             entry += entry[1].head <= key;
         while (UNUSUAL(entry[1].head <= key))
             entry++;
-        if (UNUSUAL(entry == table.escape || next.z >> DEPTH == next.m >> DEPTH))
+        if (UNUSUAL(entry == table.fallback || next.z >> DEPTH == next.m >> DEPTH))
             break;
         u64 start = entry->head >> 8, size = (entry[1].head >> 8) - start, cell = 0;
         value -= start;
@@ -141,7 +141,7 @@ INLINE void take_turn(Turn *restrict turn, Table table)
         bases[i] = table.slopes[at].base;
         rises[i] = table.slopes[at].rise;
     }
-    const u64 covered = table.escape->head >> 8;
+    const u64 covered = table.fallback->head >> 8;
 #pragma GCC unroll 1 /* unrolled, it would not be vectorised */
     for (int i = 0; i < PARKED; i++) {
         u64 z = turn->z[i], m = turn->m[i], start = heads[i] >> 8;

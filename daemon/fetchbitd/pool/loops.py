@@ -1,8 +1,8 @@
 """The hot loops: uniforms, table draws and shuffles.
 
 Each is defined by a Python step. The C kernel only runs ahead of it: it makes the same draws from
-the same bytes, and stops, with the state as it was before the draw, at anything unusual (an
-escape, a repeat, the end of the bytes at hand). The step then makes that draw from the same bits.
+the same bytes, and stops, with the state as it was before the draw, at anything unusual (a
+fallback, a repeat, the end of the bytes at hand). The step then makes that draw from the same bits.
 So the two kernels agree, and no draw is ever restarted on fresh bits.
 """
 
@@ -129,7 +129,7 @@ def table_draw(pool: Pool, table: Table) -> int:
 
 
 def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, int]]:
-    """`count` draws, and by position the escapes that do not fit the array's type."""
+    """`count` draws, and by position the fallbacks that do not fit the array's type."""
     out = np.empty(count, table.dtype)
     outliers = {}
     limit = 1 << (8 * out.itemsize - 1)

@@ -1,4 +1,4 @@
-"""Placing a point that is uniform on a piece of the line. _placing.h is the twin of this file.
+"""Placing a point that is uniform on a piece of the line. This is the reference for _placing.h.
 
 A table gives a piece of z. Given the piece, x = loc + scale·z is exactly uniform on a range, so its
 cell can be drawn for any loc, scale and accuracy with no table of their own.
@@ -34,7 +34,7 @@ class Fineness(NamedTuple):
     bits: int
 
 
-class Row(NamedTuple):
+class LocAndScale(NamedTuple):
     """The true scale is scale + tail, where the tail is under an ulp of the other."""
 
     loc: float
@@ -45,15 +45,26 @@ class Row(NamedTuple):
 class Exact(Protocol):
     """The way out, in fractions, for a point uniform on the box (index, shift)."""
 
-    def place(self, pool: Pool, index: int, shift: int, row: Row, fineness: Fineness) -> float: ...
+    def place(
+        self, pool: Pool, index: int, shift: int, row: LocAndScale, fineness: Fineness
+    ) -> float: ...
 
     def keeps(
-        self, pool: Pool, index: int, shift: int, row: Row, fineness: Fineness, x: float, gap: float
+        self,
+        pool: Pool,
+        index: int,
+        shift: int,
+        row: LocAndScale,
+        fineness: Fineness,
+        x: float,
+        gap: float,
     ) -> bool:
         """True with the share of x ± gap/2 that the box covers."""
 
 
-def place(pool: Pool, index: int, shift: int, row: Row, fineness: Fineness, exact: Exact) -> float:
+def place(
+    pool: Pool, index: int, shift: int, row: LocAndScale, fineness: Fineness, exact: Exact
+) -> float:
     """The variate for a point uniform on the box (index, shift).
 
     Where the doubles cannot serve the whole box, a fair bit halves it. That leaves the point
@@ -96,7 +107,7 @@ def place(pool: Pool, index: int, shift: int, row: Row, fineness: Fineness, exac
     return exact.place(pool, index, shift, row, fineness)
 
 
-def _edge(z: float, row: Row) -> tuple[float, float, float]:
+def _edge(z: float, row: LocAndScale) -> tuple[float, float, float]:
     """The x of z as head + rest, with |rest| <= u |head|, and a bound on that sum's error.
 
     Dekker's product and Knuth's sums are free of error. What they leave over is three terms, each

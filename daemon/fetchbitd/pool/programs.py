@@ -1,4 +1,4 @@
-"""Runs a traced formula on many rows. _program.h is the twin of this file.
+"""Runs a traced formula on many rows. This is the reference for _program.h.
 
 Rows go through in blocks. Each step is done for all the rows of a block before the next begins, so
 the kernel can use the processor's vector instructions.
@@ -22,7 +22,7 @@ from fetchbitd.exact.trace import MEANINGS, Double, Number, Step, Trace
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool import loops
 from fetchbitd.pool.assembly import PAUSE_DOUBLES, assemble, needed_steps
-from fetchbitd.pool.floors import Escape, pick, walk_floors
+from fetchbitd.pool.squeezes import RowFallback, pick, walk_squeezes
 from fetchbitd.pool.store import DEPTH, LANES, WORD, Pool
 from fetchbitd.pool.table import Array
 
@@ -56,7 +56,7 @@ def recycle(trace: Trace, value: Number, size: Number) -> None:
 
 
 def walk(trace: Trace, operands: Sequence[Number]) -> Double:
-    """An outcome from `walk_floors`. If the first operand is not from 1 to 2^40, 0 for no bits."""
+    """An outcome from `walk_squeezes`. If the first operand is not from 1 to 2^40, 0 for free."""
     return trace.add(Step.WALK, *operands)
 
 
@@ -86,8 +86,10 @@ class Program:
         outputs = self.run(no_bits(), flat, int(np.prod(shape)))
         return outputs.reshape(len(outputs), *shape)
 
-    def run(self, pool: Pool, inputs: Inputs, rows: int, escape: Escape | None = None) -> Array:
-        """A matrix with a row for each output. `escape` is for a walk."""
+    def run(
+        self, pool: Pool, inputs: Inputs, rows: int, fallback: RowFallback | None = None
+    ) -> Array:
+        """A matrix with a row for each output. `fallback` is for a walk."""
         out = np.empty((len(self._outputs), rows))
         width = LANES
         if self._has_lanes:
@@ -97,11 +99,11 @@ class Program:
             elif pool.lanes[-1] < ROWS_FOR_ALL_LANES:
                 width = SOME_LANES
         run = self._in_kernel if loops.KERNEL == "c" and pool.compiled else self._in_python
-        run(pool, inputs, out, width, escape)
+        run(pool, inputs, out, width, fallback)
         return out
 
     def _in_kernel(
-        self, pool: Pool, inputs: Inputs, out: Array, width: int, escape: Escape | None
+        self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: RowFallback | None
     ) -> None:
         rows = out.shape[1]
         # Its own, as another request may run this at a checkpoint.
@@ -124,11 +126,11 @@ class Program:
                 continue
             _, place, step, _, *operands = memory[:PAUSE_DOUBLES]
             lane = int(place) if lanes else None
-            memory[3] = _draw(pool, Step(int(step)), operands, done + int(place), lane, escape)
+            memory[3] = _draw(pool, Step(int(step)), operands, done + int(place), lane, fallback)
 
     @np.errstate(all="ignore")
     def _in_python(
-        self, pool: Pool, inputs: Inputs, out: Array, width: int, escape: Escape | None
+        self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: RowFallback | None
     ) -> None:
         rows = out.shape[1]
         if not self._has_lanes:  # the blocks then make no difference, and longer ones are quicker
@@ -152,7 +154,7 @@ class Program:
                     result = np.empty(len(block))
                     for place, line in enumerate(lines):
                         lane = place if width > 1 else None
-                        result[place] = _draw(pool, value.step, line, start + place, lane, escape)
+                        result[place] = _draw(pool, value.step, line, start + place, lane, fallback)
                 values[value.place] = result
             for index, output in enumerate(self._outputs):
                 whole = values[output.place] if isinstance(output, Double) else output
@@ -160,14 +162,19 @@ class Program:
 
 
 def _draw(
-    pool: Pool, step: Step, operands: list[float], row: int, lane: int | None, escape: Escape | None
+    pool: Pool,
+    step: Step,
+    operands: list[float],
+    row: int,
+    lane: int | None,
+    fallback: RowFallback | None,
 ) -> float:
     """One row's draw, on its lane if it has one."""
     if step == Step.WALK:
-        assert escape is not None
+        assert fallback is not None
         if not 1 <= operands[0] <= 1 << DEPTH:
             return 0
-        return pick(pool, walk_floors(operands[:14]), row, escape)
+        return pick(pool, walk_squeezes(operands[:14]), row, fallback)
     size = operands[step == Step.RECYCLE]
     if not 2 <= size <= 1 << DEPTH:
         return 0

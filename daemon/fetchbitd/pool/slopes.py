@@ -2,7 +2,7 @@
 
 The first piece is paired with the last, the second with the last but one, and so on. On a straight
 line all the pairs weigh the same. So a value's low bits name a pair, and one comparison names the
-piece. _table.h has the twin of `pick`.
+piece. _table.h has the C version of `pick`.
 """
 
 from typing import Any, NamedTuple

@@ -12,7 +12,7 @@ from fetchbitd.pool.slopes import Slope, pick
 from fetchbitd.pool.store import Pool, stuck_source
 
 Array = NDArray[Any]
-Escape = Callable[[Pool, int], int | None]
+Fallback = Callable[[Pool, int], int | None]
 
 MAX_RESTARTS = 4096  # every table accepts at least 1 draw in 65: (64/65)^4096 < 2^-91
 MOST_CACHED = 2**12  # entries that stay in a processor's nearest caches
@@ -31,9 +31,9 @@ def narrowest(low: int, high: int) -> np.dtype[Any]:
 class Table:
     """Entry i owns weights[i] of the 2^depth values of a uniform draw.
 
-    It yields i, or firsts[i] plus shifts[i] fair bits. Values that no entry owns go to `escape`,
+    It yields i, or firsts[i] plus shifts[i] fair bits. Values that no entry owns go to `fallback`,
     which returns an outcome, or None to start again. The law is therefore proportional to the
-    entries' weights plus what `escape` accepts; the offset within an entry is uniform given the
+    entries' weights plus what `fallback` accepts; the offset within an entry is uniform given the
     entry, and is recycled.
 
     With `slopes`, an entry's 2^shifts[i] outcomes are cut into pieces that share its weight.
@@ -44,11 +44,11 @@ class Table:
         depth: int,
         weights: Array | Sequence[int],
         firsts: Array | Sequence[int] | None,
-        escape: Escape,
+        fallback: Fallback,
         shifts: Sequence[int] | None = None,
         slopes: Sequence[Slope] | None = None,
     ) -> None:
-        self.depth, self.escape = depth, escape
+        self.depth, self.fallback = depth, fallback
         count = len(weights)
         # A start, its shift and its first value lie together, in one cache line.
         self.entries = np.zeros((count + 2, 2), np.int64)
@@ -66,7 +66,7 @@ class Table:
             least, most = min(least, first.min()), max(most, (first + ((1 << shift) - 1)).max())
         self.covered = int(starts[count])
         assert self.covered <= 1 << depth
-        starts[-1] = 1 << depth  # entry `count` is the escape, and this ends every scan
+        starts[-1] = 1 << depth  # entry `count` is the fallback, and this ends every scan
         self.entries[count:, 0] = starts[count:] << 8
 
         # The kernel wants a piece's shift, and the bits that name a pair.
@@ -100,7 +100,7 @@ class Table:
             if value < self.covered:
                 first, shift = self.piece(pool, value)
                 return first + pool.bits(shift) if shift else first
-            if (outcome := self.escape(pool, value - self.covered)) is not None:
+            if (outcome := self.fallback(pool, value - self.covered)) is not None:
                 return outcome
         raise stuck_source()
 

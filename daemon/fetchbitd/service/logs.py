@@ -14,7 +14,7 @@ BURST, PERIOD = 10, 30.0  # lines of one kind, in that many seconds
 
 
 def start() -> None:
-    handler = _Lines()
+    handler = _LogLines()
     handler.addFilter(RateLimit())
     logging.getLogger().addHandler(handler)
     logging.captureWarnings(True)
@@ -44,7 +44,7 @@ class RateLimit(logging.Filter):
         return count < BURST
 
 
-class _Lines(logging.Handler):
+class _LogLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         try:
             line = record.getMessage()

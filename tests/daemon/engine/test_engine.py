@@ -14,7 +14,7 @@ from fetchbitd.engine import Engine, Limits
 from fetchbitd.engine.cache import freeze
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.methods import inversion
-from fetchbitd.methods.varying import hat_escape
+from fetchbitd.methods.varying import hat
 from fetchbitd.pool import table
 from support.bits import Pieces, noise
 from support.oracles import cases, oracle_for
@@ -52,7 +52,7 @@ EVERY = [(name, method) for name, law in CATALOGUE.items() for method in ("auto"
 
 @pytest.mark.parametrize(("law", "method"), EVERY)
 def test_every_listed_method_draws_and_survives_a_stuck_source(law, method, monkeypatch):
-    for module in table, hat_escape:  # a stuck source then reaches these limits sooner
+    for module in table, hat:  # a stuck source then reaches these limits sooner
         monkeypatch.setattr(module, "MAX_RESTARTS", 128)
     monkeypatch.setattr(inversion, "SPARE_LEVELS", 512)
     params, engine = suited(law, method), Engine(Limits())

@@ -1,4 +1,4 @@
-"""Bounds next to an end of a range, against mpmath."""
+"""BoxBounds next to an end of a range, against mpmath."""
 
 import mpmath
 import pytest

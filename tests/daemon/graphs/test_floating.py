@@ -13,15 +13,15 @@ from scipy import stats
 
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.floating import Curve, FloatingGraph
+from fetchbitd.graphs.bounds import Tail
+from fetchbitd.graphs.continuous import LINE, Ends
+from fetchbitd.graphs.floating import Curve, FloatingBounds
 from fetchbitd.graphs.floats import Floats
-from fetchbitd.graphs.graph import Tail
-from fetchbitd.graphs.shape import LINE, Ends
 from fetchbitd.laws import find_law
-from fetchbitd.methods import slabs
+from fetchbitd.methods import ahrens
+from fetchbitd.methods.affine import AffineMap, FloatingMap
+from fetchbitd.methods.ahrens import Stairs
 from fetchbitd.methods.partition import Partition
-from fetchbitd.methods.placement import FloatPlacement, Placement
-from fetchbitd.methods.stairs import Stairs
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Setup
 from fetchbitd.pool import loops
@@ -69,7 +69,7 @@ class Flat(Curve):
 
 @pytest.mark.parametrize("floats", SMALL)
 def test_under_a_flat_curve_each_numbers_area_is_the_width_that_rounds_to_it(floats):
-    graph, areas = FloatingGraph(Flat(), floats, 4), Counter()
+    graph, areas = FloatingBounds(Flat(), floats, 4), Counter()
     boxes = [part for part in graph.roots() if not isinstance(part, Tail)]
     while boxes:
         index, shift = boxes.pop()
@@ -108,7 +108,7 @@ def test_numbers_have_their_chances_where_caps_carry_much_of_the_law(law, params
 
 def test_far_cells_and_tails_complete_the_law():
     law = find_law("cauchy").shaped(loc=Real.of(2), scale=Real.of(1))
-    law.reach = 0  # so that a tenth of it is far
+    law.tail_bits = 0  # so that a tenth of it is far
 
     plan = continuous_plan(Method("auto", True), law, None, False, None, None, None, 2)
     sampler = plan.build(Setup(40, 128))
@@ -123,7 +123,7 @@ def test_far_cells_and_tails_complete_the_law():
     [("normal", {"loc": 1, "scale": 3, "precision": 53}), ("gamma", {"shape": 0.4, "scale": 5})],
 )
 def test_every_piece_holds_the_graph_between_its_floor_and_its_cap(monkeypatch, law, params):
-    monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 100))
+    monkeypatch.setattr(ahrens, "Partition", lambda graph, *_: Partition(graph, 100))
     sampler = find_law(law).plan_for(params).build(Setup(40, 512))
     sloping = [part for part in escapes_of(sampler) if isinstance(part, Stairs) and part.cuts]
     assert len(sloping) > 15
@@ -132,7 +132,7 @@ def test_every_piece_holds_the_graph_between_its_floor_and_its_cap(monkeypatch, 
             index, shift = stairs.piece(number)
             heights, unit = sampler._graph.enclose(index, shift, 64, {}), power_of_two(shift)
             low, high = (mpq(end) * sampler._scale * unit for end in (heights.lo, heights.hi))
-            assert stairs.floor(number) <= low <= high <= stairs.floor(number) + stairs.cap
+            assert stairs.squeeze(number) <= low <= high <= stairs.squeeze(number) + stairs.cap
 
 
 @given(
@@ -144,7 +144,7 @@ def test_every_piece_holds_the_graph_between_its_floor_and_its_cap(monkeypatch, 
 )
 def test_placed_cells_are_within_an_ulp_and_exact_for_a_factor_of_one(floats, factor, ys):
     cells = [cell for (y,) in ys if abs(cell := floats.cell(mpq(y))) < 2**63] * 9
-    placement = FloatPlacement(floats, Real.of(mpq(factor)), LINE, None, False)
+    placement = FloatingMap(floats, Real.of(mpq(factor)), LINE, None, False)
     for cell, x in zip(cells, placement.many(np.array(cells, np.int64), {}).tolist(), strict=True):
         if math.isinf(x) or factor == 1:
             assert x == placement.one(cell)
@@ -161,12 +161,12 @@ def test_both_kernels_turn_cells_into_the_same_doubles(floats, numbers, cells):
     offset, step = (Real.of(mpq(number)) for number in numbers)
     ends = Ends(Real.of(-(2**60)), None)
     if floats:
-        placement = FloatPlacement(floats, step, ends, None, False)
+        placement = FloatingMap(floats, step, ends, None, False)
         count = min(floats.cell(mpq(2**1030)), 2**63 - 1) - floats.zero
         sizes = [floats.zero + 1 + cell % count for cell in cells]
         cells = [~size if cell < 0 else size for cell, size in zip(cells, sizes, strict=True)]
     else:
-        placement = Placement(offset, step, ends, None)
+        placement = AffineMap(offset, step, ends, None)
     results = []
     for kernel in (loops.KERNEL, "python"):
         with pytest.MonkeyPatch.context() as patch:

@@ -12,9 +12,9 @@ from scipy import stats
 
 from fetchbit import InvalidRequest
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import Ends
+from fetchbitd.graphs.continuous import Ends
 from fetchbitd.laws import find_law
-from fetchbitd.methods.placement import Placement
+from fetchbitd.methods.affine import AffineMap
 from fetchbitd.plans.plan import Setup
 from support.bits import bits_used, follows, seeded
 
@@ -117,7 +117,7 @@ def test_a_placed_double_is_within_one_ulp(offset, step, cells):
     step = abs(step)
     cells.append(min(max(int(-offset / step), -(2**63)), 2**63 - 1))  # where the most cancels
     cells *= 5  # enough to be converted as an array
-    placement = Placement(Real.of(offset), Real.of(step), Ends(None, None), None)
+    placement = AffineMap(Real.of(offset), Real.of(step), Ends(None, None), None)
     for cell, value in zip(cells, placement.many(np.array(cells), {}).tolist(), strict=True):
         assert abs(mpq(value) - (offset + step * cell)) <= mpq(math.ulp(value))
 

@@ -9,7 +9,7 @@ from gmpy2 import mpfr, mpq
 
 from fetchbit import InvalidRequest
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import LINE
+from fetchbitd.graphs.continuous import LINE
 from fetchbitd.laws import CATALOGUE
 from support import claims, oracles
 from support.bits import bits_used, fits, follows, seeded
@@ -28,7 +28,7 @@ def rows(pick):
 
 
 def makes_claims(law):
-    return bool(law.masses or law.shaped)
+    return bool(law.masses or law.density)
 
 
 def agree(values, oracle):
@@ -70,7 +70,7 @@ def test_a_laws_claims_hold_for_its_own_log_density(name, params):
     if CATALOGUE[name].masses:
         claims.check_masses(described(name, params))
     else:
-        claims.check_shape(described(name, params).shape)
+        claims.check_shape(described(name, params).density)
 
 
 @rows(lambda law: cases(law.name) if makes_claims(law) else [])
@@ -82,8 +82,8 @@ def test_a_laws_claims_are_its_oracles(name, params):
 def test_shapes_that_share_a_key_and_so_a_table_are_the_same():
     first = {}
     for name, law in CATALOGUE.items():
-        for params in cases(name) + extremes(name) if law.shaped else []:
-            shape = described(name, params).shape
+        for params in cases(name) + extremes(name) if law.density else []:
+            shape = described(name, params).density
             other = first.setdefault(shape.key, shape)
             low, width = shape.support.low, shape.support.width
             assert shape.support.key == other.support.key
@@ -150,10 +150,10 @@ def shifted(number):
 @pytest.mark.parametrize(
     ("name", "params", "plant", "claim"),
     [
-        ("gamma", {"shape": 2.5}, lambda s: {"turning": shifted(s.turning)}, "mode"),
-        ("gamma", {"shape": 2.5}, lambda s: {"turning": None}, "mode"),
+        ("gamma", {"shape": 2.5}, lambda s: {"mode": shifted(s.mode)}, "mode"),
+        ("gamma", {"shape": 2.5}, lambda s: {"mode": None}, "mode"),
         ("normal", {}, lambda s: {"log_slope": lambda x: -x - x.ldexp(-30)}, "slope"),
-        ("normal", {}, lambda s: {"reach": s.reach - 0.1}, "tail: reach"),
+        ("normal", {}, lambda s: {"tail_bits": s.tail_bits - 0.1}, "tail: reach"),
         ("gamma", {"shape": 0.5}, lambda s: {"poles": (None, None)}, "pole"),
         (
             "cauchy",  # times exp(2 / (1 + x^2)): still unimodal, but convex in log x far out
@@ -178,7 +178,7 @@ def shifted(number):
 def test_a_planted_false_claim_is_caught(name, params, plant, claim):
     true = described(name, params)
     check = claims.check_masses if CATALOGUE[name].masses else claims.check_shape
-    true = getattr(true, "shape", true)
+    true = getattr(true, "density", true)
     with pytest.raises(claims.Broken, match=claim):
         check(replace(true, **plant(true)))
 
@@ -193,8 +193,8 @@ def test_a_planted_false_claim_is_caught(name, params, plant, claim):
 )
 def test_a_planted_difference_from_the_oracle_is_caught(plant, claim):
     law = described("gamma", {"shape": 2.5})
-    law.shape = replace(law.shape, **plant(law.shape))
-    law.support = law.shape.support
+    law.density = replace(law.density, **plant(law.density))
+    law.support = law.density.support
     with pytest.raises(claims.Broken, match=claim):
         claims.compare_shaped(law, oracle_for("gamma", {"shape": 2.5}))
 

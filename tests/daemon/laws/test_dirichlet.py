@@ -11,11 +11,11 @@ from scipy import stats
 
 from fetchbit import InvalidRequest
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.shape import Shape
+from fetchbitd.graphs.continuous import ExactDensity
 from fetchbitd.laws.multivariate._logits import logit
 from fetchbitd.laws.multivariate.dirichlet import _tree_and_width
 from fetchbitd.methods.even_shares import EvenShares
-from fetchbitd.methods.shares import Source, Tree
+from fetchbitd.methods.shares import Source, SplitTree
 from fetchbitd.pool.sampler import Sampler
 from support import claims
 from support.bits import bits_used, follows, seeded
@@ -24,7 +24,7 @@ from support.oracles import oracle_for
 
 @pytest.mark.parametrize(("a", "b"), [(2.5, 0.75), (1e-20, 3), (1e20, 1e20)])
 def test_the_claims_of_a_logit_hold(a, b):
-    claims.check_shape(Shape.of(logit(Real.of(mpq(a)), Real.of(mpq(b))).density))
+    claims.check_shape(ExactDensity.of(logit(Real.of(mpq(a)), Real.of(mpq(b))).density))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_an_alpha_of_zero_gives_a_share_of_zero():
     assert bits_used(rng) == rng.cost("dirichlet", alpha=[0, 5, 0])["expected"] == 0
 
 
-@pytest.mark.parametrize("tree", [Tree.chain(6), Tree.balanced(6)])
+@pytest.mark.parametrize("tree", [SplitTree.chain(6), SplitTree.balanced(6)])
 def test_shares_in_doubles_keep_their_budget_down_to_underflow(tree):
     noise = np.random.default_rng(0)
     logits = noise.normal(size=(5, 300)) * 10 ** noise.uniform(-2, 3, (5, 300))
@@ -127,7 +127,7 @@ def test_a_chains_cells_are_near_true_ratios_though_their_errors_are_not_added()
 @pytest.mark.parametrize("eps", [1e-4, 1e-12])
 def test_even_cells_keep_every_share_within_eps_of_the_true_one(eps):
     """Each row has its true splits, and a table gives the cells that hold them."""
-    tree = Tree.balanced(11)
+    tree = SplitTree.balanced(11)
     noise = np.random.default_rng(0)
 
     class Holding(Sampler):

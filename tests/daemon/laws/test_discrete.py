@@ -111,8 +111,8 @@ def test_zipf_is_right_at_both_extremes():
 
 def test_knuth_and_yao_go_past_the_listed_head_of_zipf():
     values = seeded().zipf(1.3, 1500, method="knuth-yao").tolist()
-    octaves = -np.diff([1, *(1 - stats.zipf(1.3).cdf(2 ** np.arange(1, 18) - 1))])
-    assert fits([value.bit_length() for value in values], dict(enumerate(octaves, 1)))
+    binades = -np.diff([1, *(1 - stats.zipf(1.3).cdf(2 ** np.arange(1, 18) - 1))])
+    assert fits([value.bit_length() for value in values], dict(enumerate(binades, 1)))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fetchbitd.methods.varying.reals import Reals
+from fetchbitd.methods.varying.reals import TransformedRejection
 from support.bits import follows, seeded
 
 LAWS = [("noncentral_chisquare", 1, stats.ncx2), ("noncentral_f", 2, stats.ncf)]
@@ -27,7 +27,7 @@ def test_each_variate_has_the_law_of_its_own_parameters(law, shapes, oracle):
 @pytest.mark.parametrize(("law", "shapes", "oracle"), LAWS)
 def test_a_row_that_the_hat_declines_keeps_its_count(law, shapes, oracle, monkeypatch):
     """Here it declines every count over 3. Drawing those rows afresh would favour small counts."""
-    real_many = Reals.many
+    real_many = TransformedRejection.many
 
     def declining(self, context, given):
         values, _ = real_many(self, context, given)
@@ -35,7 +35,7 @@ def test_a_row_that_the_hat_declines_keeps_its_count(law, shapes, oracle, monkey
         values[declined] = np.nan
         return values, declined
 
-    monkeypatch.setattr(Reals, "many", declining)
+    monkeypatch.setattr(TransformedRejection, "many", declining)
     parameters = [*[5] * shapes, 6]
     values = getattr(seeded(), law)(*parameters, 700)
     assert follows(values, oracle(*parameters).cdf)

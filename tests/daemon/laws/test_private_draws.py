@@ -87,7 +87,7 @@ def test_floors_and_ceilings_hold_the_weights_of_logits(kind, temperature):
     with mpmath.workprec(200):
         divisor = {"1/3": mpmath.mpf(1) / 3, "e": +mpmath.e}.get(temperature, temperature)
         factor = mpmath.mpf(int(fit.scale.numerator)) / int(fit.scale.denominator)
-        for value, floor, ceiling in zip(values, fit.floors, fit.ceilings, strict=True):
+        for value, floor, ceiling in zip(values, fit.squeezes, fit.hats, strict=True):
             weight = mpmath.exp((mpmath.mpf(float(value)) - float(max(values))) / divisor) * factor
             assert int(floor) <= weight <= int(ceiling) < weight * (1 + 1e-12) + 2
 

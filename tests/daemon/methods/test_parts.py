@@ -13,7 +13,7 @@ from fetchbitd import Local
 from fetchbitd.exact.expression import parse
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.density import BoxDensity
-from fetchbitd.methods import parts, settle
+from fetchbitd.methods import fallback, parts
 from fetchbitd.methods.coordinates import EvenAxis
 from fetchbitd.methods.parts import cover_by_mpfr, cover_in_doubles
 from fetchbitd.pool.store import Pool
@@ -46,7 +46,7 @@ def test_one_trial_accepts_each_quarter_in_proportion_to_its_mass(monkeypatch):
     """After two rounds in doubles, the exact path does the rest."""
     for name, value in (("ROUNDS", 2), ("ROUND_BITS", 1), ("MOST_FAILURES", 1)):
         monkeypatch.setattr(parts, name, value)
-    monkeypatch.setattr(settle, "FIRST_SPLITS", 0)
+    monkeypatch.setattr(fallback, "FIRST_SPLITS", 0)
     graph = square("1 + x1 + x2/2")
     sampler = parts.TabledParts(graph, cover_in_doubles(graph, 1), 2, None)
     pool = IdealPool(word=12, depth=9, least=2**-16)

@@ -6,10 +6,10 @@ from collections import defaultdict
 import pytest
 
 from fetchbitd.laws import find_law
-from fetchbitd.methods import slabs
+from fetchbitd.methods import ahrens
+from fetchbitd.methods.ahrens import Stairs
 from fetchbitd.methods.inversion import Conditioned
-from fetchbitd.methods.partition import Envelope, Partition
-from fetchbitd.methods.stairs import Stairs
+from fetchbitd.methods.partition import Partition, TailHat
 from fetchbitd.plans.plan import Setup
 from support.bits import IdealPool, one_try
 from support.claims import escapes_of
@@ -52,18 +52,20 @@ def build(law, params, setup):
     return find_law(law).plan_for(params).build(setup)
 
 
-@pytest.mark.parametrize(("eps", "kind"), [(2**-8, Envelope), (2**-80, slabs._Floors)])
+@pytest.mark.parametrize(("eps", "kind"), [(2**-8, TailHat), (2**-80, ahrens._Squeezes)])
 def test_the_escapes_of_slabs(monkeypatch, error, eps, kind):
     # What follows an escape never sees its offset, so the part that it reached stands for it.
-    monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 12, 1))
-    monkeypatch.setattr(slabs, "accepted_box", lambda pool, graph, box, *heights: (box, "cap"))
-    monkeypatch.setattr(slabs.Slabs, "_in_tail", lambda self, pool, tail, size: hash(tail.tail))
+    monkeypatch.setattr(ahrens, "Partition", lambda graph, *_: Partition(graph, 12, 1))
+    monkeypatch.setattr(ahrens, "accepted_box", lambda pool, graph, box, *heights: (box, "cap"))
+    monkeypatch.setattr(
+        ahrens.AhrensTable, "_in_tail", lambda self, pool, tail, size: hash(tail.tail)
+    )
     sampler = build("cauchy", {"eps": eps}, Setup(13, 32))
     assert any(type(part) is Stairs and part.cuts for part in escapes_of(sampler))
     assert any(type(part) is kind for part in escapes_of(sampler))
 
     def escape(pool):
-        return sampler.box_past_floors(pool, pool.uniform(sampler._starts[-1]))
+        return sampler.box_past_squeezes(pool, pool.uniform(sampler._starts[-1]))
 
     assert recycles_uniformly(escape, error) == (not error)
 

@@ -13,10 +13,10 @@ from scipy import stats
 
 from fetchbitd.exact.interval import precision
 from fetchbitd.laws import CATALOGUE, find_law
-from fetchbitd.methods import slabs
+from fetchbitd.methods import ahrens
+from fetchbitd.methods.ahrens import Bands, Stairs
+from fetchbitd.methods.fallback import pick_cell
 from fetchbitd.methods.partition import Partition
-from fetchbitd.methods.settle import pick_cell
-from fetchbitd.methods.stairs import Bands, Stairs
 from fetchbitd.plans.plan import Setup
 from fetchbitd.pool.slopes import Slope
 from fetchbitd.pool.store import Pool
@@ -134,7 +134,7 @@ def test_cells_have_their_exact_probabilities_with_very_few_slabs(law, params, o
 def test_a_draw_that_lands_in_a_tail_has_the_law_of_that_tail():
     sampler = coarse("cauchy", {"eps": 0.5}, 40)[1]
     envelope, offset = escapes_of(sampler)[-1], sampler._starts[-2]
-    pool, start = Pool(Pieces(noise(2**18))), 2**envelope.tail.octave
+    pool, start = Pool(Pieces(noise(2**18))), 2**envelope.tail.binade
     tries = (sampler._in_tail(pool, envelope, sampler._starts[-1] - offset) for _ in range(6000))
     cells = [pick_cell(pool, *box) for box in tries if box]
     sizes = [max(cell, -cell - 1) for cell in cells]
@@ -146,9 +146,9 @@ def test_a_draw_that_lands_in_a_tail_has_the_law_of_that_tail():
 SLOPED = [
     (name, params, None)
     for name, law in CATALOGUE.items()
-    if law.shaped
+    if law.density
     for params in cases(name)[:2]
-    if not described(name, params).shape.is_flat
+    if not described(name, params).density.is_flat
 ] + [(name, {"loc": 0, "scale": 1}, [-0.3, 2]) for name in ("normal", "laplace")]
 
 
@@ -157,13 +157,13 @@ def test_every_piece_of_a_slab_holds_the_oracles_density_between_its_floor_and_i
     monkeypatch, law, params, within
 ):
     # Few slabs in many pieces, so that the graph strays far from their chords.
-    monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 48))
+    monkeypatch.setattr(ahrens, "Partition", lambda graph, *_: Partition(graph, 48))
     even = {**params, "within": within, "eps": "2^-40"}
     sampler = find_law(law).plan_for(even).build(Setup(40, 2**15))
     sloping = [part for part in escapes_of(sampler) if isinstance(part, Stairs) and part.cuts]
     assert len(sloping) > 10
     pieces = [
-        (*stairs.piece(number), stairs.floor(number), stairs.floor(number) + stairs.cap)
+        (*stairs.piece(number), stairs.squeeze(number), stairs.squeeze(number) + stairs.cap)
         for stairs in sloping
         for number in range(1 << stairs.cuts)
     ]
@@ -172,7 +172,7 @@ def test_every_piece_of_a_slab_holds_the_oracles_density_between_its_floor_and_i
     z = float(grid.origin) + float(grid.step) * (index + np.linspace(0, 1, 9)) * 2**shift
     density = oracle_for(law, params).pdf(float(placed.loc) + float(placed.scale) * z)
     # The units: a graph's heights are multiples of its peak, and a table scales their areas.
-    log_unit = placed.shape.log_mass(precision(64)) - sampler._graph._bounds._heights._unit
+    log_unit = placed.density.log_mass(precision(64)) - sampler._graph._bounds._heights._unit
     unit = float(sampler._scale) * float(placed.scale) * math.exp(log_unit.lo)
     areas = density * 2**shift * unit
     assert (floor <= areas * (1 + 1e-10)).all()
@@ -194,15 +194,15 @@ def test_stairs_hold_their_band_and_stay_within_their_slack(cuts, ends, scale):
         return (left + (right - left) * edge / count) * mpq(scale) / count
 
     for j in range(count):
-        assert 0 <= stairs.floor(j) <= min(line(0, j), line(0, j + 1))
-        assert stairs.floor(j) + stairs.cap >= max(line(1, j), line(1, j + 1))
-    total = sum(stairs.floor(j) + stairs.cap for j in range(count))
-    assert total == stairs.floors.total + count * stairs.cap
+        assert 0 <= stairs.squeeze(j) <= min(line(0, j), line(0, j + 1))
+        assert stairs.squeeze(j) + stairs.cap >= max(line(1, j), line(1, j + 1))
+    total = sum(stairs.squeeze(j) + stairs.cap for j in range(count))
+    assert total == stairs.squeezes.total + count * stairs.cap
     assert total <= mpq(band.area().item()) * mpq(scale) + band.slack().item()
 
 
 def test_the_caps_of_pieces_complete_the_exact_cell_probabilities(monkeypatch):
-    monkeypatch.setattr(slabs, "Partition", lambda graph, *_: Partition(graph, 6))
+    monkeypatch.setattr(ahrens, "Partition", lambda graph, *_: Partition(graph, 6))
     params = {"eps": 2**-4, "within": [-2, 2]}
     sampler = find_law("normal").plan_for(params).build(Setup(40, 512))
     assert sum(part.cuts for part in escapes_of(sampler)) >= 8

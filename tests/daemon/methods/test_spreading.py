@@ -13,13 +13,13 @@ from fetchbit import InvalidRequest
 from fetchbitd import Local
 from fetchbitd.graphs.floats import Floats
 from fetchbitd.methods.fallback import rounded
-from fetchbitd.methods.spreading import Spread
+from fetchbitd.methods.location_scale import LocationScaleTable
 from fetchbitd.pool import loops, placing
-from fetchbitd.pool.placing import Fineness, Row, place
+from fetchbitd.pool.placing import Fineness, LocAndScale, place
 from support.bits import IdealPool, bits_used, fits, follows, noise, seeded
 
 STEP = 2.0**-39
-EXACT = Spread(None, 40)
+EXACT = LocationScaleTable(None, 40)
 
 
 def overlaps(low, high, floats):
@@ -48,7 +48,11 @@ def test_a_uniform_point_rounds_to_each_number_with_its_exact_chance():
 
 @pytest.mark.parametrize(
     ("row", "bits"),
-    [(Row(1.1, 0.7, 0.0), 4), (Row(-2.3, 0.9, 2.0**-55), 4), (Row(2.0**52 + 77, 5.3, 0.0), 0)],
+    [
+        (LocAndScale(1.1, 0.7, 0.0), 4),
+        (LocAndScale(-2.3, 0.9, 2.0**-55), 4),
+        (LocAndScale(2.0**52 + 77, 5.3, 0.0), 0),
+    ],
 )
 def test_a_rounded_box_gives_each_number_its_exact_chance(monkeypatch, row, bits):
     monkeypatch.setattr(placing, "FEWEST_ROUNDED", 3)  # so that few paths reach the ends' coins
@@ -88,7 +92,7 @@ def test_an_even_cell_is_within_its_tolerance_of_the_true_point(
 ):
     z, width = mpq(index * 2**shift) * mpq(STEP), mpq(STEP) * 2**shift
     loc = {"cancels": -float(z * mpq(scale)), "zero": 0.0, "small": scale / 3}[at]
-    row, (eps, ratio, relative) = Row(loc, scale, scale * 2.0**-54), owed
+    row, (eps, ratio, relative) = LocAndScale(loc, scale, scale * 2.0**-54), owed
     share = mpq(2 * share + 1, 2 * 3**300)
     true = mpq(loc) + (mpq(scale) + mpq(row.tail)) * (z + share * width)
     tolerance = mpq(eps * scale + ratio * scale)

@@ -3,9 +3,9 @@
 import pytest
 
 from fetchbit import FetchbitError
-from fetchbitd.graphs import atoms, heights
+from fetchbitd.graphs import heights, masses
 from fetchbitd.laws import CATALOGUE, find_law
-from fetchbitd.methods.varying import verify
+from fetchbitd.methods import verify
 from fetchbitd.plans.plan import Setup
 from support.oracles import cases
 
@@ -13,7 +13,7 @@ TABLES = [
     (name, params)
     for name, law in CATALOGUE.items()
     for params in cases(name)[:1]
-    if (law.shaped or law.masses) and law.parameters and name != "uniform"
+    if (law.density or law.masses) and law.parameters and name != "uniform"
 ] + [
     ("gamma", {"shape": 0.01}),
     ("beta", {"a": 3, "b": 0.1}),
@@ -25,7 +25,7 @@ TABLES = [
 
 @pytest.fixture
 def checks(monkeypatch):
-    monkeypatch.setattr(atoms, "FEWEST_ON_BALLS", 1)
+    monkeypatch.setattr(masses, "FEWEST_ON_BALLS", 1)
     monkeypatch.setattr(verify, "IS_ON", True)
     made, insist = [], verify.insist
     monkeypatch.setattr(verify, "insist", lambda *claim: made.append(insist(*claim)))

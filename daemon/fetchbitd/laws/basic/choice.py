@@ -11,15 +11,9 @@ from fetchbitd.laws.parameters import flag, integer
 from fetchbitd.methods.uniform import MAX_LISTED, Distinct
 from fetchbitd.methods.urn import Urn
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
-from fetchbitd.methods.varying.weights import (
-    MOST_SCANNED,
-    Categories,
-    by_weights,
-    prepare_weights,
-)
-from fetchbitd.plans.discrete import weights_plan
+from fetchbitd.methods.varying.weights import MOST_SCANNED, Categories, by_weights, prepare_weights
+from fetchbitd.plans.discrete import UNIFORM_TREES, uniform_plan, weights_plan
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.uniform import UNIFORM_TREES, uniform_plan
 from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.table import Array
 

@@ -4,8 +4,8 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import flag, integer
 from fetchbitd.methods.varying.ranges import Ranges
+from fetchbitd.plans.discrete import UNIFORM_TREES, uniform_plan
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.uniform import UNIFORM_TREES, uniform_plan
 
 
 def _integers(method: Method, low: int, high: int | None, endpoint: bool) -> Plan:

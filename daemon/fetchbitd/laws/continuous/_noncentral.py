@@ -17,11 +17,11 @@ from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.laws.discrete.poisson import poisson
 from fetchbitd.laws.law import Law
 from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.reals import RealForm, Reals
+from fetchbitd.methods.varying.reals import RealForm, TransformedRejection
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
 from fetchbitd.plans.continuous import continuous_plan
+from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.shaped import Shaped
 from fetchbitd.pool.table import Array
 
 _COUNTS = Counts(poisson)
@@ -63,11 +63,11 @@ def as_a_mixture(law: Law, given: RealForm) -> Law:
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
         def plan(*values: Real) -> Plan:
             return continuous_plan(
-                Method("auto", True), Shaped(given(*values)), within=None, **options
+                Method("auto", True), DensityLaw(given(*values)), within=None, **options
             )
 
         accuracy = None if has_ends else Accuracy.of(**options)
-        return accuracy and _Mixture(Reals(given, False, accuracy), plan)
+        return accuracy and _Mixture(TransformedRejection(given, False, accuracy), plan)
 
     return replace(law, varying=varying)
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import power_of_two
+from fetchbitd.graphs.continuous import ONE, ZERO, Ends
 from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
-from fetchbitd.graphs.shape import ONE, ZERO, Ends
 from fetchbitd.laws.continuous.uniform import uniform
 from fetchbitd.laws.kinds import BY_CDF, continuous_law
 from fetchbitd.methods.convolution import FurtherDigits
 from fetchbitd.methods.uniform import Integers
-from fetchbitd.plans.shaped import Shaped
+from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.standard import Ways
 
 
-class _Random(Shaped):
+class _Random(DensityLaw):
     """It keeps NumPy's even grid, but for the one draw in 2^22 that needs more significant bits."""
 
     default_eps = power_of_two(-53)
@@ -41,4 +41,4 @@ _LAW = continuous_law(
     BY_CDF,
     "2^-13",
 )
-LAW = replace(_LAW, shaped=_Random)
+LAW = replace(_LAW, density=_Random)

@@ -10,16 +10,16 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import Undefined
 from fetchbitd.exact.real import Real, compare, from_expression
+from fetchbitd.graphs.continuous import ONE, Ends
 from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
-from fetchbitd.graphs.shape import ONE, Ends
 from fetchbitd.laws.kinds import continuous_law
 from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.convolution import FurtherDigits, RoundedDigits, binary_span
 from fetchbitd.pacing import checkpoint
+from fetchbitd.plans.densities import halvings
 from fetchbitd.plans.digits import Digits, digit_method, digits_way
 from fetchbitd.plans.discrete import coin_plan, constant_plan
 from fetchbitd.plans.plan import Setup
-from fetchbitd.plans.shaped import halvings
 from fetchbitd.plans.standard import Way, Ways
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import DEPTH

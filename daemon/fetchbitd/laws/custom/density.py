@@ -9,16 +9,15 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import Interval, tighten
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.cells import CellGraph
-from fetchbitd.graphs.curves import DensityCurve
-from fetchbitd.graphs.density import LineDensity, RatioGraph
-from fetchbitd.graphs.floating import FloatingGraph
+from fetchbitd.graphs.bounds import Bounds
+from fetchbitd.graphs.continuous import Ends
+from fetchbitd.graphs.density import LineDensity, RatioBounds
+from fetchbitd.graphs.density_bounds import CellBounds, FormulaCurve
+from fetchbitd.graphs.floating import FloatingBounds
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.formula import Bound, Clearance, flat, most_slabs
-from fetchbitd.graphs.graph import Graph
+from fetchbitd.graphs.formula import Clearance, UpperBound, flat, most_slabs
 from fetchbitd.graphs.grid import Grid, edges
 from fetchbitd.graphs.inverse import Inverse
-from fetchbitd.graphs.shape import Ends
 from fetchbitd.laws import CATALOGUE
 from fetchbitd.laws.law import Law, read_values, suggest
 from fetchbitd.laws.options import OPTIONS
@@ -26,12 +25,11 @@ from fetchbitd.laws.parameters import OutOfRange, Parameter, ends_of, expression
 from fetchbitd.methods.inversion import Inversion
 from fetchbitd.methods.rejection import Quadtree
 from fetchbitd.methods.survey import narrowed, survey
-from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.box import box_plan
 from fetchbitd.plans.continuous import continuous_plan
+from fetchbitd.plans.densities import DensityLaw, rejection_way, slab_entropy, slab_way
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.shaped import Shaped, rejection_way, slab_entropy, slab_way
-from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
+from fetchbitd.plans.standard import Standard, Way, Ways, restrict, size_bits
 from fetchbitd.pool.sampler import Sampler
 
 MOST_DIMENSIONS = 6  # the boxes needed to find the mass grow as a power of it
@@ -53,29 +51,29 @@ def _read_support(given: Any) -> Ends | list[Ends]:
     return Ends(*ends_of(given))
 
 
-def _read_envelope(given: Any) -> Shaped:
+def _read_envelope(given: Any) -> DensityLaw:
     params = dict(given) if isinstance(given, dict) else {"law": given}
     name = params.pop("law", None)
     if not isinstance(name, str):
         raise OutOfRange
-    shaped = {law.name: law.shaped for law in CATALOGUE.values() if law.shaped}
+    shaped = {law.name: law.density for law in CATALOGUE.values() if law.density}
     if name not in shaped:
         raise InvalidRequest(f"there is no such law as {name[:40]!r}{suggest(name, shaped)}")
     envelope = shaped[name](**read_values(name, CATALOGUE[name].parameters, params))
-    if any(envelope.shape.poles) or envelope.scale.rational == 0:
+    if any(envelope.density.poles) or envelope.scale.rational == 0:
         raise InvalidRequest("its density must be bounded")
     return envelope
 
 
-def _scaled_density(envelope: Shaped, bound: Real) -> Bound:
+def _scaled_density(envelope: DensityLaw, bound: Real) -> UpperBound:
     """C·g."""
-    shape = envelope.shape
+    density = envelope.density
     factor = (bound / envelope.scale).log()
-    offset = factor - Real(lambda prec: tighten(shape.log_mass, prec.bits))
+    offset = factor - Real(lambda prec: tighten(density.log_mass, prec.bits))
 
     def scaled(x: Interval) -> Interval:
         z = (x - envelope.loc.at(x.prec)) / envelope.scale.at(x.prec)
-        return (shape.log_density(shape.support.clip(z)) + offset.at(x.prec)).exp()
+        return (density.log_density(density.support.clip(z)) + offset.at(x.prec)).exp()
 
     return scaled
 
@@ -89,18 +87,18 @@ class _Line(Standard):
         self,
         expr: Expression,
         support: Ends,
-        envelope: Shaped | None,
+        envelope: DensityLaw | None,
         bound: Real | None,
         within: Ends | None,
     ) -> None:
         self._expression, self._envelope, self._placed = expr, envelope, support
         self.key = ("density", expr, None if bound is None else bound.key)
-        self.support, self.reach, self._bound = support, 0, flat(bound)
+        self.support, self.tail_bits, self._bound = support, 0, flat(bound)
         if envelope and bound is not None:
             self.loc, self.scale, self.unit = envelope.loc, envelope.scale, envelope.unit
             self.key = (self.key, envelope.key, self.loc.key, self.scale.key)
             self.support = support.map(lambda end: (end - self.loc) / self.scale)
-            self.reach, self._bound = 2 * envelope.reach, _scaled_density(envelope, bound)
+            self.tail_bits, self._bound = 2 * envelope.tail_bits, _scaled_density(envelope, bound)
             for side, own, end in zip((1, -1), envelope.placed_support(), support, strict=True):
                 if own is not None and (end is None or (end - own).sign() == -side):
                     raise InvalidRequest("envelope must be positive on all of the support")
@@ -113,15 +111,17 @@ class _Line(Standard):
 
         # The survey has cells of its own, so that no accuracy, method or size changes its verdict.
         grid = Grid(restrict(self, within)[0], mpq(1, 2), count=1)
-        self._clearance, bulk, peak, last_octave = survey(self._graph(grid))
-        self.reach = max(self.reach, last_octave)
+        self._clearance, bulk, peak, last_binade = survey(self._graph(grid))
+        self.tail_bits = max(self.tail_bits, last_binade)
         self._bulk, self._peak = grid.step * bulk, grid.origin + grid.step * edges(*peak)[0]
 
     def placed_support(self) -> Ends:
         return self._placed
 
     def _graph(self, grid: Grid) -> LineDensity:
-        tails = CellGraph(self._envelope.shape, grid) if self._envelope and not grid.count else None
+        tails = (
+            CellBounds(self._envelope.density, grid) if self._envelope and not grid.count else None
+        )
         return LineDensity(
             self._expression, grid, self.loc, self.scale, self._bound, tails, self._clearance
         )
@@ -135,18 +135,18 @@ class _Line(Standard):
             return {"auto": lambda: slab_way(None, lambda: self._floating(ends, accuracy), slabs)}
         grid = Grid(ends, accuracy)
         peak = int(grid.locate(self._peak)[0])
-        origin = peak if abs(peak) > Graph.table_cells // 2 else 0
+        origin = peak if abs(peak) > Bounds.table_cells // 2 else 0
         ways = {"auto": lambda: slab_way(grid, lambda: self._graph(grid), slabs, origin)}
-        if self._envelope and self._envelope.shape.distribution:
+        if self._envelope and self._envelope.density.distribution:
             ways["rejection"] = lambda: Way(lambda _: self._under_envelope(grid, accuracy))
         elif ends.width is not None:
             ways["rejection"] = lambda: rejection_way(ends, accuracy, self._graph)
         return ways
 
-    def _floating(self, ends: Ends, rounding: Rounding) -> Graph:
+    def _floating(self, ends: Ends, rounding: Rounding) -> Bounds:
         grid = Grid(ends, mpq(1, 2), count=1)
-        curve = DensityCurve(self._graph(grid), grid, rounding)
-        return FloatingGraph(curve, rounding.floats, rounding.reach)
+        curve = FormulaCurve(self._graph(grid), grid, rounding)
+        return FloatingBounds(curve, rounding.floats, rounding.tail_bits)
 
     def usual_size(self, ends: Ends) -> float:
         return size_bits(self._peak, self._bulk)
@@ -154,9 +154,9 @@ class _Line(Standard):
     def _under_envelope(self, grid: Grid, accuracy: mpq) -> Sampler:
         """The modified Han-Hoshi step narrows an accepted u, for about 5 bits over the entropy."""
         assert self._envelope
-        graph, span = self._graph(grid), Inverse(self._envelope.shape, grid.ends).span
-        reach = self.reach + max(size_bits(*grid.ends), 0)
-        return Quadtree(RatioGraph(span, graph), Inversion(span, accuracy, reach).finish)
+        graph, span = self._graph(grid), Inverse(self._envelope.density, grid.ends).span
+        tail_bits = self.tail_bits + max(size_bits(*grid.ends), 0)
+        return Quadtree(RatioBounds(span, graph), Inversion(span, accuracy, tail_bits).finish)
 
     def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
         grid = None if isinstance(accuracy, Rounding) else Grid(ends, accuracy)
@@ -168,7 +168,7 @@ def _density(
     method: Method,
     expr: Any,
     support: Ends | list[Ends],
-    envelope: Shaped | None,
+    envelope: DensityLaw | None,
     bound: Real | None,
     **chosen: Any,
 ) -> Plan:

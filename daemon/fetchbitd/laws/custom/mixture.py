@@ -13,16 +13,16 @@ import numpy as np
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real, compare, to_real
-from fetchbitd.graphs.shape import ONE, ZERO, Ends
+from fetchbitd.graphs.continuous import ONE, ZERO, Ends
 from fetchbitd.laws import find_law
 from fetchbitd.laws.law import Law, read_values
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import OutOfRange, Parameter, listed, weight
 from fetchbitd.methods.weighted import Weighted
 from fetchbitd.pacing import paced
-from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.continuous import coordinate_share
 from fetchbitd.plans.plan import Method, Plan, Setup
+from fetchbitd.plans.standard import restrict
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
@@ -93,8 +93,8 @@ def _atom(given: Any, within: Ends | None, exact: bool) -> tuple[Real, int | Fra
 
 def _chance_within(law: Law, params: dict[str, Any], within: Ends) -> Real:
     own = {p.name: params[p.name] for p in law.parameters if p.name in params}
-    shaped = law.shaped and law.shaped(**read_values(law.name, law.parameters, own))
-    cdfs = shaped and shaped.scale.sign() and "within" not in params and shaped.shape.distribution
+    shaped = law.density and law.density(**read_values(law.name, law.parameters, own))
+    cdfs = shaped and shaped.scale.sign() and "within" not in params and shaped.density.distribution
     if not (shaped and cdfs):
         raise InvalidRequest(f"within needs this {law.name}'s CDF; give within to each part")
     if _are_apart(shaped.placed_support(), within, 0):
@@ -165,9 +165,9 @@ def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
 
     def bits(is_bound: bool) -> float | None:
         """A variate surely tells a density from the rest, and atoms apart if no law is discrete."""
-        floors, total = weights.fit(62).floors, 0.0
+        squeezes, total = weights.fit(62).squeezes, 0.0
         groups: defaultdict[Any, float] = defaultdict(float)
-        for key, share in zip(shares, (floors / floors.sum()).tolist(), strict=True):
+        for key, share in zip(shares, (squeezes / squeezes.sum()).tolist(), strict=True):
             if share and (plan := plans.get(key)):
                 each = plan.lower_bound() if is_bound or not plan.expected else plan.expected()
                 if each is None:

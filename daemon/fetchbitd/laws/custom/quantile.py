@@ -12,19 +12,18 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Doubts, Expression, bit_size
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
+from fetchbitd.graphs.continuous import LINE, Ends
 from fetchbitd.graphs.floats import DOUBLE_BITS, Rounding
-from fetchbitd.graphs.formula import MOST_DIGITS, QuantileGraph
-from fetchbitd.graphs.shape import LINE, Ends
+from fetchbitd.graphs.formula import MOST_DIGITS, QuantileBounds
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.inversion import Conditioned, Inversion
 from fetchbitd.methods.survey import BULK_PARTS, NEGLIGIBLE_BITS, Search, narrowed, shares
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.accuracy import restrict
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.plans.standard import Standard, Way, Ways, size_bits
+from fetchbitd.plans.standard import Standard, Way, Ways, restrict, size_bits
 
 SURVEY_LEVELS = 72  # what is left in doubt there has probability under 2^-64
 MOST_DOUBTFUL = 2 ** (SURVEY_LEVELS - 64)
@@ -44,7 +43,7 @@ class _Quantile(Standard):
 
     def __init__(self, expr: Expression, within: Ends | None) -> None:
         self.key, self._within = ("quantile", expr), within
-        self._graph = graph = QuantileGraph(expr)
+        self._graph = graph = QuantileBounds(expr)
         self._search = Search(graph)
         widths = ((guard, self._at(precision(guard + 32)(_SHARES[24])).width) for guard in GUARDS)
         self._guard = max(graph.guard, next((guard for guard, w in widths if w < 2**-32), 0))
@@ -60,7 +59,7 @@ class _Quantile(Standard):
         """Values at evenly spread probabilities, in order. They only choose an accuracy."""
         points, ends, values = _SHARES, restrict(self, self._within)[0], []
         if ends.key != LINE.key:
-            conditioned = Conditioned(self._span, power_of_two(-64), self.reach, ends)
+            conditioned = Conditioned(self._span, power_of_two(-64), self.tail_bits, ends)
             points = [conditioned.point_at(share) for share in _SHARES]
         for u in points:
             value = ends.clip(self._at(precision(POINT_BITS + self._guard + bit_size(u))(u)))
@@ -121,13 +120,13 @@ class _Quantile(Standard):
         return passed, [(prefix * width, width) for prefix in doubtful]
 
     def _survey(self) -> Interval | None:
-        """Set `reach`, and give the whole range if it is bounded. Refuse what is undefined."""
+        """Set `tail_bits`, and give the whole range if it is bounded. Refuse what is undefined."""
         spans, left = self._bisect(SURVEY_LEVELS, lambda x, own: bool(own.edge) or not x.finite)
         if len(left) > MOST_DOUBTFUL or not spans:
             u = float(left[len(left) // 2][0])
             raise InvalidRequest(f"expr cannot be shown defined and finite near u = {u:.6g}")
         whole = reduce(Interval.hull, spans.values())
-        self.reach = whole.magnitude
+        self.tail_bits = whole.magnitude
         is_plain = all(abs(get_exp(end)) < 1100 for end in (whole.lo, whole.hi))
         return whole if is_plain and not left else None
 
@@ -153,9 +152,9 @@ class _Quantile(Standard):
             floats = accuracy.floats
             finest = floats.value(floats.zero + 1) / mpq(accuracy.scale.at(precision(32)).hi)
         if ends.key == LINE.key:
-            sampler, rarity = Inversion(self._span, accuracy, self.reach), 0
+            sampler, rarity = Inversion(self._span, accuracy, self.tail_bits), 0
         else:
-            sampler = Conditioned(self._span, accuracy, self.reach, ends)
+            sampler = Conditioned(self._span, accuracy, self.tail_bits, ends)
             rarity = sampler.rarity
         widest, negligible = max(finest, power_of_two(-PROBED_BITS)), -rarity - NEGLIGIBLE_BITS
 

@@ -12,14 +12,13 @@ from gmpy2 import mpq
 from fetchbitd.exact.classical import zeta_tail
 from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, power_of_two
-from fetchbitd.graphs.atoms import AtomGraph, Masses
 from fetchbitd.graphs.listing import Listing
-from fetchbitd.graphs.masses import PowerTail, power_tail
+from fetchbitd.graphs.masses import ExactMasses, MassBounds, PowerTail, power_tail
 from fetchbitd.laws.kinds import Value, shape
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.trees import LAST_LEVEL, TREE_DEPTH, KnuthYao, SearchedHanHoshi, Walks
-from fetchbitd.methods.varying.tails import Tails
+from fetchbitd.methods.varying.tails import RejectionInversion
 from fetchbitd.pacing import paced
 from fetchbitd.plans.discrete import TREES, listed_trees, masses_plan, slab_plan, tree_or
 from fetchbitd.plans.plan import Method, Plan, check_size
@@ -93,14 +92,14 @@ def zipf(a: Value) -> PowerTail:
 
 
 def _plan(method: Method, a: Real, within: Window | None) -> Plan:
-    masses = restricted(Masses.of(zipf, a), within)
+    masses = restricted(ExactMasses.of(zipf, a), within)
     if masses.high is not None:
         return masses_plan(method, replace(masses, typical_bits=masses.high.bit_length()))
     bits = float(64 / (a - 1))
     check_size(bits + math.log2(masses.mode), "a")
     if masses.low != 1:
         return masses_plan(method, replace(masses, typical_bits=bits / 32))
-    graph = AtomGraph(masses)
+    graph = MassBounds(masses)
     fast = slab_plan(graph)
     fast.lower_bound, fast.variate_bytes = lambda: _entropy(a), 8 + int(bits) // 256
     if float(a) >= LEAST_LISTED:
@@ -120,6 +119,6 @@ LAW = Law(
     _plan,
     TREES,
     (WITHIN,),
-    masses=lambda a: Masses.of(zipf, a),
-    varying=cache(partial(Tails, zipf)),
+    masses=lambda a: ExactMasses.of(zipf, a),
+    varying=cache(partial(RejectionInversion, zipf)),
 )

@@ -22,7 +22,7 @@ SPARE_BITS = 44
 _ROW = vector("", real("an entry"))
 
 
-class Scaled(NamedTuple):
+class ScaledMatrix(NamedTuple):
     """The factor is in units of 2^exponent."""
 
     factor: Factor
@@ -51,7 +51,7 @@ class Covariance:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def factor(self, accuracy_bits: int, tol: Real | None) -> Scaled:
+    def factor(self, accuracy_bits: int, tol: Real | None) -> ScaledMatrix:
         """Good for an accuracy of 2^accuracy_bits. With `tol`, refuses an invalid matrix."""
         size = len(self)
         below = self.top - min(accuracy_bits, self.top) + SPARE_BITS
@@ -62,7 +62,7 @@ class Covariance:
         factor = cholesky((given + given.T) >> 1, bits, negligible)
         if tol is not None:
             self._check(given / 4**bits, factor.rows / 2**bits, tol)
-        return Scaled(factor, self.top - bits)
+        return ScaledMatrix(factor, self.top - bits)
 
     @staticmethod
     def _row(row: Array, shift: int) -> Array:

@@ -11,11 +11,11 @@ from gmpy2 import mpq
 from fetchbitd.exact.doubles import U
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Number, maximum
+from fetchbitd.graphs.continuous import Scaled
 from fetchbitd.graphs.densities import logit_of_beta
 from fetchbitd.graphs.floats import Accuracy
-from fetchbitd.graphs.scaled import Scaled
-from fetchbitd.methods.shares import LEAST_DOUBLE, Source, Tree, factors, shares_by_row
-from fetchbitd.methods.varying.reals import Reals
+from fetchbitd.methods.shares import LEAST_DOUBLE, Source, SplitTree, factors, shares_by_row
+from fetchbitd.methods.varying.reals import TransformedRejection
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
 from fetchbitd.methods.varying.weights import as_matrix
 from fetchbitd.pacing import blocks, paced
@@ -36,7 +36,7 @@ def default_ratio(size: int) -> float:
     return DEFAULT_RATIO * (1 if size <= SHORT else 4)
 
 
-def error_of_a_logit(ratio: Any, tree: Tree) -> Any:
+def error_of_a_logit(ratio: Any, tree: SplitTree) -> Any:
     """How far off each logit of a balanced tree may be, if a ratio's logarithm may be by `ratio`.
 
     A logit's error changes that logarithm by no more than itself, and under 2·depth splits lie
@@ -56,7 +56,10 @@ class HatLogits(Sampler):
     """Logits of one law to within `eps`, under a hat. If that declines the shapes, from `table`."""
 
     def __init__(self, a: Real, b: Real, eps: float, table: Callable[[], Source]) -> None:
-        self._shapes, self._hat = (Near.of(a), Near.of(b)), Reals(logit, False, Accuracy(eps))
+        self._shapes, self._hat = (
+            (Near.of(a), Near.of(b)),
+            TransformedRejection(logit, False, Accuracy(eps)),
+        )
         self._table = table
         self.nbytes = 4096
 
@@ -108,7 +111,7 @@ class ChangingAlphas(RowMethod):
         logits: Array = np.empty(splits.size)
         for block in blocks(splits.size):
             part = splits.take(block, block.stop - block.start)
-            logits[block] = Reals(logit, False, Accuracy(eps)).many(context, part)[0]
+            logits[block] = TransformedRejection(logit, False, Accuracy(eps)).many(context, part)[0]
         logits = logits.reshape(-1, rows.size)
         are_left = np.isnan(logits).any(axis=0)
         logits[:, are_left] = 0
@@ -122,7 +125,9 @@ class ChangingAlphas(RowMethod):
             eps = error_of_a_logit(self._ratio or default_ratio(length), tree)
             alphas = [Argument(place, least=2 * LEAST, most=LARGE) for place in range(length)]
             add_up = part.call(Loop.VECTOR, False, alphas, _sums(length).code)
-            draw = Reals(logit, False, Accuracy(eps)).prepare_near(part, [*map(Argument, range(4))])
+            draw = TransformedRejection(logit, False, Accuracy(eps)).prepare_near(
+                part, [*map(Argument, range(4))]
+            )
             splits = [*map(Argument, range(length - 1))]
             spread = part.call(Loop.VECTOR, False, splits, _shares(length).code)
 
@@ -162,10 +167,10 @@ def _shares(length: int) -> Program:
     return Program.of(formula, length - 1)
 
 
-_balanced = lru_cache(8)(Tree.balanced)
+_balanced = lru_cache(8)(SplitTree.balanced)
 
 
-def _parts(tree: Tree, matrix: Array, side: int, count: int) -> Near:
+def _parts(tree: SplitTree, matrix: Array, side: int, count: int) -> Near:
     """The sum of the alphas on one side of each split, for each of `count` rows."""
 
     def exact(place: int) -> Real:

@@ -20,9 +20,9 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.interval import Interval, Precision, tighten
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
-from fetchbitd.graphs.cells import CellGraph
+from fetchbitd.graphs.continuous import UNIT
+from fetchbitd.graphs.density_bounds import CellBounds
 from fetchbitd.graphs.grid import Grid
-from fetchbitd.graphs.shape import UNIT
 from fetchbitd.laws.continuous.beta import beta
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.multivariate._logits import (
@@ -36,14 +36,14 @@ from fetchbitd.laws.multivariate._logits import (
 )
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import shape, vector
+from fetchbitd.methods.ahrens import AhrensTable
 from fetchbitd.methods.even_shares import BOX_STEP, FINEST_EPS, MOST_KINDS, EvenShares
-from fetchbitd.methods.shares import Padded, Shares, Source, Tree
-from fetchbitd.methods.slabs import Slabs
-from fetchbitd.methods.spreading import Spread
+from fetchbitd.methods.location_scale import LocationScaleTable
+from fetchbitd.methods.shares import Padded, Shares, Source, SplitTree
 from fetchbitd.pacing import paced
 from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy
+from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan, Setup
-from fetchbitd.plans.shaped import Shaped
 from fetchbitd.pool.sampler import Sampler
 
 LONGEST_CHAIN = 128  # each link has a table of its own
@@ -55,7 +55,7 @@ FULL_TABLES, ALL_SLABS = 8, 2**17  # more tables share the slabs of so many, and
 class _Splits:
     """A tree, and the left and right sums of its splits. Splits with equal sums are of one kind."""
 
-    def __init__(self, tree: Tree, alpha: list[Real]) -> None:
+    def __init__(self, tree: SplitTree, alpha: list[Real]) -> None:
         self.tree = tree
         self.shapes: dict[Hashable, tuple[Real, Real]] = {}
         self.kinds: list[Hashable] = []
@@ -65,18 +65,20 @@ class _Splits:
             self.shapes[kind] = left, right
 
 
-def _source(law: Shaped, accuracy: mpq, setup: Setup, splits: list[int]) -> Source:
+def _source(law: DensityLaw, accuracy: mpq, setup: Setup, splits: list[int]) -> Source:
     way = law.ways(law.support, accuracy, True)["auto"]()
     return Source(way.build(setup), way.offset.rational, way.step.rational, splits)
 
 
 def _on_even_cells(splits: _Splits, eps: float, setup: Setup) -> Sampler:
-    def boxes(kind: Hashable, slabs: int) -> Spread:
-        graph = CellGraph(Shaped(beta(*splits.shapes[kind])).shape, Grid(UNIT, mpq(BOX_STEP) / 2))
-        return Spread(Slabs(graph, slabs, setup.depth), setup.depth)
+    def boxes(kind: Hashable, slabs: int) -> LocationScaleTable:
+        graph = CellBounds(
+            DensityLaw(beta(*splits.shapes[kind])).density, Grid(UNIT, mpq(BOX_STEP) / 2)
+        )
+        return LocationScaleTable(AhrensTable(graph, slabs, setup.depth), setup.depth)
 
     def cells(kind: Hashable, slabs: int, count: int) -> Source:
-        law = Shaped(beta(*splits.shapes[kind]))
+        law = DensityLaw(beta(*splits.shapes[kind]))
         return _source(law, mpq(1, 2 * count), setup._replace(slabs=slabs), [])
 
     is_broad = all(0.5 <= float(side) <= 2**10 for pair in splits.shapes.values() for side in pair)
@@ -92,7 +94,7 @@ def _by_logits(splits: _Splits, width: mpq, bits: int | None, exact: bool, setup
         left, right = splits.shapes[kind]
         shared = min(setup.slabs * FULL_TABLES, ALL_SLABS) * len(own) // len(splits.kinds)
         slabs = min(setup.slabs * len(own), shared, MOST_SLABS)
-        law = Shaped(logit(right, left))
+        law = DensityLaw(logit(right, left))
         table = partial(_source, law, width / 2, setup._replace(slabs=max(slabs, 32)), own)
         if (
             bits is None
@@ -106,7 +108,7 @@ def _by_logits(splits: _Splits, width: mpq, bits: int | None, exact: bool, setup
     return Shares(splits.tree, sources, bits, exact)
 
 
-def _tree_and_width(alpha: list[Real], ratio: mpq) -> tuple[Tree, mpq]:
+def _tree_and_width(alpha: list[Real], ratio: mpq) -> tuple[SplitTree, mpq]:
     """A tree, and a width w for the cells of its logits, so that each log ratio is within `ratio`.
 
     In a chain with fine cells the errors need not be added up, by the argument of
@@ -131,8 +133,8 @@ def _tree_and_width(alpha: list[Real], ratio: mpq) -> tuple[Tree, mpq]:
     if size <= LONGEST_CHAIN:
         total = sum(number.bounds(0)[1] for number in alpha) + 1
         if 6 * (size + 1) * total * width < mpq(3, 100):
-            return Tree.chain(size), width
-    tree = Tree.balanced(size)
+            return SplitTree.chain(size), width
+    tree = SplitTree.balanced(size)
     return tree, _power_under(2 * error_of_a_logit(ratio, tree))
 
 
@@ -194,7 +196,7 @@ def _dirichlet(
     )
     own = 0.0 if eps is None or exact else min(float(eps * coordinate_share(size, norm)), 1)
     if own >= FINEST_EPS:
-        splits = _Splits(Tree.balanced(size), positive)
+        splits = _Splits(SplitTree.balanced(size), positive)
         if len(splits.shapes) <= MOST_KINDS:
             plan.build, plan.expected = partial(_on_even_cells, splits, own), lambda: None
     return plan

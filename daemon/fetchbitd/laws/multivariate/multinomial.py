@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import MAX_NUMBER_BITS, bit_size, too_large
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.graphs.weights import Weights
 from fetchbitd.laws.discrete.binomial import binomial
 from fetchbitd.laws.law import Law
@@ -92,7 +92,7 @@ def _multinomial(method: Method, n: int, pvals: Weights) -> Plan:
             p, q = (sums[part] / sums[start, stop] for part in ((start, middle), (middle, stop)))
             is_rare = trials > MOST_RECURRING and stop - start < outcomes
             own = setup._replace(slabs=min(setup.slabs, RARE_SLABS)) if is_rare else setup
-            return masses_plan(method, Masses.of(binomial, trials, p, q)).build(own)
+            return masses_plan(method, ExactMasses.of(binomial, trials, p, q)).build(own)
 
         return Splitting(n, outcomes, split)
 
@@ -106,7 +106,7 @@ def _multinomial(method: Method, n: int, pvals: Weights) -> Plan:
 
 
 def _by_table(context: Context, trials: Real, p: Real, q: Real) -> int:
-    plan = masses_plan(Method("auto", True), Masses.of(binomial, trials.rough_floor(), p, q))
+    plan = masses_plan(Method("auto", True), ExactMasses.of(binomial, trials.rough_floor(), p, q))
     return int(plan.build(Setup(context.pool.depth, RARE_SLABS)).one(context.pool))
 
 

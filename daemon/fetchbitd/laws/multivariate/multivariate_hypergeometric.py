@@ -16,7 +16,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.stirling import log_factorial
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.laws.discrete.hypergeometric import hypergeometric
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import MOST_COORDINATES, vector, whole
@@ -83,7 +83,9 @@ def _plan(method: Method, colors: list[int], nsample: int) -> Plan:
     def build(setup: Setup) -> Sampler:
         def split(start: int, middle: int, stop: int, taken: int) -> Sampler:
             good, bad = before[middle] - before[start], before[stop] - before[middle]
-            return masses_plan(method, Masses.of(hypergeometric, good, bad, taken)).build(setup)
+            return masses_plan(method, ExactMasses.of(hypergeometric, good, bad, taken)).build(
+                setup
+            )
 
         return Splitting(nsample, len(colors), split)
 
@@ -115,7 +117,7 @@ class _Urns(Chain):
 
 
 def _by_table(context: Context, *counts: Real) -> int:
-    masses = Masses.of(hypergeometric, *(count.rough_floor() for count in counts))
+    masses = ExactMasses.of(hypergeometric, *(count.rough_floor() for count in counts))
     sampler = masses_plan(Method("auto", True), masses).build(Setup(context.pool.depth, SLABS))
     return int(sampler.one(context.pool))
 

@@ -15,26 +15,25 @@ from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
-from fetchbitd.graphs.cells import CellGraph
+from fetchbitd.graphs.continuous import LINE, ExactDensity
 from fetchbitd.graphs.densities import Density, density
+from fetchbitd.graphs.density_bounds import CellBounds
 from fetchbitd.graphs.floats import DEFAULT_EPS, DOUBLE_BITS
 from fetchbitd.graphs.grid import Grid
-from fetchbitd.graphs.shape import LINE, Shape
 from fetchbitd.laws.continuous.normal import normal_density
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.multivariate._cell_widths import FARTHEST, cell_widths
-from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, Scaled
+from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, ScaledMatrix
 from fetchbitd.laws.multivariate._new_covariance import NewCovariance
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import one_of, real, vector
+from fetchbitd.methods.affine import overflow
+from fetchbitd.methods.ahrens import AhrensTable
 from fetchbitd.methods.linear import Linear, Offset, Offsets
-from fetchbitd.methods.placement import overflow
-from fetchbitd.methods.slabs import Slabs
 from fetchbitd.pacing import checkpoint, paced
-from fetchbitd.plans.accuracy import FINEST_BITS
 from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy, value_bytes
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
-from fetchbitd.plans.standard import size_bits
+from fetchbitd.plans.standard import FINEST_BITS, size_bits
 
 MOST_SLABS = 2**15  # of all the tables together
 NORMAL_BITS = math.log2(2 * math.pi * math.e) / 2
@@ -43,7 +42,7 @@ NORMAL_BITS = math.log2(2 * math.pi * math.e) / 2
 class _Cells:
     """The factor, each coordinate's accuracy in the factor's units, and each column's width."""
 
-    def __init__(self, scaled: Scaled, accuracy: mpq, is_relative: bool) -> None:
+    def __init__(self, scaled: ScaledMatrix, accuracy: mpq, is_relative: bool) -> None:
         self.factor, self.exponent = scaled
         self.accuracies = []
         for row in self.factor.rows:
@@ -93,10 +92,10 @@ def _normal_about(centre: Real) -> Density:
     return replace(normal_density(), centre=centre, mode=lambda: centre, distribution=None)
 
 
-def _table(width: mpq, slabs: int, depth: int) -> Slabs:
+def _table(width: mpq, slabs: int, depth: int) -> AhrensTable:
     """Cell k holds the z within width / 2 of k·width. A very wide cell 0 then costs nothing."""
-    shape = Shape.of(_normal_about(Real.of(width / 2)))
-    return Slabs(CellGraph(shape, Grid(LINE, width / 2)), max(slabs, 32), depth)
+    shape = ExactDensity.of(_normal_about(Real.of(width / 2)))
+    return AhrensTable(CellBounds(shape, Grid(LINE, width / 2)), max(slabs, 32), depth)
 
 
 def _cell_entropy(width: mpq) -> float:

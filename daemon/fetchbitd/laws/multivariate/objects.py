@@ -12,7 +12,7 @@ import numpy as np
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.stirling import log_factorial
-from fetchbitd.graphs.atoms import Masses
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.graphs.weights import Weights
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import OutOfRange, Parameter, weights, whole
@@ -117,7 +117,7 @@ def _set_partition(n: int) -> Plan:
         return _counted(recurrences.set_partition, recurrences.count_set_partitions(n))
     # u^n / u! is log-concave in u and in log u, and rises while n log(1 + 1/u) > log(u + 1).
     mode = bisect_left(range(n + 1), True, 1, key=lambda u: n * math.log1p(1 / u) < math.log1p(u))
-    masses = Masses(lambda u, prec: prec(u).log() * n - log_factorial(prec(u)), 1, None, mode)
+    masses = ExactMasses(lambda u, prec: prec(u).log() * n - log_factorial(prec(u)), 1, None, mode)
     # By Dobinski's formula, the count is the sum of those masses, over e. Far ones add nothing.
     reach = 6 * math.isqrt(mode)
     near = range(max(mode - reach, 1), mode + reach)

@@ -49,7 +49,7 @@ class Chain(RowMethod):
         return have_weights(matrix)
 
     def links(self, matrix: Array) -> Link:
-        shares = _Shares(matrix)
+        shares = _LinkChances(matrix)
         return lambda outcome, left: (left, shares.chance(outcome, 0), shares.chance(outcome, 1))
 
     def _given(self, values: tuple[Any, ...]) -> tuple[Any, Array | None]:
@@ -100,7 +100,7 @@ class Chain(RowMethod):
 
 @cache
 def _whole(counts: Counts, length: int) -> Program:
-    """All the links of one row, with the shares of `_Shares`. NaN if it is left to `many`."""
+    """All the links of one row, with the shares of `_LinkChances`. NaN if it is left to `many`."""
     trace = Trace()
     left, *weights = (trace.input() for _ in range(1 + length))
     tails = list(accumulate(reversed(weights)))[::-1]
@@ -123,7 +123,7 @@ def _count_type(n: Any) -> np.dtype[Any]:
     return np.min_scalar_type(-1 - min(int(np.max(n)), MOST_TRIALS))
 
 
-class _Shares:
+class _LinkChances:
     """For each outcome, its share of the weights from it on, and the share of those after it.
 
     Each of those two totals is off by at most u for each of its terms, as none is negative, and

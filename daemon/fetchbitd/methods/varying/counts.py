@@ -1,34 +1,98 @@
-"""Laws on the integers with no table: by a walk if they are narrow, and else under a hat."""
+"""Laws on the integers with no table: by inversion if they are narrow, and else under a hat.
+
+Needs a `MassFunction`. No set-up, but for tracing a law's program once. A row takes 0.1 to 1 µs.
+The inversion searches outwards from the mode (Kemp 1986), by the ratio of neighbours.
+
+The mode's squeeze comes from a ball for its probability. Each further squeeze is the one before,
+times the ratio, in plain doubles (pool/squeezes.py). A step rounds nine times: four factors, two
+products, the scale, the quotient and the new squeeze. Each scale is first shrunk by 32u, so that a
+squeeze can only come out too small. A result that underflows or overflows gives the squeeze 0,
+which is safe.
+
+The squeezes miss about one unit in 2^40 for each outcome, and 2^-36 of the whole. Those draws go to
+fallback.py. So the law is exact, and a variate costs its information and under 1e-5 bits more.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain, count
 
 import numpy as np
 
-from fetchbitd.exact.doubles import Ball
+from fetchbitd.exact.doubles import Ball, U
 from fetchbitd.exact.enclosure import mid
-from fetchbitd.exact.interval import Interval
+from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.trace import Number, Trace, ceil, clip, floor, maximum, minimum, where
 from fetchbitd.graphs.masses import LARGEST, MassFunction, is_zero
-from fetchbitd.methods.fallback import outcome_past
-from fetchbitd.methods.varying import verify, walk
-from fetchbitd.methods.varying.formula import Formula
-from fetchbitd.methods.varying.hat import ACCEPTED, KNOTS, Tangent, Target, try_once
-from fetchbitd.methods.varying.hat_escape import FIELDS, Exact, accepted, until_accepted
-from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
+from fetchbitd.methods import verify
+from fetchbitd.methods.fallback import GUARD_BITS, outcome_past
+from fetchbitd.methods.varying.hat import (
+    ACCEPTED,
+    FIELDS,
+    KNOTS,
+    OnCells,
+    Tangent,
+    Target,
+    accepted,
+    try_once,
+    until_accepted,
+)
+from fetchbitd.methods.varying.rows import NO_ROWS, Context, Formula, RowMethod, Rows
 from fetchbitd.pool import programs
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
+from fetchbitd.pool.squeezes import walk_squeezes
 from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Array
 
-WIDEST_HAT = 2.0**26  # standard deviations. One draw in 500 then escapes from the edge of a box.
+WIDEST = 128  # standard deviations. A search then takes about as long as a try under a hat.
+SHRINK = 1 - 32 * U
+SMALLEST_FACTOR = 2.0**-200  # so that the product of two cannot underflow
+
+LogMass = Callable[[Interval], Interval]
+
+
+def search_operands(
+    depth: int, law: MassFunction, mode: Number, low: Number, high: Number
+) -> list[Number]:
+    """For `walk_squeezes`. The first is 0 if the search is not for this row."""
+    ratio = law.ratio()
+    assert ratio is not None
+    scale, factors = Ball.of(ratio.scale), ratio.factors()
+    mass = law.log_mass(Ball(mode)).exp().lower * 2.0**depth
+    is_narrow = (mid(law.deviation()) <= WIDEST) & (mass >= 1) & (mass <= 2.0**depth)
+    for offset, _ in factors:
+        is_narrow = is_narrow & ((abs(offset) >= SMALLEST_FACTOR) | (abs(offset) <= 0))
+    scales = (scale * SHRINK).lower, (SHRINK / scale).lower
+    return [where(is_narrow, mass, 0), mode, low, high, *scales, *chain(*factors)]
+
+
+def _chances(
+    mode: int, low: float, high: float, log_mass: LogMass, prec: Precision
+) -> Iterator[tuple[int, Interval]]:
+    """Every outcome with its probability, outwards from the mode."""
+    for step in count():
+        outcomes = [k for k in dict.fromkeys((mode + step, mode - step)) if low <= k <= high]
+        if not outcomes:
+            return
+        for k in outcomes:
+            yield k, log_mass(prec(k)).exp()
+
+
+def _verify_search(depth: int, line: Sequence[float], outcome: float, log_mass: LogMass) -> None:
+    """For verify mode: the squeeze that was used is within its outcome's probability."""
+    size = next((size for k, size in walk_squeezes(line) if k == outcome), 0)
+    chance = log_mass(precision(GUARD_BITS)(math.floor(outcome))).exp()
+    verify.insist(size <= chance.ldexp(depth).lo, "a squeeze fits its probability", list(line))
+
+
+WIDEST_HAT = 2.0**26  # standard deviations. One draw in 500 then falls back from the edge of a box.
 
 
 class Counts(RowMethod):
-    """Exactly the form's law, within two ends if `has_ends`. See walk.py and hat.py for why.
+    """Exactly the form's law, within two ends if `has_ends`.
 
-    A walk costs the information in its result. A hat costs about half a bit more.
+    The search costs the information in its result. A hat costs about half a bit more.
     """
 
     row_cost, call_cost = 0.3, 1.0
@@ -47,7 +111,7 @@ class Counts(RowMethod):
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         pool = context.pool
-        (values,) = self._walk.run(pool, rows, partial(self._escape, rows))
+        (values,) = self._walk.run(pool, rows, partial(self._fallback, rows))
         if verify.IS_ON:
             self._verify_walks(pool, rows, values)
         left = np.flatnonzero(np.isnan(values))
@@ -96,7 +160,7 @@ class Counts(RowMethod):
         law, mode, first, last, is_served = self._outline(balls)
         if self._has_ends or law.ratio() is None:  # the total of the probabilities is not known
             return [0]
-        mass, *rest = walk.operands(depth, law, mode, first, last)
+        mass, *rest = search_operands(depth, law, mode, first, last)
         return [where(is_served & (first < last), mass, 0), *rest]
 
     def _trace_walk(self, trace: Trace, depth: int, balls: list[Ball]) -> list[Number]:
@@ -128,7 +192,7 @@ class Counts(RowMethod):
         attempt = try_once(trace, depth, Target(tangents, first, last, log_mass, True, is_served))
         return [*attempt, where(attempt.status >= ACCEPTED, attempt.cell, math.nan)]
 
-    def _log_mass(self, rows: Rows, row: int) -> walk.LogMass:
+    def _log_mass(self, rows: Rows, row: int) -> LogMass:
         parameters = rows.exact(row)[: -2 if self._has_ends else None]
 
         def log_mass(k: Interval) -> Interval:
@@ -138,15 +202,17 @@ class Counts(RowMethod):
         return log_mass
 
     def _conclude(self, pool: Pool, rows: Rows, row: int, outputs: list[float]) -> float | None:
-        stretch = accepted(pool, outputs, Exact(self._log_mass(rows, row)))
+        stretch = accepted(pool, outputs, OnCells(self._log_mass(rows, row)))
         return stretch and float(stretch[0])
 
-    def _escape(self, rows: Rows, pool: Pool, row: int, floors: dict[int, int], offset: int) -> int:
+    def _fallback(
+        self, rows: Rows, pool: Pool, row: int, squeezes: dict[int, int], offset: int
+    ) -> int:
         line = self._walk_operands.run(pool, rows.take(slice(row, row + 1), 1))[:, 0].tolist()
-        chances = partial(walk.chances, int(line[1]), line[2], line[3], self._log_mass(rows, row))
-        return outcome_past(pool, floors, offset, chances)
+        chances = partial(_chances, int(line[1]), line[2], line[3], self._log_mass(rows, row))
+        return outcome_past(pool, squeezes, offset, chances)
 
     def _verify_walks(self, pool: Pool, rows: Rows, values: Array) -> None:
         for row, line in enumerate(self._walk_operands.run(pool, rows).T.tolist()):
             if line[0]:
-                walk.check(pool.depth, line, values[row], self._log_mass(rows, row))
+                _verify_search(pool.depth, line, values[row], self._log_mass(rows, row))

@@ -37,6 +37,7 @@ from fetchbitd.exact.trace import (
     power_of_two,
     where,
 )
+from fetchbitd.graphs.continuous import Scaled
 from fetchbitd.graphs.floats import (
     DEFAULT_BITS,
     DEFAULT_EPS,
@@ -44,9 +45,8 @@ from fetchbitd.graphs.floats import (
     DOUBLE_PRECISION,
     Floats,
 )
-from fetchbitd.graphs.scaled import Scaled
+from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, rounded
-from fetchbitd.methods.varying import verify
 from fetchbitd.pool.programs import recycle, uniform
 from fetchbitd.pool.store import Pool
 

@@ -14,7 +14,7 @@ density, so an accepted point has exactly the law that is wanted, whatever the t
 
 Doubles decide a draw only if all of its unit interval is surely in one box, and surely under the
 density over the whole cell, or surely above it. The draws that decide alike form a range, and the
-draw's offset in that range is recycled. Any other draw escapes to hat_escape.py.
+draw's offset in that range is recycled. Any other draw goes to `decide`.
 """
 
 import math
@@ -23,7 +23,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from gmpy2 import mpq
+
 from fetchbitd.exact.doubles import LN2, TINY, Ball, exp_above, polynomial
+from fetchbitd.exact.interval import Interval, Precision, precision
 from fetchbitd.exact.trace import (
     Number,
     Trace,
@@ -36,7 +40,12 @@ from fetchbitd.exact.trace import (
     power_of_two,
     where,
 )
+from fetchbitd.methods import verify
+from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, unit
+from fetchbitd.methods.varying.rows import Formula, Rows
 from fetchbitd.pool.programs import recycle, uniform
+from fetchbitd.pool.store import Pool, stuck_source
+from fetchbitd.pool.table import MAX_RESTARTS, Array
 
 # Where the tangents touch, in standard deviations of a normal law. It then rejects 1.4% of draws.
 KNOTS = (-2.2, -1.32, -0.72, -0.23, 0.23, 0.72, 1.32, 2.2)
@@ -44,10 +53,10 @@ LEAST_RATE = 2.0**-60  # a flatter piece is tilted to this, so that `whole` is f
 SAFETY = 1 + 2.0**-45  # for up to 200 roundings, in a formula where nothing cancels
 FARTHEST_CELL = 2.0**52  # beyond, doubles do not hold the numbers of cells
 WORST_ACCEPTANCE = 1 / 32  # with 0.49 of that, 4096 tries fail with probability under 2^-90
-WIDEST_HEIGHT = 2.0**-8  # of a tangent's ball. So many draws would escape that a table is quicker.
+WIDEST_HEIGHT = 2.0**-8  # of a tangent's ball. With more, a table is quicker.
 
 # How a row's try ended.
-DECLINED, REJECTED, ESCAPED, ACCEPTED = range(4)
+DECLINED, REJECTED, UNDECIDED, ACCEPTED = range(4)
 
 
 class Tangent(NamedTuple):
@@ -112,7 +121,7 @@ def try_once(trace: Trace, depth: int, target: Target) -> Try:
     # off by 11u. G is concave and starts at 0, so that too moves G by under 11u of the point. The
     # point is under 2^40, so the middle of a unit moves by under 2^-9, and stays in that unit.
     # A unit inside a box ends by `whole`, so the logarithm's argument is at least 2^-42 above -1,
-    # which is in its domain. Any other draw may give NaN, and then escapes.
+    # which is in its domain. Any other draw may give NaN, and then falls back.
     box = floor(Ball(-(point + 0.5) / piece.whole).log1p().mid / -piece.rate)
     cell = piece.anchor + piece.direction * box
     bottom, top = (-(Ball(-piece.rate) * c).expm1() * piece.whole for c in (box, box + 1))
@@ -128,7 +137,7 @@ def try_once(trace: Trace, depth: int, target: Target) -> Try:
     start, end = (where(is_under, a, b) for a, b in zip(under, above, strict=True))
     recycle(trace, point - start, where(is_under | is_above, end - start, 0))
     is_past = is_served & (box >= piece.length) & (bottom.upper <= point)  # rare, and not recycled
-    status = where(is_under, ACCEPTED, where(is_above | is_past, REJECTED, is_served * ESCAPED))
+    status = where(is_under, ACCEPTED, where(is_above | is_past, REJECTED, is_served * UNDECIDED))
     return Try(status, cell, point, start, end, scale, level, *piece[1:])
 
 
@@ -224,3 +233,117 @@ def _share(t: Number) -> Number:
     square = t * t
     inner = square * 0.2 + 12
     return minimum(t * inner * SAFETY / ((t * 0.5 + 1) * inner + square), 1)
+
+
+FIELDS = len(Try._fields)
+
+
+class OnCells(NamedTuple):
+    """One row's law on intervals, with places counted in cells."""
+
+    log_density: Callable[[Interval], Interval]
+    # For a law that is not atomic: the slope, and whether a stretch is all inside the range, all
+    # outside it, or None if that is not known.
+    slope: Callable[[Interval], Interval] | None = None
+    is_inside: Callable[[Interval], bool | None] = lambda _: True
+
+
+def until_accepted(
+    pool: Pool,
+    formula: Formula,
+    rows: Rows,
+    conclude: Callable[[int, list[float]], float | None],
+    variate: int = FIELDS,
+) -> Array:
+    """A variate for each row, or NaN if it is declined.
+
+    The formula's first output is a try's status. Output `variate` is NaN unless the try is accepted
+    and finished. `conclude` takes a row and its outputs, and gives None if the try is rejected.
+    """
+    values, places = np.empty(rows.size), np.arange(rows.size)
+    for _ in range(MAX_RESTARTS):
+        is_first = len(places) == rows.size
+        outputs = formula.run(pool, rows if is_first else rows.take(places, len(places)))
+        status, drawn = outputs[0], outputs[variate]
+        unusual = np.flatnonzero((status != DECLINED) if verify.IS_ON else np.isnan(drawn))
+        for at in unusual[verify.IS_ON | (status[unusual] >= UNDECIDED)].tolist():
+            value = conclude(int(places[at]), outputs[:, at].tolist())
+            status[at], drawn[at] = (REJECTED, np.nan) if value is None else (ACCEPTED, value)
+        values[slice(None) if is_first else places] = drawn
+        places = places[unusual[status[unusual] == REJECTED]]
+        if not len(places):
+            return values
+    raise stuck_source()
+
+
+def accepted(pool: Pool, outputs: Sequence[float], exact: OnCells) -> Stretch | None:
+    """If a try is accepted, a stretch of cells in which its point is uniform."""
+    attempt = Try(*outputs[:FIELDS])
+    if attempt.status == UNDECIDED:
+        return by_intervals(pool, attempt, exact)
+    if verify.IS_ON:
+        _verify(attempt, exact)
+    return unit(attempt.cell) if attempt.status == ACCEPTED else None
+
+
+def by_intervals(pool: Pool, attempt: Try, exact: OnCells) -> Stretch | None:
+    """Decides a draw by intervals. Fair bits narrow its height, and its place in its cell."""
+
+    def judge(
+        prec: Precision, heights: Stretch, share: Stretch = (0, 0)
+    ) -> Stretch | Undecided | None:
+        height = prec(*heights)
+        if not attempt.length or height.lo >= attempt.whole:
+            return None
+        boxes = -(-height / attempt.whole).log1p() / attempt.rate
+        if boxes.lo >= attempt.length:
+            return None
+        if not boxes.hi <= (box := max(boxes.floor(), 0)) + 1:
+            return Undecided()
+        cell = mpq(int(attempt.anchor) + int(attempt.direction) * box)
+        stretch = prec(*(place := (cell + share[0], cell + share[1])))
+        if (is_inside := exact.is_inside(stretch)) is False:
+            return None
+        graph = _bottom(attempt, box, stretch) + _density(attempt, exact, stretch)
+        if height.lo >= graph.hi:
+            return None
+        return place if height.hi <= graph.lo and is_inside else Undecided()
+
+    found: Stretch | None = decide(pool, judge, unit(attempt.point), *[unit(0)] * bool(exact.slope))
+    return found
+
+
+def _bottom(attempt: Try, box: int, like: Interval) -> Interval:
+    return -(like.prec(-attempt.rate) * box).expm1() * like.prec(attempt.whole)
+
+
+def _density(attempt: Try, exact: OnCells, stretch: Interval) -> Interval:
+    """Over a stretch, by the mean value theorem: its terms would not cancel as intervals."""
+    prec = stretch.prec
+    start = Interval(stretch.lo, stretch.lo, prec)
+    log_density = exact.log_density(start)
+    if exact.slope:
+        log_density += exact.slope(stretch) * (stretch - start)
+    return (log_density - prec(attempt.level)).exp() * prec(attempt.scale)
+
+
+def _verify(attempt: Try, exact: OnCells) -> None:
+    prec, cell = precision(GUARD_BITS), int(attempt.cell)
+    box = abs(cell - int(attempt.anchor))
+    places = [prec(cell + mpq(part, 4)) for part in range(5 if exact.slope else 1)]
+    bottom, top = (_bottom(attempt, c, places[0]) for c in (box, box + 1))
+    start, end = attempt.range_start, attempt.range_end
+    if box >= attempt.length:
+        verify.insist(bottom.hi <= attempt.point, "a draw is past its piece", attempt)
+        return
+    verify.insist(
+        bottom.hi <= start <= attempt.point < end <= top.lo, "a range is in a box", attempt
+    )
+    for place in places:
+        graph = bottom + _density(attempt, exact, place)
+        verify.insist(graph.hi <= top.lo, "the hat is above the density", attempt)
+        if attempt.status == ACCEPTED:
+            is_under = end <= graph.lo and exact.is_inside(place) is not False
+            verify.insist(is_under, "a range is under the density", attempt)
+        else:
+            verify.insist(start >= graph.hi, "a range is above the density", attempt)

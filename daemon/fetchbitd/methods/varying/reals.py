@@ -30,22 +30,24 @@ from fetchbitd.exact.trace import (
     power_of_two,
     where,
 )
+from fetchbitd.graphs.continuous import Scaled
 from fetchbitd.graphs.floats import Accuracy
-from fetchbitd.graphs.scaled import Scaled
 from fetchbitd.methods.varying.ending import Ending, LawAt, finish, trace_ending
-from fetchbitd.methods.varying.formula import Formula
 from fetchbitd.methods.varying.hat import (
     ACCEPTED,
     FARTHEST_CELL,
+    FIELDS,
     KNOTS,
+    OnCells,
     Tangent,
     Target,
+    accepted,
     highest,
     least_mass,
     try_once,
+    until_accepted,
 )
-from fetchbitd.methods.varying.hat_escape import FIELDS, Exact, accepted, until_accepted
-from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
+from fetchbitd.methods.varying.rows import Context, Formula, RowMethod, Rows
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import no_bits
 from fetchbitd.pool.store import Pool
@@ -61,7 +63,7 @@ FAR, FARTHEST = 10, 2.0**900  # a law that is past this, so many deviations out,
 RealForm = Callable[..., Scaled]  # a law's statement
 
 
-class Reals(RowMethod):
+class TransformedRejection(RowMethod):
     """The form's law, given that it is within two ends if `has_ends`, to the accuracy that is owed.
 
     A variate costs its information at that accuracy, or 17 bits if that is less, and the waste.
@@ -116,7 +118,7 @@ class Reals(RowMethod):
         return finish(pool, law, (cells[0] * width, cells[1] * width), ending, self._bits)
 
 
-def _on_intervals(law: LawAt, width: float, least: Any, most: Any) -> Exact:
+def _on_intervals(law: LawAt, width: float, least: Any, most: Any) -> OnCells:
     shift = math.frexp(width)[1] - 1
 
     def is_inside(cells: Interval) -> bool | None:
@@ -129,7 +131,7 @@ def _on_intervals(law: LawAt, width: float, least: Any, most: Any) -> Exact:
             return False
         return all(gap.lo >= 0 for gap in gaps) or None
 
-    return Exact(
+    return OnCells(
         lambda cells: law(cells.prec).density.curve(cells.ldexp(shift)),
         lambda cells: law(cells.prec).density.slope(cells.ldexp(shift)).ldexp(shift),
         is_inside,
@@ -143,15 +145,15 @@ def _formulas(
     """Whether a row is served, guesses at its cells' width and its binades, and one try for it."""
 
     def served(_: Trace, __: int, balls: list[Ball]) -> list[Number]:
-        return [_Row(form, balls, has_ends).is_served]
+        return [_RowOnBalls(form, balls, has_ends).is_served]
 
     def guesses(_: Trace, __: int, balls: list[Ball]) -> list[Number]:
-        row = _Row(form, balls, has_ends)
+        row = _RowOnBalls(form, balls, has_ends)
         density = row.law.density
         return [row.narrow_cell(), (density.knots(2) - density.knots(-2)) * density.is_curved]
 
     def attempt(trace: Trace, depth: int, balls: list[Ball]) -> list[Number]:
-        row = _Row(form, balls[:-1] if has_eps else balls, has_ends)
+        row = _RowOnBalls(form, balls[:-1] if has_eps else balls, has_ends)
         target, width = row.target()
         tried = try_once(trace, depth, target)
         cell = where(tried.status >= ACCEPTED, tried.cell, math.nan)
@@ -161,7 +163,7 @@ def _formulas(
     return Formula(served), Formula(guesses), Formula(attempt)
 
 
-class _Row:
+class _RowOnBalls:
     """One row's law on balls, with the ends of its range in x and in y."""
 
     def __init__(self, form: RealForm, balls: list[Ball], has_ends: bool) -> None:

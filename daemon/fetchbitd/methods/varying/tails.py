@@ -1,5 +1,8 @@
 """Laws on the integers that fall as a power, with no table: rejection by inversion.
 
+Needs a `PowerTail`. No set-up, but for tracing its program once. `RejectionInversion` gives its
+speed and waste.
+
 Let L(x) be x, or else log x. For a rate r > 0, and x from the first outcome on, put
 
     y(x) = log(L(x) / L(first))     G(x) = 1 - exp(-r y(x))     g(x) = G'(x) = r y'(x) exp(-r y(x))
@@ -29,12 +32,10 @@ from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Precision, precision
 from fetchbitd.exact.trace import Number, Trace, ceil, floor, maximum, minimum, where
 from fetchbitd.graphs.masses import LARGEST, PowerTail
+from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, unit
-from fetchbitd.methods.varying import verify
-from fetchbitd.methods.varying.formula import Formula
-from fetchbitd.methods.varying.hat import ACCEPTED, ESCAPED, REJECTED
-from fetchbitd.methods.varying.hat_escape import until_accepted
-from fetchbitd.methods.varying.rows import Context, RowMethod, Rows
+from fetchbitd.methods.varying.hat import ACCEPTED, REJECTED, UNDECIDED, until_accepted
+from fetchbitd.methods.varying.rows import Context, Formula, RowMethod, Rows
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import no_bits, recycle, uniform
 from fetchbitd.pool.store import Pool
@@ -51,7 +52,7 @@ MOST_AT_ONCE, SPARE_BITS, MOST_HALVINGS = 4096, 2, 1024
 TailForm = Callable[..., PowerTail]  # a law's statement
 
 
-class Try(NamedTuple):
+class TailTry(NamedTuple):
     """One try for a row. The draw v stands for the point base + v / scale."""
 
     status: Number
@@ -87,7 +88,7 @@ class _Tail:
         return level.exp() if self._is_in_logs else level
 
 
-class Tails(RowMethod):
+class RejectionInversion(RowMethod):
     """Exactly the form's law, within two ends if `has_ends`.
 
     A variate costs its information and about 0.1 bits more. One that intervals decide costs about
@@ -119,16 +120,16 @@ class Tails(RowMethod):
         huge: dict[int, int] = {}
 
         def conclude(row: int, outputs: list[float]) -> float | None:
-            tried = Try(*outputs)
-            if tried.status != ESCAPED:
+            tried = TailTry(*outputs)
+            if tried.status != UNDECIDED:
                 _verify(tried, self._exact(rows, row, tried))
                 return None if tried.status == REJECTED else float(tried.outcome)
-            value = settle(context.pool, tried, self._exact(rows, row, tried))
+            value = by_intervals(context.pool, tried, self._exact(rows, row, tried))
             if value and value > FARTHEST:
                 huge[row], value = value, 1
             return value
 
-        drawn = until_accepted(context.pool, self._try, rows, conclude, len(Try._fields) - 1)
+        drawn = until_accepted(context.pool, self._try, rows, conclude, len(TailTry._fields) - 1)
         values = np.nan_to_num(drawn).astype(np.int64)
         if huge:
             values = values.astype(object) if max(huge.values()) >> 63 else values
@@ -138,10 +139,10 @@ class Tails(RowMethod):
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
     ) -> Prepared | None:
-        code, variate = self._try.code(len(arguments)), len(Try._fields) - 1
+        code, variate = self._try.code(len(arguments)), len(TailTry._fields) - 1
         return code and caller.call(Loop.TRIES, True, arguments, code, variate, code, variate)
 
-    def _exact(self, rows: Rows, row: int, tried: Try) -> Callable[[Precision], _Tail]:
+    def _exact(self, rows: Rows, row: int, tried: TailTry) -> Callable[[Precision], _Tail]:
         form, parameters = self._form, rows.exact(row)[: -2 if self._has_ends else None]
         return lambda prec: _Tail(form(*(x.at(prec) for x in parameters)), prec(int(tried.first)))
 
@@ -188,7 +189,7 @@ class _Row:
         self.is_served = is_served & (scale > 0) & (drift * scale <= 0.25)
         self._depth, self._frame = depth, (base, scale, first, last)
 
-    def try_once(self, trace: Trace) -> Try:
+    def try_once(self, trace: Trace) -> TailTry:
         tail, (base, scale, first, last) = self._tail, self._frame
         draw = uniform(trace, self.is_served * 2.0**self._depth)
         x = tail.place(Ball(maximum((draw + 0.5) / scale + base, 0))).mid
@@ -204,12 +205,12 @@ class _Row:
         is_kept, is_lost = (is_known & (a <= draw) & (draw < b) for a, b in (kept, lost))
         start, end = (where(is_kept, a, b) for a, b in zip(kept, lost, strict=True))
         recycle(trace, draw - start, where(is_kept | is_lost, end - start, 0))
-        status = where(is_kept, ACCEPTED, where(is_lost, REJECTED, self.is_served * ESCAPED))
+        status = where(is_kept, ACCEPTED, where(is_lost, REJECTED, self.is_served * UNDECIDED))
         outcome, variate = where(is_kept | is_lost, k, 0), where(is_kept, k, math.nan)
-        return Try(status, outcome, draw, start, end, *self._frame, variate)
+        return TailTry(status, outcome, draw, start, end, *self._frame, variate)
 
 
-def settle(pool: Pool, tried: Try, tail_at: Callable[[Precision], _Tail]) -> int | None:
+def by_intervals(pool: Pool, tried: TailTry, tail_at: Callable[[Precision], _Tail]) -> int | None:
     """Decides a draw by intervals, while fair bits narrow it. None if it is rejected."""
     base, scale = mpq(tried.base), mpq(tried.scale)
 
@@ -233,7 +234,7 @@ def settle(pool: Pool, tried: Try, tail_at: Callable[[Precision], _Tail]) -> int
     return outcome
 
 
-def _verify(tried: Try, tail_at: Callable[[Precision], _Tail]) -> None:
+def _verify(tried: TailTry, tail_at: Callable[[Precision], _Tail]) -> None:
     prec, k = precision(GUARD_BITS), int(tried.outcome)
     tail, base = tail_at(prec), prec(tried.base)
     start, end = (base + prec(v) / prec(tried.scale) for v in (tried.range_start, tried.range_end))

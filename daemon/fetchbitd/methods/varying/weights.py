@@ -1,8 +1,8 @@
 """An index from weights that differ by row: coins, rows of weights, and rows of their logarithms.
 
-Each row's weights become floors (pool/floors.py), and what they miss goes to fallback.py. So index
-i has exactly the probability w_i / Σ w. A row of n weights escapes about n times in 2^40 draws, and
-otherwise costs the information in its result.
+Each row's weights become squeezes (pool/squeezes.py), and what they miss goes to fallback.py. So
+index i has exactly the probability w_i / Σ w. A row of n weights falls back about n times in 2^40
+draws, and otherwise costs the information in its result.
 """
 
 import math
@@ -15,13 +15,13 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import HUGE, Ball, U
 from fetchbitd.exact.interval import Interval, Precision, precision
+from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, outcome_past
-from fetchbitd.methods.varying import verify
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows, Shared
 from fetchbitd.pacing import paced
 from fetchbitd.pool.calls import WEIGHTS, Argument, Caller, Loop, Prepared
-from fetchbitd.pool.floors import row_draws, row_floors
 from fetchbitd.pool.programs import Program
+from fetchbitd.pool.squeezes import row_draws, row_squeezes
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
@@ -29,34 +29,34 @@ MOST_SCANNED = 2**24  # weights, over all draws without replacement, before a tr
 LONGEST_ROW = 2**22  # so that the rounding of a row's total is under 2^-31 of it
 LOGIT_ERROR, TEMPERED_ERROR = 720, 3600  # in units of u. See `_by_logits`.
 
-Exact = Callable[[int, Precision], list[Interval]]  # a row's true weights
+ExactWeights = Callable[[int, Precision], list[Interval]]  # a row's true weights
 
 
 def room_for(depth: int, length: int, error: int) -> float:
-    """What a row's floors may add up to, if each weight is off by `error` times u of itself.
+    """What a row's squeezes may add up to, if each weight is off by `error` times u of itself.
 
     The true total may be larger than the computed one by `error` and by its own `length` - 1 sums.
     The weight may be too large by `error`. The room, the quotient and the product round once each.
     The factor 2 covers the products of these errors. A weight may also be off by 2^-1000: that is
-    under 2^-70 of the total, and such a weight's own floor is 0.
+    under 2^-70 of the total, and such a weight's own squeeze is 0.
     """
     return math.ldexp(1 - 2 * U * (length + 2 * error + 3), depth)
 
 
 def draw_indices(
-    pool: Pool, weights: Array, count: int, error: int, exact: Exact, removes: bool = False
+    pool: Pool, weights: Array, count: int, error: int, exact: ExactWeights, removes: bool = False
 ) -> Array:
     room = room_for(pool.depth, weights.shape[1], error)
 
-    def escape(pool: Pool, row: int, floors: dict[int, int], offset: int) -> int:
-        return outcome_past(pool, floors, offset, lambda prec: _chances(exact(row, prec)))
+    def fallback(pool: Pool, row: int, squeezes: dict[int, int], offset: int) -> int:
+        return outcome_past(pool, squeezes, offset, lambda prec: _chances(exact(row, prec)))
 
     if verify.IS_ON:
         for row, line in enumerate(weights.tolist()):
             chances = _chances(exact(row, precision(GUARD_BITS)))
-            for (_, size), (_, chance) in zip(row_floors(line, room), chances, strict=False):
-                verify.insist(size <= chance.ldexp(pool.depth).lo, "a floor fits", line)
-    return row_draws(pool, weights, count, room, escape, removes)
+            for (_, size), (_, chance) in zip(row_squeezes(line, room), chances, strict=False):
+                verify.insist(size <= chance.ldexp(pool.depth).lo, "a squeeze fits", line)
+    return row_draws(pool, weights, count, room, fallback, removes)
 
 
 def _chances(weights: list[Interval]) -> Iterator[tuple[int, Interval]]:
@@ -164,7 +164,7 @@ def by_weights(pool: Pool, matrix: Array, count: int, removes: bool = False) -> 
         return [prec(mpq(weight)) for weight in paced(matrix[row].tolist())]
 
     scaled, totals = matrix, matrix @ np.ones(matrix.shape[1])
-    if not (removes or 2.0**-899 < totals.min() <= totals.max() < 2.0**899):  # else no floors
+    if not (removes or 2.0**-899 < totals.min() <= totals.max() < 2.0**899):  # else no squeezes
         with np.errstate(under="ignore"):  # exact, but for weights that fall under 2^-1000
             scaled = np.ldexp(matrix, -np.frexp(totals)[1][:, None])
     return draw_indices(pool, scaled, count, 0, exact, removes)

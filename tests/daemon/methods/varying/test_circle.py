@@ -11,20 +11,22 @@ from fetchbit import FetchbitError
 from fetchbitd.exact.interval import precision
 from fetchbitd.graphs.floats import Accuracy, Floats
 from fetchbitd.laws.continuous import vonmises
-from fetchbitd.methods import fallback
-from fetchbitd.methods.varying import ending, hat_escape, reals, verify
+from fetchbitd.methods import fallback, verify
+from fetchbitd.methods.varying import ending, hat, reals
 from fetchbitd.pool.store import Pool
 from support.bits import RETRY, Pieces, follows, seeded
 from support.varying import Enumeration, many, one
 
 
 def traced_anew(precision=0):
-    return reals.Reals(lambda *given: vonmises.vonmises(*given), False, Accuracy(bits=precision))
+    return reals.TransformedRejection(
+        lambda *given: vonmises.vonmises(*given), False, Accuracy(bits=precision)
+    )
 
 
 def test_one_try_has_the_law_of_the_rounded_angle(monkeypatch):
     """Results are grouped by sign and size. The cut at pi is 0.64 from mu."""
-    monkeypatch.setattr(hat_escape, "MAX_RESTARTS", 1)
+    monkeypatch.setattr(hat, "MAX_RESTARTS", 1)
     monkeypatch.setattr(fallback, "BITS_A_ROUND", 1)
     monkeypatch.setattr(reals, "CELL_BITS", 1)
     monkeypatch.setattr(ending, "LEAST", math.inf)  # test_ending.py enumerates the cut cells

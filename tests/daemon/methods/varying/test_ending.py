@@ -11,10 +11,9 @@ from scipy import stats
 from fetchbit import FetchbitError
 from fetchbitd.exact.doubles import Ball
 from fetchbitd.laws.continuous.gamma import gamma
-from fetchbitd.methods import fallback
-from fetchbitd.methods.varying import ending, reals, verify
-from fetchbitd.methods.varying.formula import Formula
-from fetchbitd.methods.varying.rows import Rows
+from fetchbitd.methods import fallback, verify
+from fetchbitd.methods.varying import ending, reals
+from fetchbitd.methods.varying.rows import Formula, Rows
 from support.bits import bits_used, follows, seeded
 from support.varying import Enumeration, many, traced_anew
 

@@ -8,16 +8,16 @@ import pytest
 from scipy import special, stats
 
 from fetchbitd.methods import fallback
-from fetchbitd.methods.varying import ending, hat, hat_escape, reals, walk, weights
+from fetchbitd.methods.varying import counts, ending, hat, reals, weights
 from fetchbitd.methods.varying.rows import Rows, Shared
-from fetchbitd.pool import floors, loops, programs
+from fetchbitd.pool import loops, programs, squeezes
 from support.bits import RETRY
 from support.varying import Enumeration, one, traced_anew
 
 
 @pytest.fixture(autouse=True)
 def one_try_and_single_bits(monkeypatch):
-    monkeypatch.setattr(hat_escape, "MAX_RESTARTS", 1)
+    monkeypatch.setattr(hat, "MAX_RESTARTS", 1)
     monkeypatch.setattr(fallback, "BITS_A_ROUND", 1)
 
 
@@ -83,9 +83,7 @@ def test_a_continuous_hat_recycles_uniform_offsets(monkeypatch):
 
 
 def cell_of(method, context):
-    attempt = hat.Try(
-        *method._hat.run(context.pool, Rows((2.5, 1.0), 1))[: hat_escape.FIELDS, 0].tolist()
-    )
+    attempt = hat.Try(*method._hat.run(context.pool, Rows((2.5, 1.0), 1))[: hat.FIELDS, 0].tolist())
     return attempt.status, repr(attempt.cell)
 
 
@@ -120,14 +118,14 @@ def test_rows_of_weights_have_their_law(method, values, chances, in_bulk, monkey
 
 def test_a_floor_one_too_large_is_caught(monkeypatch):
     def too_large(operands):
-        return ((k, size + int(k == 3)) for k, size in floors.walk_floors(operands))
+        return ((k, size + int(k == 3)) for k, size in squeezes.walk_squeezes(operands))
 
-    monkeypatch.setattr(programs, "walk_floors", too_large)
+    monkeypatch.setattr(programs, "walk_squeezes", too_large)
     assert not enumerate_law("poisson", (1.7,), 6, 2**-14).has_law(stats.poisson(1.7).pmf)
 
 
 def test_a_ratio_that_is_too_large_is_caught(monkeypatch):
-    monkeypatch.setattr(walk, "SHRINK", 1.2)
+    monkeypatch.setattr(counts, "SHRINK", 1.2)
     assert not enumerate_law("poisson", (3.0,), 6, 2**-14).has_law(stats.poisson(3).pmf)
 
 

@@ -10,7 +10,8 @@ from fetchbit import FetchbitError
 from fetchbitd.exact import doubles, stirling
 from fetchbitd.exact.interval import precision
 from fetchbitd.laws import CATALOGUE
-from fetchbitd.methods.varying import counts, ending, hat, hat_escape, verify, walk, weights
+from fetchbitd.methods import verify
+from fetchbitd.methods.varying import counts, ending, hat, weights
 from fetchbitd.pool.programs import Program
 from support.bits import fits, follows, seeded
 from support.oracles import _as_floats, cases, oracle_for
@@ -119,7 +120,7 @@ def test_verify_mode_catches_a_margin_of_zero(monkeypatch):
     monkeypatch.setattr(verify, "IS_ON", True)
     monkeypatch.setattr(stirling, "NEXT_TERM", 0)
     monkeypatch.setattr(stirling, "SERIES", stirling.SERIES[:4])
-    with pytest.raises(FetchbitError, match="a floor fits"):
+    with pytest.raises(FetchbitError, match="a squeeze fits"):
         many(traced_anew("poisson"), (np.linspace(0.01, 0.5, 40),), 40)
 
 
@@ -139,8 +140,8 @@ def escapes(monkeypatch):
     """Margins so wide that many draws take the exact path. Counts those that do."""
     taken = []
     monkeypatch.setattr(doubles, "EXP_ERROR", 2**50)
-    monkeypatch.setattr(walk, "SHRINK", 0.9)
-    for module, name in [(hat_escape, "settle"), (counts, "outcome_past"), (ending, "rounded")]:
+    monkeypatch.setattr(counts, "SHRINK", 0.9)
+    for module, name in [(hat, "by_intervals"), (counts, "outcome_past"), (ending, "rounded")]:
         exact = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, exact=exact: taken.append(1) or exact(*a))
     return taken

@@ -8,14 +8,15 @@ from scipy import special
 
 from fetchbit import FetchbitError, InvalidRequest
 from fetchbitd.laws import CATALOGUE
-from fetchbitd.methods.varying import hat_escape, tails, verify
+from fetchbitd.methods import verify
+from fetchbitd.methods.varying import hat, tails
 from fetchbitd.pool import programs
 from support.bits import RETRY, bits_used, fits, seeded
 from support.varying import Enumeration, many, one
 
 
 def traced_anew(name, has_ends=False):
-    return tails.Tails(CATALOGUE[name].varying(False)._form, has_ends)
+    return tails.RejectionInversion(CATALOGUE[name].varying(False)._form, has_ends)
 
 
 def zipf_masses(a, first, last):
@@ -37,7 +38,7 @@ CASES = [
 
 @pytest.fixture
 def enumerate_law(monkeypatch):
-    monkeypatch.setattr(hat_escape, "MAX_RESTARTS", 1)
+    monkeypatch.setattr(hat, "MAX_RESTARTS", 1)
     monkeypatch.setattr(tails, "SPARE_BITS", 1)
 
     def enumerated(name, values, least):
@@ -99,7 +100,7 @@ def test_both_ends_of_a_range_find_its_outcome(monkeypatch):
             monkeypatch.setattr(tails, "uniform", lambda *_: draw)
             return method._row(40, list(map(tails.Ball, row))).try_once(None)
 
-        return tails.Try(*programs.Program.of(formula, 4)(draws, a, first, first * 1.015 + 3))
+        return tails.TailTry(*programs.Program.of(formula, 4)(draws, a, first, first * 1.015 + 3))
 
     monkeypatch.setattr(tails, "recycle", lambda *_: None)
     inside = tried(rng.integers(2**40, size=4000))

@@ -1,15 +1,17 @@
-"""What the methods need to know of a one-dimensional law, at location 0 and scale 1."""
+"""A built-in continuous law: its range, location and scale, and its exact density."""
 
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from fetchbitd.exact.enclosure import Value, ball_around, like
+from fetchbitd.exact.doubles import Ball
+from fetchbitd.exact.enclosure import Value, ball_around, like, mid
 from fetchbitd.exact.interval import Interval, Precision
 from fetchbitd.exact.real import Real, compare
-from fetchbitd.graphs.densities import Density, Distribution, OnIntervals
+from fetchbitd.exact.trace import Number
+from fetchbitd.graphs.densities import Density, Distribution, OnIntervals, is_one
 from fetchbitd.graphs.densities import Pole as Pole
 
 
@@ -44,7 +46,7 @@ LINE, HALF_LINE, UNIT = Ends(None, None), Ends(ZERO, None), Ends(ZERO, ONE)
 
 
 @dataclass(frozen=True)
-class Shape:
+class ExactDensity:
     """A `Density` with exact parameters. Its functions take intervals of any precision.
 
     `log_slope` is the derivative of `log_density`. In an infinite tail, the log-density is concave
@@ -55,9 +57,9 @@ class Shape:
     log_density: OnIntervals
     log_slope: OnIntervals
     support: Ends
-    turning: Real | None
+    mode: Real | None
     wavy_until: Real | None
-    reach: float
+    tail_bits: float
     poles: tuple[Pole | None, Pole | None]
     log_mass: Callable[[Precision], Interval]
     entropy: Callable[[Precision], Interval] | None
@@ -66,7 +68,7 @@ class Shape:
     on_balls: Callable[[], Density]
 
     @staticmethod
-    def of(exact: Density) -> "Shape":
+    def of(exact: Density) -> "ExactDensity":
         def stated(convert: Callable[[Real], Value]) -> Any:
             values = (convert(x) if isinstance(x, Real) else x for x in exact.parameters)
             return exact.statement(*values)
@@ -88,7 +90,7 @@ class Shape:
 
         log_at, mode, last_turn = lifted(lambda law: law.log_at), exact.mode(), exact.last_turn()
         name = f"{exact.statement.__module__}.{exact.statement.__name__}"
-        return Shape(
+        return ExactDensity(
             (name, *(x.key for x in exact.parameters)),
             (lambda z: log_at(z.log())) if exact.is_in_logs else log_at,
             lifted(lambda law: law.log_slope),
@@ -107,7 +109,7 @@ class Shape:
     @property
     def last_turn(self) -> Real:
         """No turn is farther from 0."""
-        return next(x for x in (self.wavy_until, self.turning, ZERO) if x is not None)
+        return next(x for x in (self.wavy_until, self.mode, ZERO) if x is not None)
 
     def poles_within(self, ends: Ends) -> tuple[Pole | None, Pole | None]:
         low, high = (
@@ -115,3 +117,39 @@ class Shape:
             for pole, end, own in zip(self.poles, ends, self.support, strict=True)
         )
         return low, high
+
+
+@dataclass
+class Scaled:
+    """The law of x = loc + scale·z. The default eps is 2^-40 of scale·unit."""
+
+    density: Density
+    loc: Value = 0
+    scale: Value = 1
+    unit: Value = 1
+    ends: tuple[Value, Value] | None = None  # of x, if they are known more simply than from z's
+    is_open: bool = False  # whether the upper end is left out. An end at 0 always is.
+    # On balls: whether this is a law, and no constant. By default, all shapes must be positive.
+    is_valid: Callable[[], Number] | None = None
+    # The methods that only this law has. Each takes z's accuracy and `recycle`.
+    special: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+
+    def place(self, z: Value) -> Value:
+        """x. The usual constants are passed by, as a ball would gain a radius from them."""
+        if isinstance(z, int | float) and z in (0, -math.inf, math.inf):
+            return z or self.loc
+        return (z if is_one(self.scale) else z * self.scale) + self.loc
+
+    def x_at(self, y: Value) -> Value:
+        return self.place(self.density.place(y))
+
+    def x_in_parts(self, y: Ball) -> tuple[Number, Ball]:
+        """A double, and a ball for the rest. Where x is far from 0, that has a smaller error."""
+        if is_one(self.scale) and isinstance(self.loc, int) and not self.loc:
+            return self.density.place_in_parts(y)
+        return mid(self.loc), self.density.place(y) * self.scale + Ball(0, Ball.of(self.loc).radius)
+
+
+def unit_for(spread: Value) -> Value:
+    """1, or 1024 times the spread of a law that is far narrower than that."""
+    return (spread * 1024).min(1)

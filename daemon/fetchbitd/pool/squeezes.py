@@ -1,9 +1,9 @@
-"""Draws from floors that are worked out on the spot. _floors.h is the twin of this file.
+"""Draws from squeezes that are worked out on the spot. This is the reference for _squeezes.h.
 
-An outcome's *floor* is a whole number that is at most 2^depth times its probability. The floors
+An outcome's *squeeze* is a whole number that is at most 2^depth times its probability. The squeezes
 are laid end to end, and one uniform draw below 2^depth falls in one of them or past them all. In a
-floor, it gives that outcome, and its offset there is recycled. Past them all, the draw escapes,
-and the caller goes on exactly.
+squeeze, it gives that outcome, and its offset there is recycled. Past them all, the draw falls
+back, and the caller goes on exactly.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,26 +16,27 @@ from fetchbitd.pool.loops import run_loop
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
-MOST_STEPS = 2**14  # each way in a walk: four times what the widest law that walks has floors for
+MOST_STEPS = 2**14  # each way in a walk: four times what the widest law that walks has squeezes for
 
-Floors = Iterable[tuple[float, int]]  # outcomes, each with its floor
-# Given the row, the floors that are not 0, and how far past them the draw fell, gives the outcome.
-Escape = Callable[[Pool, int, dict[int, int], int], int]
+Squeezes = Iterable[tuple[float, int]]  # outcomes, each with its squeeze
+# Given the row, the squeezes that are not 0, and how far past them the draw fell, gives the
+# outcome.
+RowFallback = Callable[[Pool, int, dict[int, int], int], int]
 
 
-def pick(pool: Pool, floors: Floors, row: int, escape: Escape) -> int:
+def pick(pool: Pool, squeezes: Squeezes, row: int, fallback: RowFallback) -> int:
     rest, passed = pool.uniform(1 << pool.depth), {}
-    for outcome, size in paced(floors):
+    for outcome, size in paced(squeezes):
         if rest < size:
             pool.recycle(rest, size)
             return int(outcome)
         if size:
             rest -= size
             passed[int(outcome)] = size
-    return escape(pool, row, passed, rest)
+    return fallback(pool, row, passed, rest)
 
 
-def row_floors(weights: Sequence[float], room: float) -> Floors:
+def row_squeezes(weights: Sequence[float], room: float) -> Squeezes:
     """The whole parts of the weights, once they are scaled to add up to `room`."""
     *_, total = accumulate(weights)  # in the kernel's order, which `sum` need not keep
     if not 2.0**-900 < total < 2.0**900:  # beyond, the scaling could overflow or lose bits
@@ -45,7 +46,12 @@ def row_floors(weights: Sequence[float], room: float) -> Floors:
 
 
 def row_draws(
-    pool: Pool, weights: Array, count: int, room: float, escape: Escape, removes: bool = False
+    pool: Pool,
+    weights: Array,
+    count: int,
+    room: float,
+    fallback: RowFallback,
+    removes: bool = False,
 ) -> Array:
     """An index into each of `count` rows of `weights`, or `count` of them into its only row.
 
@@ -57,7 +63,9 @@ def row_draws(
 
     def step(done: int) -> int:
         row = weights[done % len(weights)]
-        out[done] = index = pick(pool, row_floors(row.tolist(), room), done % len(weights), escape)
+        out[done] = index = pick(
+            pool, row_squeezes(row.tolist(), room), done % len(weights), fallback
+        )
         if removes:
             row[index] = 0
         return done + 1
@@ -67,8 +75,8 @@ def row_draws(
     return out
 
 
-def walk_floors(operands: Sequence[float]) -> Iterator[tuple[float, int]]:
-    """The floors of a law on the integers, outwards from its mode.
+def walk_squeezes(operands: Sequence[float]) -> Iterator[tuple[float, int]]:
+    """The squeezes of a law on the integers, outwards from its mode.
 
     The operands are a lower bound of 2^depth P(mode); the mode; the ends of the support; two
     scales; and an offset and a slope for each of four linear factors f0 .. f3. They say that
@@ -76,7 +84,7 @@ def walk_floors(operands: Sequence[float]) -> Iterator[tuple[float, int]]:
         P(k + 1) / P(k) is at least up · f0(k) f1(k) / (f2(k) f3(k)),
         P(k) / P(k + 1) is at least down · f2(k) f3(k) / (f0(k) f1(k)),
 
-    with room for the rounding here, which methods/varying/walk.py counts.
+    with room for the rounding here, which methods/varying/counts.py counts.
     """
     mass, mode, low, high, up, down, *factors = map(np.float64, operands)
 

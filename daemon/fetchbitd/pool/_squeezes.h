@@ -1,4 +1,4 @@
-/* Draws from floors that are worked out on the spot: the twins of floors.py. */
+/* Draws from squeezes that are worked out on the spot: the twins of squeezes.py. */
 
 /* `stride` is `length`, or 0 if all the draws are from one row. With `removes`, each winner's weight
  * becomes 0. `ends` has room for `length` + 1 words. */
@@ -43,7 +43,7 @@ INLINE void run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_
     run->done = done;
 }
 
-enum { MOST_STEPS = 1 << 14 }; /* as in floors.py */
+enum { MOST_STEPS = 1 << 14 }; /* as in squeezes.py */
 
 typedef struct {
     double mass, mode, low, high, up, down;
@@ -62,7 +62,7 @@ INLINE Two factor(const Walk *walk, int right, int left, Two k)
          + (Two){walk->factors[right].slope, walk->factors[left].slope} * k;
 }
 
-/* The outcome whose floor holds `*value`, which becomes the offset within it. If no floor does,
+/* The outcome whose squeeze holds `*value`, which becomes the offset within it. If no squeeze does,
  * `*size` is 0. */
 INLINE double walk_to(const Walk *walk, u64 *value, u64 *size)
 {

@@ -13,8 +13,8 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.doubles import halves
 from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
+from fetchbitd.graphs.continuous import Ends
 from fetchbitd.graphs.floats import Floats
-from fetchbitd.graphs.shape import Ends
 from fetchbitd.methods.fallback import to_double
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.pool import loops
@@ -41,7 +41,7 @@ def too_precise() -> InvalidRequest:
     )
 
 
-class Placement:
+class AffineMap:
     """v ↦ offset + step·v, kept inside `ends`.
 
     With `exact_bits` the result is a fraction: exact, or within 2^-exact_bits if the offset or the
@@ -112,7 +112,7 @@ class Placement:
 
     @property
     def _loop(self) -> tuple[Any, ...]:
-        """The kernel's twin of `_convert`, and its arguments."""
+        """The kernel's version of `_convert`, and its arguments."""
         return "even", self._doubles, self._rounds_once
 
     @property
@@ -172,7 +172,7 @@ class Placement:
             np.clip(out, self._low, self._high, out=out)
 
 
-class FloatPlacement(Placement):
+class FloatingMap(AffineMap):
     """A floating cell ↦ `factor` times its number. For doubles, the factor has 53 bits at most.
 
     In bulk the factor's digits times the number's are rounded once, and scaling by a power of two
@@ -227,10 +227,10 @@ def _double_from(bound: mpq, is_strict: bool) -> float:
     return near if is_inside else math.nextafter(near, math.inf)
 
 
-class Placed(Sampler):
+class Mapped(Sampler):
     """A standard sampler's variates, placed; with `dim`, vectors of so many independent ones."""
 
-    def __init__(self, inner: Sampler, placement: Placement, dim: int | None) -> None:
+    def __init__(self, inner: Sampler, placement: AffineMap, dim: int | None) -> None:
         self._inner, self._placement, self._dim = inner, placement, dim
 
     def one(self, pool: Pool) -> float | Fraction | Array:

@@ -8,16 +8,16 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.exact.trace import Number, where
-from fetchbitd.graphs.cells import CellGraph
+from fetchbitd.graphs.continuous import ExactDensity
+from fetchbitd.graphs.density_bounds import CellBounds
 from fetchbitd.graphs.floats import DEFAULT_BITS, DEFAULT_EPS, Accuracy
 from fetchbitd.graphs.grid import Grid
-from fetchbitd.graphs.shape import Shape
+from fetchbitd.methods.ahrens import AhrensTable
+from fetchbitd.methods.location_scale import Column, LocationScaleTable
 from fetchbitd.methods.partition import MOST_CUTS
-from fetchbitd.methods.slabs import Slabs
-from fetchbitd.methods.spreading import Column, Spread
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows
+from fetchbitd.plans.densities import MOST_SLABS
 from fetchbitd.plans.plan import Plan, Setup
-from fetchbitd.plans.shaped import MOST_SLABS
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.placing import DOMAIN, STEP_BITS, Fineness
 from fetchbitd.pool.programs import Program
@@ -49,10 +49,10 @@ def by_ends(low: Any, high: Any) -> Columns:
     return low, width, (high - (width - taken)) - (low + taken)
 
 
-class Located(RowMethod):
+class LocationScale(RowMethod):
     """`columns` gives each row's loc and scale from the law's parameters.
 
-    The shape must have no pole and a peak near 0. A flat one is taken to leave out its upper end,
+    The density must have no pole and a peak near 0. A flat one is taken to leave out its upper end,
     and only a flat one may have `within`.
     """
 
@@ -60,22 +60,26 @@ class Located(RowMethod):
     _rows: Program | None = None
 
     def __init__(
-        self, shape: Shape, columns: Callable[..., Columns], accuracy: Accuracy, has_ends: bool
+        self,
+        density: ExactDensity,
+        columns: Callable[..., Columns],
+        accuracy: Accuracy,
+        has_ends: bool,
     ) -> None:
-        assert not any(shape.poles)
-        self._shape, self._columns, self._has_ends = shape, columns, has_ends
+        assert not any(density.poles)
+        self._density, self._columns, self._has_ends = density, columns, has_ends
         (eps, bits), is_default = accuracy, accuracy.is_default
         self._fineness = Fineness(
-            step=1.0 if shape.is_flat else FINE_STEP,
+            step=1.0 if density.is_flat else FINE_STEP,
             eps=eps,
             ratio=float(DEFAULT_EPS) if is_default else 0.0,
-            relative=2.0**-DEFAULT_BITS if is_default and shape.support.low is not None else 0.0,
+            relative=2.0**-DEFAULT_BITS if is_default and density.support.low is not None else 0.0,
             bits=bits,
         )
         cuts = min(max(bits - 21, 2), MOST_CUTS) if bits else MOST_CUTS  # pieces of many cells
-        self._plan = _plan(shape, self._fineness.step, cuts)
-        self._is_open = shape.is_flat and not bits
-        self._least_fine_scale = max(0 if shape.is_flat else eps / COARSE, 1 / DOMAIN)
+        self._plan = _plan(density, self._fineness.step, cuts)
+        self._is_open = density.is_flat and not bits
+        self._least_fine_scale = max(0 if density.is_flat else eps / COARSE, 1 / DOMAIN)
         self.serves_shared = not 0 < bits < FEWEST_SHARED_BITS  # their own table is thriftier
 
     def _values(self, rows: Rows) -> tuple[Any, ...]:
@@ -127,7 +131,7 @@ class Located(RowMethod):
         if fineness.eps and 0 < widest < self._least_fine_scale:
             bits = STEP_BITS if size >= MANY_ROWS and np.min(columns[1]) == widest else 4
             fineness = fineness._replace(step=_step_for(fineness.eps, widest, bits))
-            plan = _plan(self._shape, fineness.step)
+            plan = _plan(self._density, fineness.step)
         spread: Any = context.sampler(plan, size)
         out: Array = spread.place_many(context.pool, size, tuple(columns), fineness)
         return out
@@ -157,19 +161,19 @@ def _step_for(eps: float, scale: float, bits: int) -> float:
     return math.ldexp(math.floor(digits * 2**bits), exponent - bits)
 
 
-def _plan(shape: Shape, step: float, cuts: int = MOST_CUTS) -> Plan:
-    def build(setup: Setup) -> Spread:
-        if shape.is_flat:
-            return Spread(None, setup.depth)
-        graph = CellGraph(shape, Grid(shape.support, mpq(step) / 2))
-        return Spread(
-            Slabs(graph, setup.slabs, setup.depth, 0, step > FINE_STEP, cuts), setup.depth
+def _plan(density: ExactDensity, step: float, cuts: int = MOST_CUTS) -> Plan:
+    def build(setup: Setup) -> LocationScaleTable:
+        if density.is_flat:
+            return LocationScaleTable(None, setup.depth)
+        graph = CellBounds(density, Grid(density.support, mpq(step) / 2))
+        return LocationScaleTable(
+            AhrensTable(graph, setup.slabs, setup.depth, 0, step > FINE_STEP, cuts), setup.depth
         )
 
-    most_slabs = 0 if shape.is_flat else MOST_SLABS
+    most_slabs = 0 if density.is_flat else MOST_SLABS
     return Plan(
         build,
         lambda: 0.0,
-        key=f"boxes of {shape.key} by {step} in {cuts} cuts",
+        key=f"boxes of {density.key} by {step} in {cuts} cuts",
         most_slabs=most_slabs,
     )

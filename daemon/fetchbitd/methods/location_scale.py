@@ -1,4 +1,8 @@
-"""A law of location and scale, with a new loc and scale for every variate, from one table."""
+"""A law of location and scale, with a new loc and scale for every variate, from one table.
+
+Needs an `AhrensTable` of the standard law, which all rows share. A row then takes some 30 ns, and
+wastes under 0.05 bits while its cells are fine.
+"""
 
 import math
 
@@ -6,12 +10,12 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.exact.real import ceil_log2, power_of_two
+from fetchbitd.graphs.bounds import Box
 from fetchbitd.graphs.floats import DOUBLE_FINEST, DOUBLE_PRECISION, Floats
-from fetchbitd.graphs.graph import Box
+from fetchbitd.methods.ahrens import AhrensTable
 from fetchbitd.methods.fallback import rounded, to_double
-from fetchbitd.methods.slabs import Slabs
 from fetchbitd.pool import loops
-from fetchbitd.pool.placing import Fineness, Row, place
+from fetchbitd.pool.placing import Fineness, LocAndScale, place
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import MAX_RESTARTS, Array, Table
@@ -19,18 +23,18 @@ from fetchbitd.pool.table import MAX_RESTARTS, Array, Table
 Column = Array | float  # a double for each row, in C order, or one for all
 
 
-class Spread(Sampler):
+class LocationScaleTable(Sampler):
     """loc + scale·z for each row, where z has the law of `slabs`, or else is uniform on one cell.
 
     A draw of `slabs` stops at the box that holds its point, in which z is exactly uniform, and
     pool/placing.py draws the rest. The cost is the information in the variate's cell, plus the
     table's waste and 0.003 bits. That grows where a box holds only a few cells.
 
-    If the table merges floors within a cell, z is not uniform there. So the rows' tolerance must
+    If the table merges squeezes within a cell, z is not uniform there. So the rows' tolerance must
     then cover a whole cell, which is never divided.
     """
 
-    def __init__(self, slabs: Slabs | None, depth: int) -> None:
+    def __init__(self, slabs: AhrensTable | None, depth: int) -> None:
         self._slabs = slabs
         self.table = slabs.table if slabs else Table(depth, [1 << depth], [0], lambda *_: None)
         self.nbytes = slabs.nbytes if slabs else 4096
@@ -38,18 +42,18 @@ class Spread(Sampler):
     def place_many(
         self, pool: Pool, count: int, columns: tuple[Column, Column, Column], fineness: Fineness
     ) -> Array:
-        """`columns` are those of a `Row`."""
+        """`columns` are those of a `LocAndScale`."""
         out = np.empty(count)
 
         def step(done: int) -> int:
-            row = Row(*[x if isinstance(x, float) else x.item(done) for x in columns])
+            row = LocAndScale(*[x if isinstance(x, float) else x.item(done) for x in columns])
             out[done] = self._by_hand(pool, row, fineness)
             return done + 1
 
         loops.run_loop(pool, count, step, "placing", out, self.table.arrays, columns, fineness)
         return out
 
-    def _by_hand(self, pool: Pool, row: Row, fineness: Fineness) -> float:
+    def _by_hand(self, pool: Pool, row: LocAndScale, fineness: Fineness) -> float:
         if not row.scale:
             if not fineness.bits:
                 return row.loc
@@ -65,11 +69,13 @@ class Spread(Sampler):
                 first, shift = table.piece(pool, value)
                 return first >> shift, shift
             assert self._slabs
-            if box := self._slabs.box_past_floors(pool, value - table.covered):
+            if box := self._slabs.box_past_squeezes(pool, value - table.covered):
                 return box
         raise stuck_source()
 
-    def place(self, pool: Pool, index: int, shift: int, row: Row, fineness: Fineness) -> float:
+    def place(
+        self, pool: Pool, index: int, shift: int, row: LocAndScale, fineness: Fineness
+    ) -> float:
         low, high = _range(index, shift, row, fineness)
         if fineness.bits:
             return rounded(pool, (low, high), Floats(fineness.bits, DOUBLE_FINEST))
@@ -82,7 +88,14 @@ class Spread(Sampler):
         return rounded(pool, (low, high), floats)
 
     def keeps(
-        self, pool: Pool, index: int, shift: int, row: Row, fineness: Fineness, x: float, gap: float
+        self,
+        pool: Pool,
+        index: int,
+        shift: int,
+        row: LocAndScale,
+        fineness: Fineness,
+        x: float,
+        gap: float,
     ) -> bool:
         low, high = _range(index, shift, row, fineness)
         start, stop = mpq(x) - mpq(gap) / 2, mpq(x) + mpq(gap) / 2
@@ -90,7 +103,7 @@ class Spread(Sampler):
         return pool.bernoulli(int(share.numerator), int(share.denominator))
 
 
-def _range(index: int, shift: int, row: Row, fineness: Fineness) -> tuple[mpq, mpq]:
+def _range(index: int, shift: int, row: LocAndScale, fineness: Fineness) -> tuple[mpq, mpq]:
     length = (mpq(row.scale) + mpq(row.tail)) * mpq(fineness.step) * power_of_two(shift)
     low = mpq(row.loc) + index * length
     return low, low + length
