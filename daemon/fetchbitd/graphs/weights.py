@@ -3,21 +3,27 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
+from fetchbit.errors import InvalidRequest
+from fetchbitd.exact.doubles import Ball, U
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real, power_of_two
+from fetchbitd.exact.trace import Number, ceil, floor, maximum, where
 from fetchbitd.graphs.bounds import Bounds, Memo
 from fetchbitd.graphs.listing import Listing
 from fetchbitd.pacing import blocks, paced
+from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
 SMALL_BITS = 4096  # a common denominator is worth finding up to this size; any doubles fit
+LEAST_GAP = -600  # a scaled weight is then between 0 and 1, so lower gaps need not be told apart
 
 
 class Fit(NamedTuple):
@@ -33,9 +39,10 @@ class Weights(Bounds):
 
     atomic = True
     nbytes: int
+    _given: Any  # a list or an array
 
-    @abstractmethod
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        return len(self._given)
 
     @abstractmethod
     def value(self, index: int) -> mpq | Real: ...
@@ -73,29 +80,26 @@ class ListedWeights(Weights):
     """Fractions and real numbers of any size. Multiplying all by one fraction changes no draw."""
 
     def __init__(self, values: Sequence[mpq | Real]) -> None:
-        self._values = values
+        self._given = values
         self.nbytes = sum(map(weight_bytes, paced(values)))
 
-    def __len__(self) -> int:
-        return len(self._values)
-
     def value(self, index: int) -> mpq | Real:
-        return self._values[index]
+        return self._given[index]
 
     def subset(self, indices: Array) -> Weights:
-        return ListedWeights([self._values[index] for index in indices.tolist()])
+        return ListedWeights([self._given[index] for index in indices.tolist()])
 
     def fit(self, depth: int) -> Fit:
-        bounds = [_bounds(value) for value in paced(self._values)]
+        bounds = [_bounds(value) for value in paced(self._given)]
         # Shares of the largest, in fixed point: an exact total could be enormous.
         unit = max(high for _, high in paced(bounds)) / power_of_two(depth + 64)
-        total = unit * sum(_ceil(high / unit) for _, high in paced(bounds))
+        total = unit * sum(-(-high // unit) for _, high in paced(bounds))
         scale = ((1 << depth) - len(self)) / total  # each hat adds less than 1
-        whole = _whole_numbers(self._values)
+        whole = _whole_numbers(self._given)
         if whole and (math.gcd(*whole) << depth) % sum(whole) == 0:  # nothing need fall back
             scale = (1 << depth) / sum(low for low, _ in bounds)
         squeezes = [int(low * scale) for low, _ in paced(bounds)]
-        hats = [_ceil(high * scale) for _, high in paced(bounds)]
+        hats = [int(-(-high * scale // 1)) for _, high in paced(bounds)]
         return Fit(scale, np.array(squeezes, np.int64), np.array(hats, np.int64))
 
 
@@ -107,24 +111,21 @@ class ArrayWeights(Weights):
     MARGIN = 2.0**-48
 
     def __init__(self, array: Array) -> None:
-        self._array = array if array.dtype.kind == "f" else array // np.gcd.reduce(array)
+        self._given = array if array.dtype.kind == "f" else array // np.gcd.reduce(array)
         self.nbytes = array.nbytes
 
-    def __len__(self) -> int:
-        return len(self._array)
-
     def value(self, index: int) -> mpq:
-        return mpq(self._array.item(index))
+        return mpq(self._given.item(index))
 
     def subset(self, indices: Array) -> Weights:
-        return ArrayWeights(self._array[indices])
+        return ArrayWeights(self._given[indices])
 
     def fit(self, depth: int) -> Fit:
-        exponent = int(np.frexp(float(self._array.max()))[1])
+        exponent = int(np.frexp(float(self._given.max()))[1])
 
-        def shares(block: slice) -> Array:
+        def shares(block: slice) -> Any:
             with np.errstate(under="ignore"):  # what underflows gets squeeze 0 and hat 1
-                return np.ldexp(self._array[block].astype(np.float64), -exponent)
+                return np.ldexp(self._given[block].astype(np.float64), -exponent)
 
         total = math.fsum(shares(block).sum() for block in blocks(len(self)))
         factor = ((1 << depth) - len(self)) / total * (1 - 256 * self.MARGIN)
@@ -133,7 +134,7 @@ class ArrayWeights(Weights):
             with np.errstate(under="ignore"):
                 squeezes[block] = (own := shares(block)) * (factor * (1 - self.MARGIN))
                 hats[block] = own * (factor * (1 + self.MARGIN))
-            hats[block] += self._array[block] > 0
+            hats[block] += self._given[block] > 0
         assert hats.sum() <= 1 << depth
         return Fit(mpq(factor) / power_of_two(exponent), squeezes, hats)
 
@@ -149,10 +150,6 @@ def _bounds(value: mpq | Real) -> tuple[mpq, mpq]:
     return mpq(enclosure.lo), mpq(enclosure.hi)
 
 
-def _ceil(value: mpq) -> int:
-    return int(-(-value.numerator // value.denominator))
-
-
 def _whole_numbers(values: Sequence[mpq | Real]) -> list[int] | None:
     """Integers in the same proportions, if there are small ones."""
     common, fractions = 1, []
@@ -164,3 +161,77 @@ def _whole_numbers(values: Sequence[mpq | Real]) -> list[int] | None:
             return None
         fractions.append(value)
     return [int(value * common) for value in paced(fractions)]
+
+
+class Logits(Weights):
+    """exp(gap), where a gap is (logit - top) / temperature, and top is about the largest logit.
+
+    `logits` holds doubles, or else fractions and `Real`s. Either way, -inf is a weight of zero.
+    """
+
+    def __init__(self, logits: Array, temperature: Real) -> None:
+        self._given, self._temperature = logits, temperature
+        self.nbytes = len(logits) * (512 if logits.dtype.hasobject else 16)
+        near, divisor = logits, float(temperature)
+        if logits.dtype.hasobject:
+            bits, divisor = 64 - min(int(temperature.log2()), 0), mpq(divisor)
+            near = np.array([_near(logit, bits) for logit in paced(logits)])
+        size = 2**8 if logits.dtype.hasobject else 2**15
+        self._top = max(near[block].max() for block in blocks(len(near), size))
+        self._gaps = np.empty(len(near))
+        for block in blocks(len(near), size):
+            with np.errstate(all="ignore"):
+                gaps = np.maximum((near[block] - self._top) / divisor, 2 * LEAST_GAP)
+            self._gaps[block] = np.where(near[block] > -np.inf, gaps, -np.inf)
+
+    def value(self, index: int) -> mpq | Real:
+        if self._gaps[index] == -np.inf:
+            return mpq(0)
+        gap = (Real.of(self._given.item(index)) - mpq(self._top)) / self._temperature
+        return gap.apply(Interval.exp)
+
+    def subset(self, indices: Array) -> Weights:
+        return Logits(self._given[indices], self._temperature)
+
+    def fit(self, depth: int) -> Fit:
+        """Any scale would be right. The total of the hats only makes it nearly fill a table."""
+        hats = self._scaled(2.0**62)[1]
+        total = math.fsum(float(hats[block].sum(dtype=float)) for block in blocks(len(self)))
+        total *= 2.0**-62 * (1 + 2.0**-36)  # a sum of 2^15 doubles is off by under 2^-38
+        scale = ((1 << depth) - len(self)) / total
+        return Fit(mpq(scale), *self._scaled(scale))
+
+    def _scaled(self, scale: float) -> Array:
+        bounds = np.empty((2, len(self)), np.int64)
+        for block in blocks(len(self)):
+            bounds[:, block] = _exponentials()(self._gaps[block], scale)
+        return bounds
+
+
+def _near(logit: mpq | Real | float, bits: int) -> mpq | float:
+    """Within 2^(4 - bits) of it."""
+    if not isinstance(logit, Real):
+        return logit
+    low, high = logit.bounds(bits)
+    if high - low > power_of_two(4 - bits):
+        raise InvalidRequest("a logit cannot be worked out as closely as this temperature needs")
+    return low
+
+
+@cache
+def _exponentials() -> Program:
+    """Whole bounds for scale · exp(gap).
+
+    The divisor is off by 3u of itself at most, and the difference and the quotient by u each, which
+    6u covers. `_near` adds 2^-59, and an underflow far less. If the difference overflows, the gap
+    is under `LEAST_GAP`, since the temperature is at most 2^1000.
+    """
+
+    def bounds(gap: Number, scale: Number) -> list[Number]:
+        weight = Ball(gap, abs(gap) * (6 * U) + 2.0**-58).exp() * scale
+        return [
+            where(gap < LEAST_GAP, 0, maximum(floor(weight.lower), 0)),
+            where(gap < LEAST_GAP, gap > -math.inf, ceil(weight.upper)),
+        ]
+
+    return Program.of(bounds, 2)

@@ -1,5 +1,7 @@
 """Equally likely outcomes: bytes, integers, and orders."""
 
+from typing import Any
+
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.loops import shuffled, uniforms
@@ -58,7 +60,7 @@ class Permutation(Sampler):
     def prepare(self, caller: Caller) -> Prepared | None:
         call, n = caller.uncounted().call(Loop.SHUFFLE, True, [Argument(0, WHOLE)]), self._n
 
-        def whole(size: int | None) -> Array | None:
+        def whole(size: int | None) -> Any:
             if size is not None or (order := call(n, n)) is None:
                 return None
             caller.variates[0] += 1

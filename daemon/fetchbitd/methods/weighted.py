@@ -1,14 +1,14 @@
-"""Outcomes 0..n-1 in exact proportion to a list of weights."""
+"""Outcomes 0..n-1 in exact proportion to a list of weights, with replacement or without."""
 
 import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.graphs.weights import Fit, ListedWeights, Weights
 from fetchbitd.methods.fallback import by_intervals
-from fetchbitd.pacing import blocks
+from fetchbitd.pacing import blocks, paced
 from fetchbitd.pool.sampler import Sampler, TableSampler, pack
-from fetchbitd.pool.store import Pool
-from fetchbitd.pool.table import Array, Table
+from fetchbitd.pool.store import Pool, stuck_source
+from fetchbitd.pool.table import MAX_RESTARTS, Array, Table
 
 FEWEST_GROUPED = 2**17  # tosses that pay for a table of eight at a time
 
@@ -22,9 +22,9 @@ def accepts(pool: Pool, weights: Weights, fit: Fit, index: int) -> bool:
 class Weighted(TableSampler):
     """i with probability exactly weights[i] / total, for the entropy and about 3e-6 bits.
 
-    A draw is a point uniform under the hats. Under a squeeze it is accepted by the table; above,
-    it falls back and is accepted if it is under the true weight. So i is accepted in proportion to
-    its weight, and everything else starts again.
+    A draw is a point uniform under the hats. Under a squeeze it is accepted by the table; above, it
+    falls back and is accepted if it is under the true weight. So i is accepted in proportion to its
+    weight, and everything else starts again.
     """
 
     def __init__(self, weights: Weights, depth: int) -> None:
@@ -71,3 +71,65 @@ class Coin(Sampler):
             weights = [self._p**count * (1 - self._p) ** (tosses - count) for count in heads]
             self._tables[tosses] = Weighted(ListedWeights(weights), self._depth)
         return self._tables[tosses]
+
+
+class Urn(Weighted):
+    """Different outcomes, each in exact proportion to the weights that remain, for their entropy.
+
+    The argument is `Weighted`'s. The hats stand in a Fenwick tree, so that one can be removed,
+    and are scaled afresh when little is left of them.
+    """
+
+    def many(self, pool: Pool, count: int) -> Array:
+        drawn: list[int] = []
+        labels, weights, fit = np.arange(len(self._weights)), self._weights, self._fit
+        while True:
+            places = _draw_off(pool, weights, fit, count - len(drawn))
+            drawn += labels[places].tolist()
+            if len(drawn) == count:
+                return pack(drawn)
+            labels = np.delete(labels, places)
+            weights = self._weights.subset(labels)
+            fit = weights.fit(self.table.depth)
+
+
+def _draw_off(pool: Pool, weights: Weights, fit: Fit, count: int) -> list[int]:
+    """Up to `count` outcomes without replacement, while the squeezes left are large enough."""
+    sums, entries = np.zeros((2, len(weights) + 1), np.int64)
+    for block in blocks(len(weights)):
+        nodes = np.arange(block.start, block.stop) + 1
+        sums[nodes] = sums[block.start] + fit.hats[block].cumsum()
+        entries[nodes] = sums[nodes] - sums[nodes & nodes - 1]
+    tree = entries.data
+    total = full = int(sums[-1])
+    squeezes_left = int(fit.squeezes.sum())
+    drawn: list[int] = []
+    for _ in paced(range(count)):
+        if drawn and (squeezes_left << 8 < full or 2 * squeezes_left < total):
+            break
+        for _ in range(MAX_RESTARTS):
+            index, offset = _descend(tree, pool.uniform(total))
+            if offset < (squeeze := int(fit.squeezes[index])):
+                pool.recycle(offset, squeeze)
+                break
+            if accepts(pool, weights, fit, index):
+                break
+        else:
+            raise stuck_source()
+        drawn.append(index)
+        hat, node = int(fit.hats[index]), index + 1
+        total, squeezes_left = total - hat, squeezes_left - squeeze
+        while node < len(tree):
+            tree[node] -= hat
+            node += node & -node
+    return drawn
+
+
+def _descend(tree: memoryview, offset: int) -> tuple[int, int]:
+    """The entry that owns `offset`, and the offset within it."""
+    index, step = 0, 1 << len(tree).bit_length()
+    while step := step >> 1:
+        if index + step < len(tree) and tree[index + step] <= offset:
+            index += step
+            offset -= tree[index]
+    return index, offset

@@ -13,7 +13,7 @@ from scipy import stats
 
 from fetchbit import InvalidRequest
 from fetchbitd.graphs.weights import ArrayWeights, ListedWeights
-from fetchbitd.methods.urn import Urn
+from fetchbitd.methods.weighted import Urn
 from support.bits import IdealPool, bits_used, fits, noise, one_try, scripted, seeded
 
 HARMONIC = [10**9 // k for k in range(1, 10_001)]

@@ -12,11 +12,9 @@ from scipy import stats
 from fetchbit import InvalidRequest
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.continuous import ExactDensity
-from fetchbitd.laws.multivariate._logits import logit
-from fetchbitd.laws.multivariate.dirichlet import _tree_and_width
-from fetchbitd.methods.even_shares import EvenShares
-from fetchbitd.methods.shares import Source, SplitTree
-from fetchbitd.pool.sampler import Sampler
+from fetchbitd.laws.multivariate._logits import doubles, fractions, logit
+from fetchbitd.laws.multivariate.dirichlet import _tree_and_width, from_parts
+from fetchbitd.methods.vectors import balanced, chain
 from support import claims
 from support.bits import bits_used, follows, seeded
 from support.oracles import oracle_for
@@ -89,12 +87,12 @@ def test_an_alpha_of_zero_gives_a_share_of_zero():
     assert bits_used(rng) == rng.cost("dirichlet", alpha=[0, 5, 0])["expected"] == 0
 
 
-@pytest.mark.parametrize("tree", [SplitTree.chain(6), SplitTree.balanced(6)])
+@pytest.mark.parametrize("tree", [chain(6), balanced(6)])
 def test_shares_in_doubles_keep_their_budget_down_to_underflow(tree):
     noise = np.random.default_rng(0)
     logits = noise.normal(size=(5, 300)) * 10 ** noise.uniform(-2, 3, (5, 300))
-    for own, shares in zip(logits.T, tree.doubles(logits).T, strict=True):
-        for double, true in zip(shares, tree.fractions(list(map(mpq, own)), 90), strict=True):
+    for own, shares in zip(logits.T, doubles(tree, logits), strict=True):
+        for double, true in zip(shares, fractions(tree, list(map(mpq, own)), 90), strict=True):
             assert abs(mpq(double) - true) <= true * 14 * tree.depth / 2**53 + mpq(5e-324)
 
 
@@ -127,28 +125,18 @@ def test_a_chains_cells_are_near_true_ratios_though_their_errors_are_not_added()
 @pytest.mark.parametrize("eps", [1e-4, 1e-12])
 def test_even_cells_keep_every_share_within_eps_of_the_true_one(eps):
     """Each row has its true splits, and a table gives the cells that hold them."""
-    tree = SplitTree.balanced(11)
+    tree = balanced(11)
     noise = np.random.default_rng(0)
 
-    class Holding(Sampler):
-        def __init__(self, split, cells):
-            self.split, self.cells = split, cells
+    def holding(split, cells):
+        return (np.floor(true_splits[split] * cells) + 0.5) / cells
 
-        def one(self, pool):
-            return int(true_splits[self.split] * self.cells)
-
-        def place_many(self, pool, count, columns, fineness):
-            return (np.floor(true_splits[self.split] * columns[1]) + 0.5) * 2 * fineness.eps
-
-    def make(split, _, cells):
-        return Source(Holding(split, cells), mpq(1, 2 * cells), mpq(1, cells), [])
-
-    sampler, worst = EvenShares(tree, range(10), eps, 32, Holding, make, True), 0
+    worst = 0
     for true_splits in noise.beta(0.3, 0.3, (300, 10)).clip(0, 1 - 1e-15):
         true = np.ones(11)
         for (start, middle, _), left in zip(tree.splits, true_splits, strict=True):
             true[[start, middle]] = true[start] * left, true[start] * (1 - left)
-        worst = max(worst, abs(sampler.one(None) - true).max())
+        worst = max(worst, abs(from_parts(tree, eps, 1, holding) - true).max())
     assert 0.8 * eps < worst <= eps
 
 

@@ -1,12 +1,16 @@
-"""Colours drawn without replacement: urns that are huge, empty, or new for each variate."""
+"""Counts by a tree of splits: urns that are huge, empty, or new for each variate, and weights."""
 
+import itertools
 import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from fetchbit import InvalidRequest
+from fetchbitd.methods import verify
+from fetchbitd.methods.varying.counts import Counts
 from support.bits import bits_used, fits, follows, seeded
 
 
@@ -25,6 +29,32 @@ def test_each_variate_may_have_its_own_urn_and_sample():
     assert (counts <= colors).all()
     for start, urn in enumerate([(12, 6, 5), (53, 3, 40)]):
         assert fits(counts[start::2, 1], {k: stats.hypergeom.pmf(k, *urn) for k in range(6)})
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "han-hoshi"}])
+def test_a_deep_multinomial_tree_has_the_joint_law_beside_weights_of_zero(options, monkeypatch):
+    weights = np.array([1, 2.5, 0, 0, 0, 3, 0, 0.5, 1])
+    counts = seeded().multinomial(2, weights, 4000, **options)
+    masses = defaultdict(float)
+    for i, j in itertools.product([0, 1, 5, 7, 8], repeat=2):
+        masses[3**i + 3**j] += weights[i] * weights[j] / 64
+    assert fits(counts @ 3 ** np.arange(9), masses)
+    monkeypatch.setattr(verify, "IS_ON", True)  # each split's squeezes, against its exact chance
+    rows = np.random.default_rng(0).permuted(np.tile(weights, (9, 1)), axis=1)
+    assert not seeded().multinomial(30, rows)[rows == 0].any()
+
+
+def test_a_split_that_walks_and_hats_decline_goes_to_a_table(monkeypatch):
+    def decline(self, context, rows):
+        return np.zeros(rows.size, int), np.arange(rows.size)
+
+    monkeypatch.setattr(Counts, "many", decline)
+    for law, params in (
+        ("multinomial", {"n": 5, "pvals": [1.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 1.0]}),
+        ("multivariate_hypergeometric", {"colors": [9, 0, 0, 18, 0, 0, 0, 9], "nsample": 5}),
+    ):
+        counts = seeded().draw(law, 60, **params)
+        assert counts.mean(axis=0) == pytest.approx([1.25, 0, 0, 2.5, 0, 0, 0, 1.25], abs=0.45)
 
 
 def test_single_calls_follow_the_law():

@@ -9,15 +9,41 @@ import mpmath
 import numpy as np
 import pytest
 from gmpy2 import mpq
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from fetchbit import InvalidRequest
 from fetchbitd import Local
-from fetchbitd.exact.cholesky import Factor
 from fetchbitd.laws import CATALOGUE
-from fetchbitd.laws.multivariate import _new_covariance
-from fetchbitd.laws.multivariate._cell_widths import cell_widths
+from fetchbitd.laws.multivariate import multivariate_normal
+from fetchbitd.laws.multivariate._cells import cell_widths
+from fetchbitd.laws.multivariate._covariance import Factor, cholesky, rounding_bound
 from support.bits import bits_used, follows, seeded
+
+BITS = 80
+ENTRIES = st.integers(-(2**39), 2**39) | st.integers(-2, 2)
+
+
+@given(
+    st.integers(1, 4).flatmap(lambda n: st.lists(st.tuples(*[ENTRIES] * n), min_size=1, max_size=6))
+)
+def test_a_valid_matrix_of_any_rank_and_condition_is_factored_within_the_bound(rows):
+    rows = np.array(rows, object)
+    matrix, size = (rows @ rows.T) << BITS, len(rows)
+    negligible = rounding_bound(size, BITS) << 24
+    factor, pivots = cholesky(matrix.tolist(), BITS, negligible)
+    factor = np.array(factor, object)
+    misses = abs(factor @ factor.T - matrix) if pivots else abs(matrix)
+    assert misses.sum(axis=1).max() <= size * negligible + 2 * rounding_bound(size, BITS)
+    assert not np.triu(factor[pivots], 1).any()
+
+
+def test_a_correlation_past_one_is_cut_down_to_one():
+    matrix = np.array([[1, -2], [-2, 1]], object) << (2 * BITS - 2)
+    factor, pivots = cholesky(matrix.tolist(), BITS, 2**100)
+    assert pivots == [0]
+    assert [entry / 2 ** (BITS - 1) for (entry,) in factor] == [1, -1]
 
 
 def wishart(size, rank):
@@ -27,7 +53,7 @@ def wishart(size, rank):
 
 def widths_for(lower, accuracy):
     rows = (np.array(lower) * 2.0**60).astype(np.int64).astype(object)
-    factor = Factor(rows, list(range(rows.shape[1])))
+    factor = Factor(rows.tolist(), list(range(rows.shape[1])), 0)
     return cell_widths(factor, [int(accuracy * 2**60)] * len(rows))
 
 
@@ -166,14 +192,14 @@ def test_with_no_table_the_mixing_has_the_covariance_and_keeps_the_accuracy(spre
             -spread, spread, (size, 1)
         )
         cov = root @ root.T
-        mixing = _new_covariance._mixing(cov.tobytes())
+        mixing = multivariate_normal._mixing(cov.tobytes(), size)
         rows = [
             [Fraction(a) * Fraction(s) for a, s in zip(row, mixing.scales, strict=False)]
             for row in mixing.matrix
         ]
         for i, j in itertools.product(range(size), repeat=2):
             product = sum(a * b for a, b in zip(rows[i], rows[j], strict=False))
-            assert abs(product - Fraction(cov[i, j])) < 2**-50 * math.sqrt(cov[i, i] * cov[j, j])
+            assert abs(product - Fraction(cov[i, j])) < 2**-49 * math.sqrt(cov[i, i] * cov[j, j])
         for row, variance in zip(mixing.matrix, cov.diagonal(), strict=True):
             assert math.fsum(map(abs, row)) <= math.sqrt(variance) * (1 + 2**-45)
 

@@ -14,7 +14,6 @@ from fetchbitd import Local, pacing
 from fetchbitd.laws import find_law
 from fetchbitd.laws.multivariate import objects as law_file
 from fetchbitd.methods import objects
-from fetchbitd.methods.objects import recurrences, subsets
 from fetchbitd.plans.plan import Setup
 from support.bits import RETRY, EnumeratedPool, bits_used, fits, one_try, seeded
 from support.oracles import cases, oracle_for
@@ -75,7 +74,7 @@ def enumerated(pool, law, params):
 @pytest.mark.parametrize(("law", "params"), SMALL + EMPTY)
 @pytest.mark.parametrize("runs", ["single", "long"])
 def test_each_object_has_exactly_its_chance_and_leaves_z_uniform(monkeypatch, law, params, runs):
-    monkeypatch.setattr(subsets, "BUCKET", 1)
+    monkeypatch.setattr(objects, "BUCKET", 1)
     monkeypatch.setattr(objects, "TAPER", 1 if runs == "long" else 32)
     chances, is_sound = enumerated(DividingPool(depth=2, least=0), law, params)
     assert is_sound
@@ -113,7 +112,7 @@ def test_a_derangements_coin_is_exact_without_its_counts(n):
         return sum((-1) ** i * math.perm(n, n - i) for i in range(n + 1))
 
     pool = Coins(depth=3, least=0)
-    chances = pool.branching.outcomes(lambda: pool.reset() or recurrences._closes(pool, n))
+    chances = pool.branching.outcomes(lambda: pool.reset() or objects._closes(pool, n))
     assert chances[True] == Fraction((n - 1) * count(n - 2), count(n))
 
 
@@ -124,7 +123,7 @@ def test_urns_give_each_set_partition_one_chance_for_every_number_of_empty_urns(
 
     pool, found = DividingPool(least=0), Counter()
     for urns in range(1, 7):
-        run = lambda: pool.reset() or tuple(recurrences.set_partition_by_urns(pool, 3, Urns()))  # noqa: E731
+        run = lambda: pool.reset() or tuple(objects.set_partition_by_urns(pool, 3, Urns()))  # noqa: E731
         for labels, chance in pool.branching.outcomes(run).items():
             found[labels, urns - max(labels) - 1] = chance * urns**3 / math.factorial(urns)
     for labels in oracle_for("set_partition", {"n": 3}):
@@ -141,10 +140,10 @@ def test_urns_give_the_numbers_of_blocks_that_stirlings_numbers_do(monkeypatch):
 
 
 def test_the_counts_are_flints():
-    assert recurrences.count_partitions(1500) == [
+    assert objects.count_partitions(1500) == [
         *map(flint.fmpz.partitions_p, map(flint.fmpz, range(1501)))
     ]
-    assert recurrences.count_set_partitions(200) == [*map(flint.fmpz.bell_number, range(201))]
+    assert objects.count_set_partitions(200) == [*map(flint.fmpz.bell_number, range(201))]
 
 
 LARGE = [

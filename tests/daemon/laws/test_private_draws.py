@@ -11,7 +11,7 @@ from scipy import special, stats
 from fetchbit import InvalidRequest
 from fetchbitd import Local
 from fetchbitd.exact.real import to_real
-from fetchbitd.graphs.logits import Logits
+from fetchbitd.graphs.weights import Logits
 from fetchbitd.laws import find_law
 from fetchbitd.plans.plan import Setup
 from support.bits import RETRY, IdealPool, bits_used, fits, one_try, seeded

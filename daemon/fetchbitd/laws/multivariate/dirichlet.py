@@ -10,10 +10,9 @@ itself. A given eps asks for less, and even cells then cost fewer bits.
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
-from functools import cache, partial
-from typing import Any
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from gmpy2 import mpq
@@ -25,95 +24,126 @@ from fetchbitd.graphs.density_bounds import CellBounds
 from fetchbitd.graphs.grid import Grid
 from fetchbitd.laws.continuous.beta import beta
 from fetchbitd.laws.law import Law
-from fetchbitd.laws.multivariate._logits import (
-    DEFAULT_RATIO,
-    LARGE,
-    ChangingAlphas,
-    HatLogits,
-    default_ratio,
-    error_of_a_logit,
-    logit,
-)
+from fetchbitd.laws.multivariate import _logits
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import shape, vector
 from fetchbitd.methods.ahrens import AhrensTable
-from fetchbitd.methods.even_shares import BOX_STEP, FINEST_EPS, MOST_KINDS, EvenShares
 from fetchbitd.methods.location_scale import LocationScaleTable
-from fetchbitd.methods.shares import Padded, Shares, Source, SplitTree
-from fetchbitd.pacing import paced
+from fetchbitd.methods.vectors import SplitTree, Vectors, balanced, chain, numbers
+from fetchbitd.pacing import checkpoint, paced
 from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy
 from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan, Setup
+from fetchbitd.pool.placing import MARGIN, Fineness
 from fetchbitd.pool.sampler import Sampler
+from fetchbitd.pool.store import Pool
+from fetchbitd.pool.table import Array
 
 LONGEST_CHAIN = 128  # each link has a table of its own
-MOST_TABLES = 256  # past this, splits of a rare kind are drawn under a hat
+FEW_KINDS, MOST_KINDS = 16, 256  # of split, past which tables are coarser, and too many
 MOST_SLABS = 2**15  # of one table
 FULL_TABLES, ALL_SLABS = 8, 2**17  # more tables share the slabs of so many, and this many at most
 
+FINEST_EPS = 2.0**-43  # of `from_parts`: the doubles' own rounding then takes under a tenth of it
+ROUNDING = 2.0**-50  # of one level, with that of its error's bound
+SPENT = (1, 1, 0.4, 0.3)  # of the accuracy that is left, by the levels from a split to the leaves
 
-class _Splits:
-    """A tree, and the left and right sums of its splits. Splits with equal sums are of one kind."""
-
-    def __init__(self, tree: SplitTree, alpha: list[Real]) -> None:
-        self.tree = tree
-        self.shapes: dict[Hashable, tuple[Real, Real]] = {}
-        self.kinds: list[Hashable] = []
-        lefts, rights = tree.sums(np.array(alpha, object))
-        for left, right in zip(paced(lefts), rights, strict=True):
-            self.kinds.append(kind := (left.key, right.key))
-            self.shapes[kind] = left, right
+Kinds = list[tuple[Real, Real, list[int]]]  # the alphas' sums on each side, and the splits
 
 
-def _source(law: DensityLaw, accuracy: mpq, setup: Setup, splits: list[int]) -> Source:
-    way = law.ways(law.support, accuracy, True)["auto"]()
-    return Source(way.build(setup), way.offset.rational, way.step.rational, splits)
+def _kinds(tree: SplitTree, alpha: list[Real]) -> Kinds:
+    """Splits with equal sums have one law."""
+    sums, splits = tree.exact_sums(alpha).T, defaultdict[Hashable, list[int]](list)
+    for split, (left, right) in enumerate(paced(sums)):
+        splits[left.key, right.key].append(split)
+    return [(sums[own[0], 0], sums[own[0], 1], own) for own in splits.values()]
 
 
-def _on_even_cells(splits: _Splits, eps: float, setup: Setup) -> Sampler:
-    def boxes(kind: Hashable, slabs: int) -> LocationScaleTable:
-        graph = CellBounds(
-            DensityLaw(beta(*splits.shapes[kind])).density, Grid(UNIT, mpq(BOX_STEP) / 2)
-        )
+def from_parts(
+    tree: SplitTree, eps: float, count: int, draw: Callable[[int, Array], Array]
+) -> Array:
+    """So many vectors of shares, each share within `eps` of a true one.
+
+    `draw(split, cells)` gives each row's left part of that split, to within h = 1 / (2·cells).
+
+    Let a range's total r be off by at most e. Its left part is r·b, where b is within h of a true
+    variate. So that is off by at most r·h + (b + h)·e, and likewise the right part. Each row takes
+    the largest h that its own r and e allow. That depends only on its earlier splits, so each split
+    has its law given those. Since the errors add up, a split wastes one or two bits.
+    """
+    shares, errors = np.ones((tree.size, count)), np.zeros((tree.size, count))
+    for split, (start, middle, stop) in enumerate(tree.splits):
+        checkpoint()
+        whole, error = shares[start].copy(), errors[start].copy()
+        spent = SPENT[min((stop - start - 1).bit_length(), len(SPENT) - 1)]
+        cells = np.maximum(whole / (2 * spent * (eps - tree.depth * ROUNDING - error)), 1)
+        left = np.minimum(draw(split, cells), 1)
+        for place, part in ((start, left), (middle, 1 - left)):
+            shares[place] = whole * np.maximum(part, 2.0**-60)  # never 0
+            errors[place] = whole * 0.5 / cells + np.minimum(part + 0.5 / cells, 1) * error
+    return shares.T.copy()
+
+
+def _by_parts(tree: SplitTree, kinds: Kinds, eps: float, setup: Setup) -> Sampler:
+    """A table gives a box, and a cell is drawn in that. A box much narrower than a cell wastes.
+
+    So a split takes the coarsest table whose own cells are narrower than any that its rows ask for.
+    """
+    shapes = {split: (own[0], left, right) for left, right, own in kinds for split in own}
+    slabs = max(setup.slabs // (1 + len(kinds) // FEW_KINDS) ** 2, 32)
+
+    @lru_cache(512)
+    def table(first: int, step: float) -> LocationScaleTable:
+        graph = CellBounds(DensityLaw(beta(*shapes[first][1:])).density, Grid(UNIT, mpq(step) / 2))
         return LocationScaleTable(AhrensTable(graph, slabs, setup.depth), setup.depth)
 
-    def cells(kind: Hashable, slabs: int, count: int) -> Source:
-        law = DensityLaw(beta(*splits.shapes[kind]))
-        return _source(law, mpq(1, 2 * count), setup._replace(slabs=slabs), [])
+    def draw(pool: Pool, split: int, cells: Array) -> Array:
+        step = 2.0 ** -math.frexp(cells.max(initial=1) * MARGIN**2)[1]
+        boxes, fineness = table(shapes[split][0], step), Fineness(step, 0.5, 0.0, 0.0, 0)
+        return boxes.place_many(pool, len(cells), (0.0, cells, 0.0), fineness) / cells
 
-    is_broad = all(0.5 <= float(side) <= 2**10 for pair in splits.shapes.values() for side in pair)
-    return EvenShares(splits.tree, splits.kinds, eps, setup.slabs, boxes, cells, is_broad)
+    nbytes = 2**25  # roughly, when the cache is full
+    return Vectors(lambda pool, n: from_parts(tree, eps, n, partial(draw, pool)), nbytes)
 
 
-def _by_logits(splits: _Splits, width: mpq, bits: int | None, exact: bool, setup: Setup) -> Sampler:
-    served = defaultdict(list)
-    for place, kind in enumerate(splits.kinds):
-        served[kind].append(place)
-    sources = []
-    for kind, own in served.items():
-        left, right = splits.shapes[kind]
-        shared = min(setup.slabs * FULL_TABLES, ALL_SLABS) * len(own) // len(splits.kinds)
-        slabs = min(setup.slabs * len(own), shared, MOST_SLABS)
-        law = DensityLaw(logit(right, left))
-        table = partial(_source, law, width / 2, setup._replace(slabs=max(slabs, 32)), own)
-        if (
-            bits is None
-            and len(served) > MOST_TABLES
-            and len(own) * MOST_TABLES < len(splits.kinds)
-        ):
-            hat = HatLogits(right, left, float(width / 2), table)
-            sources.append(Source(hat, mpq(0), mpq(1), own))
+def _by_logits(
+    tree: SplitTree, alpha: list[Real], width: mpq, bits: int | None, exact: bool, setup: Setup
+) -> Sampler:
+    """With `bits`, the shares are worked out to so many, and are fractions if `exact`."""
+    kinds, splits, nbytes = _kinds(tree, alpha), tree.size - 1, 256 * tree.size
+    sources: list[Callable[[Pool, int], Array]] = []
+    for left, right, own in kinds:
+        shared = min(setup.slabs * FULL_TABLES, ALL_SLABS) * len(own) // splits
+        slabs = max(min(setup.slabs * len(own), shared, MOST_SLABS), 32)
+        table = partial(_logits.table, right, left, width, setup._replace(slabs=slabs), bits)
+        if bits is None and len(kinds) > MOST_KINDS and len(own) * MOST_KINDS < splits:
+            sources.append(partial(_logits.under_a_hat, right, left, width, table))
         else:
-            sources.append(table())
-    return Shares(splits.tree, sources, bits, exact)
+            sources.append((made := table()).many)
+            nbytes += made.nbytes
+
+    def draw(pool: Pool, count: int) -> Array:
+        logits = np.empty((splits, count), float if bits is None else object)
+        for source, (*_, own) in zip(sources, kinds, strict=True):
+            checkpoint()
+            logits[own] = source(pool, count * len(own)).reshape(len(own), count)
+        if bits is None:
+            return _logits.doubles(tree, logits)
+        out = np.empty((count, tree.size), object if exact else float)
+        for row in range(count):
+            checkpoint()
+            out[row] = numbers(_logits.fractions(tree, logits[:, row].tolist(), bits), exact)
+        return out if exact else np.maximum(out, _logits.LEAST_DOUBLE)
+
+    return Vectors(draw, nbytes + 4096 * len(kinds))
 
 
 def _tree_and_width(alpha: list[Real], ratio: mpq) -> tuple[SplitTree, mpq]:
     """A tree, and a width w for the cells of its logits, so that each log ratio is within `ratio`.
 
-    In a chain with fine cells the errors need not be added up, by the argument of
-    `_cell_widths.py`. Let v[i] = log(x[i] / x[0]). That is logit i plus m, where m is the log of
-    the sum of exp(v) over the earlier shares. Let S be the sum of alpha, plus 1.
+    In a chain with fine cells the errors need not be added up, by the argument of `_slack`, in
+    _cells.py. Let v[i] = log(x[i] / x[0]). That is logit i plus m, where m is the log of the sum of
+    exp(v) over the earlier shares. Let S be the sum of alpha, plus 1.
 
     1. Suppose that the cells so far confine the earlier v's of a true variate to a box of side
        under 1.1 w. Over it, m is within 0.55 w of its value at the centre, and within w^2 / 6 of a
@@ -133,9 +163,8 @@ def _tree_and_width(alpha: list[Real], ratio: mpq) -> tuple[SplitTree, mpq]:
     if size <= LONGEST_CHAIN:
         total = sum(number.bounds(0)[1] for number in alpha) + 1
         if 6 * (size + 1) * total * width < mpq(3, 100):
-            return SplitTree.chain(size), width
-    tree = SplitTree.balanced(size)
-    return tree, _power_under(2 * error_of_a_logit(ratio, tree))
+            return chain(size), width
+    return balanced(size), _power_under(2 * _logits.error_of_a_logit(ratio, balanced(size)))
 
 
 def _power_under(value: mpq) -> mpq:
@@ -144,7 +173,6 @@ def _power_under(value: mpq) -> mpq:
 
 def _entropy(alpha: list[Real], of_logits: bool) -> float:
     """In bits: of all the shares but one, or of the logits of any tree."""
-
     if len(alpha) == 1:
         return 0.0
 
@@ -166,9 +194,9 @@ def _dirichlet(
     places = [place for place, number in enumerate(alpha) if number.rational != 0]
     positive = [alpha[place] for place in places] or [Real.of(1)]
     size = len(positive)
-    in_doubles = mpq(default_ratio(size))
+    in_doubles = mpq(_logits.default_ratio(size))
     if eps is None:
-        excess = max(number.log2() for number in paced(positive)) - math.log2(LARGE)
+        excess = max(number.log2() for number in paced(positive)) - math.log2(_logits.LARGE)
         ratio = in_doubles / (1 << min(math.ceil(max(excess, 0) / 2), 4096 if exact else 16))
     else:  # the shares' errors add up to half the ratio at most, and the doubles' to a tenth
         ratio = min(rational_accuracy(eps, False) * mpq(3, 2), mpq(1, 2))
@@ -181,31 +209,25 @@ def _dirichlet(
             return _entropy(positive, True) - (size - 1) * Real.of(ratio).log2() - math.log2(size)
         return _entropy(positive, False) - (size - 1) * eps.log2() - log2_ball(size - 1, norm)
 
-    def finish(sampler: Sampler) -> Sampler:
-        zero = Fraction(0) if exact else 0.0
-        return sampler if len(places) == len(alpha) else Padded(sampler, places, len(alpha), zero)
+    def with_zeros(sampler: Sampler, pool: Pool, count: int) -> Array:
+        out = np.full((count, len(alpha)), Fraction(0) if exact else 0.0)
+        out[:, places] = sampler.many(pool, count)
+        return out
 
     plan = Plan(
-        lambda setup: _by_logits(_Splits(tree, positive), width, bits, exact, setup),
+        partial(_by_logits, tree, positive, width, bits, exact),
         lower_bound,
         lambda: max(_entropy(positive, True) - (size - 1) * Real.of(width).log2(), 0),
-        finish=finish,
         most_slabs=MOST_SLABS,
         variate_bytes=len(alpha) * (64 + (bits or 0) // 2 if exact else 8),
         nbytes=4096 + 2048 * len(alpha),
     )
     own = 0.0 if eps is None or exact else min(float(eps * coordinate_share(size, norm)), 1)
-    if own >= FINEST_EPS:
-        splits = _Splits(SplitTree.balanced(size), positive)
-        if len(splits.shapes) <= MOST_KINDS:
-            plan.build, plan.expected = partial(_on_even_cells, splits, own), lambda: None
+    if own >= FINEST_EPS and len(kinds := _kinds(balanced(size), positive)) <= MOST_KINDS:
+        plan.build, plan.expected = partial(_by_parts, balanced(size), kinds, own), lambda: None
+    if len(places) < len(alpha):
+        plan.finish = lambda inner: Vectors(partial(with_zeros, inner))
     return plan
-
-
-def _varying(has_ends: bool, eps: Real | None, exact: bool, **_: Any) -> ChangingAlphas | None:
-    if exact or (eps is not None and float(eps) * 1.5 < DEFAULT_RATIO):
-        return None
-    return ChangingAlphas(None if eps is None else min(float(eps) * 1.5, 0.5))
 
 
 LAW = Law(
@@ -216,5 +238,5 @@ LAW = Law(
     _dirichlet,
     options=VECTOR_OPTIONS,
     scale="none: each ratio of two shares is right to 1e-12 of itself",
-    varying=_varying,
+    varying=_logits.changing_alphas,
 )

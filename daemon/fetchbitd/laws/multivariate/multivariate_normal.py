@@ -2,107 +2,46 @@
 
 Each z is drawn as a cell from a table, at the cost of that cell's entropy. The cells are as wide as
 the accuracy allows, and the product is worked out exactly. A singular covariance has fewer columns
-in L, and costs fewer bits. `exact/cholesky.py` says which matrix stands for one that is not valid.
+in L, and costs fewer bits. `_covariance.py` says which matrix stands for one that is not valid.
 """
 
 import math
-from collections import defaultdict
-from dataclasses import replace
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, lru_cache, partial
+from operator import mul, truediv
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
+from fetchbit.float_mode import has_usual_float_mode
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
-from fetchbitd.graphs.continuous import LINE, ExactDensity
-from fetchbitd.graphs.densities import Density, density
-from fetchbitd.graphs.density_bounds import CellBounds
 from fetchbitd.graphs.floats import DEFAULT_EPS, DOUBLE_BITS
-from fetchbitd.graphs.grid import Grid
-from fetchbitd.laws.continuous.normal import normal_density
+from fetchbitd.laws.continuous import normal
 from fetchbitd.laws.law import Law
-from fetchbitd.laws.multivariate._cell_widths import FARTHEST, cell_widths
-from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, ScaledMatrix
-from fetchbitd.laws.multivariate._new_covariance import NewCovariance
+from fetchbitd.laws.multivariate._cells import Cells, Linear, cell_entropy
+from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, as_doubles
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import one_of, real, vector
 from fetchbitd.methods.affine import overflow
-from fetchbitd.methods.ahrens import AhrensTable
-from fetchbitd.methods.linear import Linear, Offset, Offsets
-from fetchbitd.pacing import checkpoint, paced
-from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy, value_bytes
-from fetchbitd.plans.plan import Method, Plan, Setup, check_size
+from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows, Shared
+from fetchbitd.methods.varying.weights import as_matrix
+from fetchbitd.methods.vectors import Vectors
+from fetchbitd.pacing import paced
+from fetchbitd.plans.continuous import coordinate_share, rational_accuracy, value_bytes
+from fetchbitd.plans.plan import Method, Plan, check_size
 from fetchbitd.plans.standard import FINEST_BITS, size_bits
+from fetchbitd.pool.calls import Argument, Caller, Prepared
+from fetchbitd.pool.store import stuck_source
+from fetchbitd.pool.table import Array
 
 MOST_SLABS = 2**15  # of all the tables together
-NORMAL_BITS = math.log2(2 * math.pi * math.e) / 2
-
-
-class _Cells:
-    """The factor, each coordinate's accuracy in the factor's units, and each column's width."""
-
-    def __init__(self, scaled: ScaledMatrix, accuracy: mpq, is_relative: bool) -> None:
-        self.factor, self.exponent = scaled
-        self.accuracies = []
-        for row in self.factor.rows:
-            checkpoint()
-            deviation = math.isqrt(row @ row) if len(row) else 0
-            unit = deviation if is_relative else power_of_two(-self.exponent)
-            self.accuracies.append(max(int(accuracy * unit), 1) if deviation else 0)
-        self.widths = cell_widths(self.factor, self.accuracies)
-
-    def sampler(self, setup: Setup) -> Linear:
-        columns = defaultdict(list)
-        for column, width in enumerate(self.widths):
-            columns[width].append(column)
-        sources = [
-            (_table(width, setup.slabs * len(own) // len(self.widths), setup.depth), own)
-            for width, own in columns.items()
-        ]
-        limits = [int(FARTHEST / width) for width in self.widths]
-
-        # Each row is rounded to a unit so small that all the cells together miss 2^-12 of its eps.
-        fine = max((int(width.denominator).bit_length() for width in self.widths), default=0)
-        multiples = np.array([int(width * (1 << fine)) for width in self.widths], object)
-        matrix, exponents = np.empty(self.factor.rows.shape, object), []
-        spare = sum(limits).bit_length() + 13
-        for place, accuracy in enumerate(self.accuracies):
-            checkpoint()
-            shift = max(accuracy.bit_length() - spare + fine, 0)
-            matrix[place] = (self.factor.rows[place] * multiples) >> shift
-            exponents.append(self.exponent + shift - fine)
-        return Linear(matrix, exponents, sources, limits)
-
-    def lower_bound(self, share: float, norm: Real | None) -> float:
-        """That of the pivots' coordinates alone, as far as they are wider than their accuracy."""
-        total = best = 0.0
-        for column, row in enumerate(paced(self.factor.pivots)):
-            ratio = math.log2(self.factor.rows[row, column]) - math.log2(self.accuracies[row])
-            total += NORMAL_BITS + ratio + share
-            best = max(best, total - log2_ball(column + 1, norm))
-        return best
-
-    def expected(self) -> float:
-        return sum(map(_cell_entropy, paced(self.widths)))
-
-
-@density
-def _normal_about(centre: Real) -> Density:
-    return replace(normal_density(), centre=centre, mode=lambda: centre, distribution=None)
-
-
-def _table(width: mpq, slabs: int, depth: int) -> AhrensTable:
-    """Cell k holds the z within width / 2 of k·width. A very wide cell 0 then costs nothing."""
-    shape = ExactDensity.of(_normal_about(Real.of(width / 2)))
-    return AhrensTable(CellBounds(shape, Grid(LINE, width / 2)), max(slabs, 32), depth)
-
-
-def _cell_entropy(width: mpq) -> float:
-    if width < mpq(1, 8):
-        return NORMAL_BITS - Real.of(width).log2()
-    edges = [math.erf((k + 0.5) * float(width) / math.sqrt(2)) / 2 for k in range(-65, 65)]
-    return -sum(mass * math.log2(mass) for mass in np.diff(edges).tolist() if mass > 0)
+EPS = 2.0**-40 * 31 / 32
+LONGEST = 40  # its factor takes about a millisecond
+FARTHEST_LENGTH = 32  # |z| passes this with a chance under 2^-400
+LEAST_COLUMN = 2.0**-12  # of the factor, in deviations. A smaller one would waste bits here.
+LARGEST = 2.0**400  # a mean or an entry, or one over a variance: no product then leaves range
 
 
 def _multivariate_normal(
@@ -135,33 +74,142 @@ def _multivariate_normal(
         raise overflow()
     checked_tol = tol if check_valid == "raise" else None
 
-    def cells() -> _Cells:
-        return _Cells(cov.factor(finest, checked_tol), accuracy, eps is None)
+    def cells() -> Cells:
+        return Cells(cov.factor(finest, checked_tol), accuracy, eps is None)
 
     @cache
     def costs() -> tuple[float, float]:
         found = cells()
-        return found.lower_bound(share.log2(), norm), found.expected()
+        return found.lower_bound(share.log2(), norm), sum(map(cell_entropy, paced(found.widths)))
 
     bits = 2 * max(cov.top - finest, 0) + max(-cov.top, 0) + 64 if exact else None
-    offsets = Offsets(mean)
+    nbytes = sum(value_bytes(bits, largest, number) for number in paced(mean))  # or too precise
+    offsets = [number.bounds(max(-finest, 0) + 64)[0] for number in paced(mean)]
     return Plan(
-        lambda setup: cells().sampler(setup),
+        lambda setup: Linear(cells(), setup),
         lambda: costs()[0],
         lambda: max(costs()),
-        key=(
-            "multivariate_normal",
-            cov.key,
-            accuracy,
-            eps is None,
-            check_valid == "raise" and tol.key,
-        ),
-        finish=lambda sampler: Offset(sampler, offsets, exact),
+        key=(LAW.name, cov.key, accuracy, eps is None, check_valid == "raise" and tol.key),
+        finish=lambda linear: Vectors(partial(cast(Linear, linear).plus, offsets, exact)),
         most_slabs=MOST_SLABS,
         draws_each=size,
-        variate_bytes=sum(value_bytes(bits, largest, number) for number in paced(mean)),
+        variate_bytes=nbytes,
         nbytes=4096 + 1024 * size + cov.nbytes,
     )
+
+
+class _Mixing(NamedTuple):
+    matrix: list[list[float]]  # A
+    scales: list[float]
+
+    def __call__(self, mean: Sequence[float], y: Sequence[float]) -> list[float]:
+        if math.hypot(*map(truediv, y, self.scales)) > FARTHEST_LENGTH - 1:
+            raise stuck_source()
+        pairs = zip(mean, self.matrix, strict=True)
+        return [math.fsum([centre, *map(mul, row, y)]) for centre, row in pairs]
+
+
+@lru_cache(16)
+def _mixing(doubles: bytes, size: int) -> _Mixing | None:
+    matrix = np.frombuffer(doubles).reshape(size, size)
+    if not 1 / LARGEST < matrix.diagonal().min() <= abs(matrix).max() < LARGEST:
+        return None
+    cov, roots = Covariance(matrix), np.sqrt(matrix.diagonal())
+    factor = cov.factor(cov.bottom - 41, None)
+    # With a pivot in each row, nothing was cut down. So the matrix is valid, for any usual `tol`.
+    if (
+        len(factor.pivots) < size
+        or (abs(matrix - matrix.T) > 2.0**-40 * np.outer(roots, roots)).any()
+    ):
+        return None
+    deviations = factor.deviations()
+    ratios = [[x / s for x in row] for row, s in zip(factor.rows, deviations, strict=True)]
+    # A column's scale is its largest entry, times what it takes to keep every row's sum small.
+    largest = [max(map(abs, column)) for column in zip(*ratios, strict=True)]
+    if min(largest) < LEAST_COLUMN:
+        return None
+    load = max([math.fsum(map(truediv, map(abs, row), largest)) for row in ratios])
+    scales, unit = [entry * load for entry in largest], 1 << -factor.exponent
+    pairs = zip(ratios, (s / unit for s in deviations), strict=True)
+    return _Mixing([[x * s for x in map(truediv, row, scales)] for row, s in pairs], scales)
+
+
+def _read(mean: Any, cov: Any, check_valid: Any, tol: Any) -> tuple[Array, _Mixing] | None:
+    """A line of means for each row or one for all, if the values are served."""
+    is_valid = type(check_valid) is str and check_valid in ("warn", "raise", "ignore")
+    if not (is_valid and type(tol) is float and 2.0**-30 <= tol < math.inf):
+        return None
+    if (means := as_matrix(mean)) is None or (size := means.shape[1]) > LONGEST:
+        return None
+    if (cov := as_doubles(cov)) is None or len(cov) != size or not abs(means).max() < LARGEST:
+        return None
+    mixing = _mixing(cov.tobytes(), size)
+    return mixing and (means, mixing)
+
+
+class NewCovariance(RowMethod):
+    """No table of its own, for rows of (mean, cov, check_valid, tol). Only the mean may differ.
+
+    Needs: doubles, at most `LONGEST` coordinates, and a covariance that is clearly positive
+    definite. Set-up: a Cholesky factor. Speed: about a microsecond a coordinate. Waste: none for
+    independent coordinates, and a bit or two a coordinate for strongly correlated ones.
+
+    The variate is mean + A·y, where y holds independent normals of different scales, each right to
+    `EPS`. Write u = 2^-53, s for a coordinate's standard deviation, L for the factor, and z for y
+    over its scales. The coordinate is off by less than the default 2^-40·s, and by its last
+    rounding:
+
+    - The sizes in its row of A add up to s, but for 2^-45 of it. So y's errors make 31/32 of that.
+    - A, y and their product round by 4u, 2u and u. The terms' sizes add up to s·|z| at most, by
+      Cauchy and Schwarz, and |z| <= 32. That makes 7/256. `fsum` rounds only its result.
+    - L is good for 2^-12 of that accuracy, by the argument in _covariance.py.
+    """
+
+    row_cost, call_cost = 10, 0
+
+    def __init__(self) -> None:
+        assert normal.LAW.varying
+        options = dict.fromkeys(option.name for option in normal.LAW.options)
+        del options["within"]
+        normals = normal.LAW.varying(False, **options | {"eps": Real.of(mpq(EPS))})
+        assert normals
+        self._normals = normals
+
+    def variate_bytes(self, rows: Rows) -> int:
+        return 0 if (means := as_matrix(rows.values[0])) is None else 8 * means.shape[1]
+
+    def serves(self, rows: Rows) -> bool:
+        mean, cov, *others = rows.values
+        return type(cov) is Shared and _read(mean, cov.given, *others) is not None
+
+    def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
+        mean, cov, *others = rows.values
+        found = _read(mean, cov.given, *others)
+        assert found
+        means, mixing = np.broadcast_to(found[0], (rows.size, found[0].shape[1])), found[1]
+        scales = np.tile(mixing.scales, rows.size)
+        y, declined = self._normals.many(context, Rows((0.0, scales), len(scales)))
+        assert not len(declined)
+        pairs = paced(zip(means.tolist(), y.reshape(means.shape).tolist(), strict=True))
+        return np.array([mixing(*pair) for pair in pairs]), NO_ROWS
+
+    def prepare(
+        self, context: Context, caller: Caller, arguments: list[Argument]
+    ) -> Prepared | None:
+        normals = self._normals.prepare(context, caller.uncounted(), [Argument(0), Argument(1)])
+
+        def call(size: Any, mean: Any, *others: Any) -> Array | None:
+            is_vector = type(mean) is list or (type(mean) is np.ndarray and mean.ndim == 1)
+            if not (normals and size is None and is_vector and has_usual_float_mode()):
+                return None
+            if not (found := _read(mean, *others)):
+                return None
+            if (y := normals(None, 0.0, found[1].scales)) is None:
+                return None
+            caller.variates[0] += 1
+            return np.array(found[1](found[0][0].tolist(), y.tolist()))
+
+        return call
 
 
 LAW = Law(

@@ -16,8 +16,8 @@ from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.graphs.weights import Weights
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.parameters import OutOfRange, Parameter, weights, whole
-from fetchbitd.methods.objects import Draw, Objects, recurrences, subsets
-from fetchbitd.methods.objects.pivotal import Pivotal
+from fetchbitd.methods import objects
+from fetchbitd.methods.objects import Draw, Objects
 from fetchbitd.pacing import checkpoint
 from fetchbitd.plans.discrete import masses_plan
 from fetchbitd.plans.plan import Method, Plan, Setup
@@ -69,7 +69,7 @@ def _log2_binomial(n: int, k: int) -> float:
 def _subset(a: int, k: int) -> Plan:
     if k > a:
         raise InvalidRequest(f"k asks for {k} items, but there are only {a}")
-    return _plan(partial(subsets.subset, n=a, k=k), k, a, _log2_binomial(a, k))
+    return _plan(partial(objects.subset, n=a, k=k), k, a, _log2_binomial(a, k))
 
 
 def _read_items(given: Any) -> Array:
@@ -88,22 +88,22 @@ def _arrangement(items: Array) -> Plan:
     values, counts, n = values[counts.argsort(kind="stable")], np.sort(counts), len(items)
     repeats = zip(*np.unique(counts, return_counts=True), strict=True)
     bits = _log2_factorial(n) - sum(_log2_factorial(count) * int(times) for count, times in repeats)
-    return _plan(lambda p: values[subsets.arrangement(p, counts)], n, largest, bits, 16 * n)
+    return _plan(lambda p: values[objects.arrangement(p, counts)], n, largest, bits, 16 * n)
 
 
 def _derangement(a: int) -> Plan:
     if a == 1:
         raise InvalidRequest("one item has no derangement: it can only stay in its place")
     few = min(a, 20)  # from here on, D(a) / a! is 1 / e to a double's precision
-    share = recurrences.count_derangements(few) / math.factorial(few)
+    share = objects.count_derangements(few) / math.factorial(few)
     bits = _log2_factorial(a) + math.log2(share)
-    return _plan(partial(recurrences.derangement, n=a), a, a, bits)
+    return _plan(partial(objects.derangement, n=a), a, a, bits)
 
 
 def _composition(n: int, k: int) -> Plan:
     if n and not k:
         raise InvalidRequest("k must be at least 1: an empty list has the sum 0, not n")
-    draw = partial(subsets.composition, n=n, k=k)
+    draw = partial(objects.composition, n=n, k=k)
     return _plan(draw, k, n, _log2_binomial(n + k - 1, n)) if k else _subset(0, 0)
 
 
@@ -114,7 +114,7 @@ def _counted(draw: Callable[..., list[int]], counts: list[int]) -> Plan:
 
 def _set_partition(n: int) -> Plan:
     if n <= LARGEST_BELL:
-        return _counted(recurrences.set_partition, recurrences.count_set_partitions(n))
+        return _counted(objects.set_partition, objects.count_set_partitions(n))
     # u^n / u! is log-concave in u and in log u, and rises while n log(1 + 1/u) > log(u + 1).
     mode = bisect_left(range(n + 1), True, 1, key=lambda u: n * math.log1p(1 / u) < math.log1p(u))
     masses = ExactMasses(lambda u, prec: prec(u).log() * n - log_factorial(prec(u)), 1, None, mode)
@@ -126,14 +126,14 @@ def _set_partition(n: int) -> Plan:
 
     def build(setup: Setup) -> Objects:
         urns = masses_plan(Method("auto", True), masses).build(Setup(setup.depth, URN_SLABS))
-        return Objects(partial(recurrences.set_partition_by_urns, n=n, urns=urns), n, n)
+        return Objects(partial(objects.set_partition_by_urns, n=n, urns=urns), n, n)
 
     return Plan(build, lambda: bits, lambda: bits + URN_BITS, variate_bytes=8 * n, nbytes=2**17)
 
 
 def _dyck_word(n: int) -> Plan:
     bits = _log2_binomial(2 * n, n) - math.log2(n + 1)
-    return _plan(partial(recurrences.dyck_word, n=n), 2 * n, 1, bits)
+    return _plan(partial(objects.dyck_word, n=n), 2 * n, 1, bits)
 
 
 def _weighted_subset(p: Weights, k: int) -> Plan:
@@ -146,7 +146,10 @@ def _weighted_subset(p: Weights, k: int) -> Plan:
             f"p[{exact.masses.index(heaviest)}] is more than 1/{k} of the total, so its chance of "
             f"inclusion would pass 1, by {excess / exact.denominator:.3g}; lower it, or k"
         )
-    design, nbytes = Pivotal(exact.masses, k), len(p) * (16 + exact.denominator.__sizeof__())
+    design, nbytes = (
+        objects.Pivotal(exact.masses, k),
+        len(p) * (16 + exact.denominator.__sizeof__()),
+    )
     return replace(_plan(design.draw, k, len(p), 0, nbytes), lower_bound=design.entropy)
 
 
@@ -170,7 +173,7 @@ LAWS = (
     _law(
         "partition",
         "a total, split into parts in falling order; integers >= 1 whose sum is n",
-        lambda n: _counted(recurrences.partition, recurrences.count_partitions(n)),
+        lambda n: _counted(objects.partition, objects.count_partitions(n)),
         _length("n", LARGEST_PARTITION),
     ),
     _law("set_partition", "n items in groups; each one's group", _set_partition, _length("n")),

@@ -15,6 +15,8 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import HUGE, Ball, U
 from fetchbitd.exact.interval import Interval, Precision, precision
+from fetchbitd.exact.real import Real
+from fetchbitd.graphs.weights import ArrayWeights, ListedWeights, Logits, Weights
 from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, outcome_past
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows, Shared
@@ -26,10 +28,13 @@ from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
 MOST_SCANNED = 2**24  # weights, over all draws without replacement, before a tree is quicker
+LONG = (
+    2**17
+)  # weights. A scan of more has no checkpoint for too long, so a table serves many draws.
 LONGEST_ROW = 2**22  # so that the rounding of a row's total is under 2^-31 of it
 LOGIT_ERROR, TEMPERED_ERROR = 720, 3600  # in units of u. See `_by_logits`.
 
-ExactWeights = Callable[[int, Precision], list[Interval]]  # a row's true weights
+ExactWeights = Callable[[int], Weights]  # a row's true weights
 
 
 def room_for(depth: int, length: int, error: int) -> float:
@@ -49,32 +54,20 @@ def draw_indices(
     room = room_for(pool.depth, weights.shape[1], error)
 
     def fallback(pool: Pool, row: int, squeezes: dict[int, int], offset: int) -> int:
-        return outcome_past(pool, squeezes, offset, lambda prec: _chances(exact(row, prec)))
+        return outcome_past(pool, squeezes, offset, partial(_chances, exact(row)))
 
     if verify.IS_ON:
         for row, line in enumerate(weights.tolist()):
-            chances = _chances(exact(row, precision(GUARD_BITS)))
+            chances = _chances(exact(row), precision(GUARD_BITS))
             for (_, size), (_, chance) in zip(row_squeezes(line, room), chances, strict=False):
                 verify.insist(size <= chance.ldexp(pool.depth).lo, "a squeeze fits", line)
     return row_draws(pool, weights, count, room, fallback, removes)
 
 
-def _chances(weights: list[Interval]) -> Iterator[tuple[int, Interval]]:
+def _chances(exact: Weights, prec: Precision) -> Iterator[tuple[int, Interval]]:
+    weights = [Real.of(value).at(prec) for value in paced(exact.values())]
     total = sum(paced(weights[1:]), weights[0])
     return ((index, weight / total) for index, weight in enumerate(weights))
-
-
-def toss(pool: Pool, rows: Rows) -> Array:
-    """1 with probability p, for rows of p alone. 1 - p is rounded once."""
-    weights = np.empty((np.size(rows.values[0]), 2))
-    weights[:, 1] = rows.values[0]
-    np.subtract(1, rows.values[0], out=weights[:, 0])
-
-    def exact(row: int, prec: Precision) -> list[Interval]:
-        p = mpq(weights[row, 1])
-        return [prec(1 - p), prec(p)]
-
-    return draw_indices(pool, weights, rows.size, 1, exact)
 
 
 def prepare_weights(caller: Caller, error: int = 0, removes: bool = False) -> Prepared:
@@ -83,7 +76,7 @@ def prepare_weights(caller: Caller, error: int = 0, removes: bool = False) -> Pr
 
 
 class Coins(RowMethod):
-    """For rows of p."""
+    """For rows of p: 1 with that probability. 1 - p is rounded once."""
 
     row_cost, call_cost = 0.01, 0
 
@@ -92,7 +85,14 @@ class Coins(RowMethod):
         return isinstance(p, np.ndarray) or (not isinstance(p, Near) and 0 < p < 1)
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        return toss(context.pool, rows), NO_ROWS
+        weights = np.empty((np.size(rows.values[0]), 2))
+        weights[:, 1] = rows.values[0]
+        np.subtract(1, rows.values[0], out=weights[:, 0])
+
+        def exact(row: int) -> Weights:
+            return ListedWeights([1 - (p := mpq(weights[row, 1])), p])
+
+        return draw_indices(context.pool, weights, rows.size, 1, exact), NO_ROWS
 
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
@@ -135,9 +135,13 @@ class Categories(RowMethod):
 
     def serves(self, rows: Rows) -> Array | bool:
         given = [value for value in rows.values[:2] if value is not None]
-        matrix = as_matrix(given[0]) if len(given) == 1 else None
+        if len(given) != 1 or (rows.are_shared and rows.size > 2 and len(given[0].given) > LONG):
+            return False
+        matrix = as_matrix(given[0])
         if matrix is None or (rows.values[1] is None and rows.values[2] is not None):
             return False
+        if isinstance(rows.values[2], np.ndarray) and rows.size * matrix.shape[1] > LONGEST_ROW:
+            return False  # each temperature needs its own weights, even if the logits are shared
         are_valid = (
             have_weights(matrix) if rows.values[1] is None else np.isfinite(_largest(matrix))
         )
@@ -159,15 +163,11 @@ class Categories(RowMethod):
 
 def by_weights(pool: Pool, matrix: Array, count: int, removes: bool = False) -> Array:
     """With `removes`, each draw from the matrix's one row is in proportion to what remains."""
-
-    def exact(row: int, prec: Precision) -> list[Interval]:
-        return [prec(mpq(weight)) for weight in paced(matrix[row].tolist())]
-
     scaled, totals = matrix, matrix @ np.ones(matrix.shape[1])
     if not (removes or 2.0**-899 < totals.min() <= totals.max() < 2.0**899):  # else no squeezes
         with np.errstate(under="ignore"):  # exact, but for weights that fall under 2^-1000
             scaled = np.ldexp(matrix, -np.frexp(totals)[1][:, None])
-    return draw_indices(pool, scaled, count, 0, exact, removes)
+    return draw_indices(pool, scaled, count, 0, lambda row: ArrayWeights(matrix[row]), removes)
 
 
 def _by_logits(temperature: Any, pool: Pool, matrix: Array, count: int) -> Array:
@@ -177,22 +177,15 @@ def _by_logits(temperature: Any, pool: Pool, matrix: Array, count: int) -> Array
     difference is above -700, and `exp` adds 3u. Below -700 both the true weight and the computed
     one are under 2^-1000. A temperature's own double and the division add 4 times 700u more.
     """
-    largest = _largest(matrix)
     with np.errstate(over="ignore", under="ignore"):
-        gaps = matrix - largest[:, None]
+        gaps = matrix - _largest(matrix)[:, None]
         if temperature is not None:
-            gaps /= np.reshape(getattr(temperature, "mid", temperature), (-1, 1))
+            gaps = gaps / np.reshape(getattr(temperature, "mid", temperature), (-1, 1))
     (weights,) = _exponentials()(gaps)
 
-    def exact(row: int, prec: Precision) -> list[Interval]:
-        top, (divisor,) = (
-            mpq(largest[row]),
-            Rows((1 if temperature is None else temperature,), 1).exact(row),
-        )
-        return [
-            (prec(mpq(logit) - top) / divisor.at(prec)).exp() if logit > -math.inf else prec(0)
-            for logit in paced(matrix[row].tolist())
-        ]
+    def exact(row: int) -> Weights:
+        (divisor,) = Rows((1 if temperature is None else temperature,), 1).exact(row)
+        return Logits(matrix[row % len(matrix)], divisor)
 
     error = LOGIT_ERROR if temperature is None else TEMPERED_ERROR
     return draw_indices(pool, weights, count, error, exact)

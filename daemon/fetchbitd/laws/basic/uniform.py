@@ -1,13 +1,41 @@
-"""Equally likely integers, between bounds that differ by row."""
+"""Equally likely outcomes: fair bytes, integers in a range of any size, and orders."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from fetchbit.errors import InvalidRequest
+from fetchbitd.laws.law import Law
+from fetchbitd.laws.parameters import flag, integer
+from fetchbitd.methods.uniform import Bytes, Permutation
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
+from fetchbitd.plans.discrete import UNIFORM_TREES, uniform_plan
+from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.loops import ranges
 from fetchbitd.pool.table import Array
+
+
+def _bytes(method: Method, length: int) -> Plan:
+    method.choose({"auto": None})
+    return Plan(lambda _: Bytes(length), lambda: 8.0 * length, variate_bytes=length)
+
+
+def _integers(method: Method, low: int, high: int | None, endpoint: bool) -> Plan:
+    if high is None:
+        low, high = 0, low
+    n = high - low + endpoint
+    if n < 1:
+        raise InvalidRequest(f"high must be {'at least' if endpoint else 'above'} low", "high")
+    return uniform_plan(method, low, n)
+
+
+def _permutation(method: Method, x: int) -> Plan:
+    method.choose({"auto": None})
+    return Plan(
+        lambda _: Permutation(x), lambda: math.lgamma(x + 1) / math.log(2), variate_bytes=4 * x
+    )
 
 
 class Ranges(RowMethod):
@@ -56,3 +84,30 @@ def _modulo_a_word(bound: Any, size: int) -> Array:
     if isinstance(bound, np.ndarray):
         return np.ascontiguousarray(bound).view(np.uint64)
     return np.full(size, bound % 2**64, np.uint64)
+
+
+LAWS = (
+    Law(
+        "bytes",
+        "basic",
+        "fair bytes; each of the 256^length strings is equally likely",
+        (integer("length", least=0, bits=63),),
+        _bytes,
+    ),
+    Law(
+        "integers",
+        "basic",
+        "equally likely whole numbers; low .. high - 1, or without high 0 .. low - 1",
+        (integer("low", 0), integer("high", None), flag("endpoint", False)),
+        _integers,
+        UNIFORM_TREES,
+        varying=lambda _: Ranges(),
+    ),
+    Law(
+        "permutation",
+        "basic",
+        "a shuffle; 0 .. x - 1, with every order equally likely",
+        (integer("x", least=0, bits=31),),
+        _permutation,
+    ),
+)
