@@ -151,7 +151,7 @@ class LocationScale(RowMethod):
         """For a prepared call: the columns, with a scale of 0 if it is left, and an upper end."""
         loc, scale, tail = self._columns(*values)
         is_served = (scale >= self._least_fine_scale) & (scale < DOMAIN) & (abs(loc) < DOMAIN)
-        end = values[1] if self._shape.is_flat else math.inf  # `Generator` leaves it out too
+        end = values[1] if self._density.is_flat else math.inf  # `Generator` leaves it out too
         return [loc, where(is_served, scale, 0), tail, end]
 
 
