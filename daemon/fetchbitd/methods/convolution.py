@@ -15,6 +15,7 @@ from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.floats import Floats
 from fetchbitd.pacing import checkpoint, paced
+from fetchbitd.pool.calls import Caller, Prepared
 from fetchbitd.pool.loops import uniforms
 from fetchbitd.pool.sampler import Constant, Sampler, pack
 from fetchbitd.pool.store import Pool
@@ -155,6 +156,9 @@ class Deepened(Sampler):
             return cells, {}
         small = np.flatnonzero(cells.astype(np.result_type(cells, np.int64)) < self._enough)
         return cells, dict(zip(small.tolist(), self._deepen(pool, cells[small]), strict=True))
+
+    def prepare(self, caller: Caller) -> Prepared | None:
+        return self._cells.prepare(caller._replace(least=self._enough))
 
 
 class RoundedDigits(Sampler):

@@ -149,7 +149,8 @@ class LocationScale(RowMethod):
 
     def _row(self, *values: Number) -> list[Number]:
         """For a prepared call: the columns, with a scale of 0 if it is left, and an upper end."""
-        loc, scale, tail = self._columns(*values)
+        columns: tuple[Any, ...] = self._columns(*values)
+        loc, scale, tail = columns
         is_served = (scale >= self._least_fine_scale) & (scale < DOMAIN) & (abs(loc) < DOMAIN)
         end = values[1] if self._density.is_flat else math.inf  # `Generator` leaves it out too
         return [loc, where(is_served, scale, 0), tail, end]

@@ -15,7 +15,7 @@ typedef struct {
     PyObject *given; /* the constructor's arguments, which own all that is pointed to here */
     Loan *loan;
     int64_t *variates, *uses;
-    long long most_rows, most_uses;
+    long long most_rows, most_uses, least;
     int loop, is_whole, places, count;
     Argument arguments[MOST_INPUTS];
     Table table;
@@ -189,7 +189,10 @@ static bool call_on_loan(const Call *call, Values *values, Py_ssize_t rows, Py_s
     if (uses_lanes)
         before = *draws.lanes;
     before.rows = draws.lanes->rows;
-    if (!call_loop(call, &draws, values, items)) {
+    bool is_usual = call_loop(call, &draws, values, items);
+    for (Py_ssize_t row = 0; is_usual && call->least > INT64_MIN && row < rows; row++)
+        is_usual = (int64_t)draws.out[row] >= call->least;
+    if (!is_usual) {
         if (uses_lanes)
             *draws.lanes = before;
         draws.lanes->rows = before.rows;
@@ -273,10 +276,10 @@ static PyObject *call_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSE
         return NULL;
     call->vectorcall = (vectorcallfunc)call_run;
     call->given = Py_NewRef(args);
-    bool is_read = PyArg_ParseTuple(args, "O!y#y#LLipO!O!", &LoanType, &call->loan, &call->variates,
+    bool is_read = PyArg_ParseTuple(args, "O!y#y#LLLipO!O!", &LoanType, &call->loan, &call->variates,
                                     &length, &call->uses, &length, &call->most_rows, &call->most_uses,
-                                    &call->loop, &call->is_whole, &PyTuple_Type, &arguments,
-                                    &PyTuple_Type, &details)
+                                    &call->least, &call->loop, &call->is_whole, &PyTuple_Type,
+                                    &arguments, &PyTuple_Type, &details)
                 && read_details(call, details);
     if (is_read && (call->most_rows > MOST_ROWS || PyTuple_GET_SIZE(arguments) > MOST_INPUTS))
         is_read = PyErr_Format(PyExc_ValueError, "too many rows or arguments");

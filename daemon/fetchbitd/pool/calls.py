@@ -97,13 +97,14 @@ class Caller(NamedTuple):
     variates: Array
     uses: Array
     most_uses: int = 2**62
+    least: int = -(2**63)  # a smaller whole result leaves the call to Python
 
     def call(
         self, loop: Loop, is_whole: bool, arguments: Sequence[Argument], *details: object
     ) -> Prepared:
         """It gives ints or an array of int64 if `is_whole`, and else floats."""
         fixed = self.loan.kernel, self.variates, self.uses, self.most_rows, self.most_uses
-        return loops._kernel.Call(*fixed, loop, is_whole, tuple(arguments), details)
+        return loops._kernel.Call(*fixed, self.least, loop, is_whole, tuple(arguments), details)
 
     def uncounted(self) -> "Caller":
         """For a step that gives only a part of a variate."""

@@ -174,6 +174,21 @@ def test_many_equal_rows_among_few_doubles_get_a_table_on_both_paths(on_both_pat
     assert prepared == general
 
 
+@pytest.mark.parametrize("sizes", [[None] * 4, [None, 3]])
+def test_a_small_variate_alone_is_left_to_python_for_its_further_digits(general_draws, sizes):
+    rng = Local(noise(13) + bytes(4) + noise(99))  # the third cell of 52 bits starts with 32 zeros
+    drawn = np.hstack([rng.random(size) for size in sizes])
+    assert 0 < drawn[2] < 2**-32
+    assert bits_used(rng) > 4 * 52
+    assert len(general_draws) == 2
+
+
+def test_single_uniforms_need_one_request(general_draws):
+    rng = seeded()
+    assert len({rng.random() for _ in range(9)}) == 9
+    assert len(general_draws) == 1
+
+
 def test_generator_leaves_out_the_upper_end_of_a_uniform_law():
     rng = fetchbit.Generator(seeded())
     assert max(rng.uniform(1e15, 1e15 + 0.5) for _ in range(60)) == 1e15 + 0.375
