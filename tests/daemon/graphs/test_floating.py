@@ -107,7 +107,7 @@ def test_numbers_have_their_chances_where_caps_carry_much_of_the_law(law, params
 
 
 def test_far_cells_and_tails_complete_the_law():
-    law = find_law("cauchy").shaped(loc=Real.of(2), scale=Real.of(1))
+    law = find_law("cauchy").density(loc=Real.of(2), scale=Real.of(1))
     law.tail_bits = 0  # so that a tenth of it is far
 
     plan = continuous_plan(Method("auto", True), law, None, False, None, None, None, 2)
