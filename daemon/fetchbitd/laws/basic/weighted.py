@@ -114,17 +114,13 @@ def _choice(method: Method, a: int, replace: bool, **chances: Any) -> Plan:
     name, p = "p" if chances["logits"] is None else "logits", weights_of(**chances)
     if p is not None and len(p) != a:
         raise InvalidRequest(f"{name} must have one weight for each of the {a} items, not {len(p)}")
-    if a == 0:
-        plan = uniform_plan(method, 0, 1)
-        plan.most_variates = 0
-        return plan
-    if not replace:
+    if a and not replace:
         method.choose({"auto": None})
-    plan = uniform_plan(method, 0, a) if p is None else weights_plan(method, p)
-    if replace:
+    plan = uniform_plan(method, 0, a or 1) if p is None else weights_plan(method, p)
+    if a and replace:
         return plan
     if p is None:
-        plan.build, plan.most_variates = lambda _: Distinct(0, a), a
+        plan.build, plan.most_variates = lambda _: Distinct(0, a or 1), a
         plan.variate_bytes += 64 * (a > MAX_LISTED)  # for the record of swaps
     else:
         plan.build, plan.most_variates = lambda setup: Urn(p, setup.depth), p.count_positive()
@@ -138,8 +134,9 @@ class _NewWeights(RowMethod):
 
     def serves(self, rows: Rows) -> Array | bool:
         a, replace, p, logits, _ = rows.values
+        chances = rows._replace(values=rows.values[2:])
         is_new = len(logits.given) == a and replace if logits else p and _has_floats(a, p.given)
-        if not (rows.are_shared and is_new and _CATEGORIES.serves(_chances(rows))):
+        if not (rows.are_shared and is_new and _CATEGORIES.serves(chances)):
             return False
         # `shared` would cut more rows into blocks, whose winners could be the same.
         is_few = rows.size * max(a, 2**9) <= MOST_SCANNED
@@ -147,7 +144,7 @@ class _NewWeights(RowMethod):
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         if rows.values[1]:
-            return _CATEGORIES.many(context, _chances(rows))
+            return _CATEGORIES.many(context, rows._replace(values=rows.values[2:]))
         weights = np.array(rows.values[2].given, float, ndmin=2)
         return by_weights(context.pool, weights, rows.size, removes=True), NO_ROWS
 
@@ -159,12 +156,7 @@ class _NewWeights(RowMethod):
         by_replace = prepare_weights(caller, removes=True), prepare_weights(caller)
 
         def call(size: Any, a: Any, replace: Any, p: Any, logits: Any, temperature: Any) -> Any:
-            if (
-                type(a) is not int
-                or logits is not None
-                or temperature is not None
-                or type(replace) is not bool
-            ):
+            if not (type(a) is int and type(replace) is bool and logits is temperature is None):
                 return None
             if p is not None:
                 return by_replace[replace](size, p) if _has_floats(a, p) else None
@@ -173,10 +165,6 @@ class _NewWeights(RowMethod):
             return None if (order := shuffle(size, a)) is None else order[:size].copy()
 
         return call
-
-
-def _chances(rows: Rows) -> Rows:
-    return rows._replace(values=rows.values[2:])
 
 
 def _has_floats(a: int, p: Any) -> bool:

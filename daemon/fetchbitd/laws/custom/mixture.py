@@ -58,9 +58,7 @@ class Mixed(Sampler):
             values = part.many(pool, len(places)) if isinstance(part, Sampler) else np.array([part])
             if self.kind is Fraction:
                 values = np.array([Fraction(value) for value in paced(values.tolist())])
-            elif (
-                self.kind is float and values.dtype.hasobject
-            ):  # `float` would raise at an overflow
+            elif self.kind is float and values.dtype.hasobject:  # `float` raises at an overflow
                 values = np.array([float(gmpy2.mpfr(value, 53)) for value in paced(values)])
             out = out if np.can_cast(values.dtype, out.dtype) else out.astype(object)
             out[places] = values

@@ -32,7 +32,6 @@ NORMAL_BITS = math.log2(2 * math.pi * math.e) / 2
 FARTHEST = 24  # no middle is farther from 0: a normal passes it with a chance under 2^-400
 WIDEST = mpq(24)  # one such cell holds all but 2^-100 of the law
 MARGIN = mpq(1, 256)  # of the accuracy, left for the factor's error and for rounding
-ROUNDS = 24  # of sharing out the accuracy: more gain under 0.01 bits
 BLOCK = 2**13  # coordinates worked on at once: their temporaries stay in the cache
 MOST_BITS = 700  # of a size either way, for which no step in doubles leaves their range
 MOST_LIMBS = 6  # a longer matrix goes with cells too long for the quick path
@@ -93,7 +92,8 @@ def cell_widths(factor: Factor, accuracies: list[int]) -> list[mpq]:
         matrix[:, place] = ratios / largest
         sizes.append(mpq(largest, 1 << shift))
 
-    halves = [mpq(half) for half in _shared_out(abs(matrix))]
+    # With half-widths h such that |L|·h <= 1, L·ẑ is near enough to L·z for the z that was drawn.
+    halves = [1 / mpq(abs(matrix).sum(axis=1).max())] * len(sizes)
     if len(rows) == len(sizes) and (slack := _slack(matrix, sizes)) is not None:
         own = [(1 - slack) / mpq(entry) for entry in matrix.diagonal()]
         halves = max(halves, own, key=lambda each: sum(ceil_log2(half**16) for half in each))
@@ -107,22 +107,6 @@ def cell_widths(factor: Factor, accuracies: list[int]) -> list[mpq]:
 def _rounded_down(value: mpq, bits: int) -> mpq:
     unit = power_of_two(ceil_log2(value) - bits)
     return value // unit * unit
-
-
-def _shared_out(sizes: Array) -> Array:
-    """Half-widths h with sizes·h <= 1, and a large product. Then L·ẑ is near L·z for the z drawn.
-
-    Each row has a price, which rises while the row is loaded more than the others. Any h is sound
-    once it is divided by the greatest load.
-    """
-    prices = np.ones(len(sizes))
-    for _ in range(ROUNDS):
-        checkpoint()
-        halves = 1 / (sizes * prices[:, None]).sum(axis=0)
-        loads = (sizes * halves).sum(axis=1)
-        prices = np.maximum(prices * loads, 2.0**-20)
-    result: Array = halves / loads.max()
-    return result
 
 
 def _slack(matrix: Array, sizes: list[mpq]) -> mpq | None:

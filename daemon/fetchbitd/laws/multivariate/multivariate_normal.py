@@ -116,11 +116,9 @@ def _mixing(doubles: bytes, size: int) -> _Mixing | None:
         return None
     cov, roots = Covariance(matrix), np.sqrt(matrix.diagonal())
     factor = cov.factor(cov.bottom - 41, None)
+    is_symmetric = (abs(matrix - matrix.T) <= 2.0**-40 * np.outer(roots, roots)).all()
     # With a pivot in each row, nothing was cut down. So the matrix is valid, for any usual `tol`.
-    if (
-        len(factor.pivots) < size
-        or (abs(matrix - matrix.T) > 2.0**-40 * np.outer(roots, roots)).any()
-    ):
+    if not is_symmetric or len(factor.pivots) < size:
         return None
     deviations = factor.deviations()
     ratios = [[x / s for x in row] for row, s in zip(factor.rows, deviations, strict=True)]
@@ -141,7 +139,8 @@ def _read(mean: Any, cov: Any, check_valid: Any, tol: Any) -> tuple[Array, _Mixi
         return None
     if (means := as_matrix(mean)) is None or (size := means.shape[1]) > LONGEST:
         return None
-    if (cov := as_doubles(cov)) is None or len(cov) != size or not abs(means).max() < LARGEST:
+    cov = as_doubles(cov.given if type(cov) is Shared else cov)
+    if cov is None or len(cov) != size or not abs(means).max() < LARGEST:
         return None
     mixing = _mixing(cov.tobytes(), size)
     return mixing and (means, mixing)
@@ -179,14 +178,11 @@ class NewCovariance(RowMethod):
         return 0 if (means := as_matrix(rows.values[0])) is None else 8 * means.shape[1]
 
     def serves(self, rows: Rows) -> bool:
-        mean, cov, *others = rows.values
-        return type(cov) is Shared and _read(mean, cov.given, *others) is not None
+        return type(rows.values[1]) is Shared and _read(*rows.values) is not None
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        mean, cov, *others = rows.values
-        found = _read(mean, cov.given, *others)
-        assert found
-        means, mixing = np.broadcast_to(found[0], (rows.size, found[0].shape[1])), found[1]
+        means, mixing = cast(tuple[Array, _Mixing], _read(*rows.values))
+        means = np.broadcast_to(means, (rows.size, len(mixing.scales)))
         scales = np.tile(mixing.scales, rows.size)
         y, declined = self._normals.many(context, Rows((0.0, scales), len(scales)))
         assert not len(declined)
@@ -202,9 +198,8 @@ class NewCovariance(RowMethod):
             is_vector = type(mean) is list or (type(mean) is np.ndarray and mean.ndim == 1)
             if not (normals and size is None and is_vector and has_usual_float_mode()):
                 return None
-            if not (found := _read(mean, *others)):
-                return None
-            if (y := normals(None, 0.0, found[1].scales)) is None:
+            found = _read(mean, *others)
+            if not found or (y := normals(None, 0.0, found[1].scales)) is None:
                 return None
             caller.variates[0] += 1
             return np.array(found[1](found[0][0].tolist(), y.tolist()))
