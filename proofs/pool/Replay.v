@@ -42,7 +42,7 @@ Definition call_lane_uniform s lane n x :=
 Definition call_bernoulli s numerator denominator p :=
   bind (run s (bernoulli numerator denominator) 0 1 (p, [])) (fun '(b, p) => Return (Z.b2z b, p)).
 
-(* The escape of vectors.py: it tosses a coin, and then accepts its value or starts again. *)
+(* The fallback of vectors.py: it tosses a coin, and then accepts its value or starts again. *)
 Definition toss value : caller (option Z) :=
   Bits 1 (Open (fun bit => Done (if bit =? 0 then Some (-1 - value) else None))).
 

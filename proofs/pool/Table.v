@@ -154,7 +154,7 @@ Proof.
 Qed.
 
 Section Draw.
-  Context (bits : Z) (entries : list entry) (escape : Z -> caller (option Z)).
+  Context (bits : Z) (entries : list entry) (fallback : Z -> caller (option Z)).
 
   Definition uncovered := (2 ^ bits - total (map weight entries))%Z.
   Definition entry_at i := nth (Z.to_nat i) entries (Entry 0 0 0 0 0 0).
@@ -162,7 +162,7 @@ Section Draw.
 
   Definition try : caller (option Z) :=
     Uniform (2 ^ bits) (Among all_weights (fun i =>
-      if (i <? count entries)%Z then pick (entry_at i) else Open escape)).
+      if (i <? count entries)%Z then pick (entry_at i) else Open fallback)).
 
   (* None is the error after MAX_RESTARTS tries. *)
   Fixpoint draw (restarts : nat) : caller (option Z) :=
@@ -172,7 +172,7 @@ Section Draw.
     end.
 
   Definition is_table :=
-    (0 <= bits)%Z /\ Forall is_entry entries /\ (0 <= uncovered)%Z /\ forall v, honest (escape v) 1.
+    (0 <= bits)%Z /\ Forall is_entry entries /\ (0 <= uncovered)%Z /\ forall v, honest (fallback v) 1.
 
   Lemma table_facts : is_table ->
     are_weights all_weights /\ total all_weights = (2 ^ bits)%Z /\
@@ -198,10 +198,10 @@ Section Draw.
   Lemma try_law : is_table -> honest try 1 /\ forall g,
     (2 ^ bits)%Z * ideal try 1 (if_some g)
     == sum (count entries) (fun i => mass (entry_at i) g)
-       + sum uncovered (fun v => ideal (escape v) 1 (if_some g)).
+       + sum uncovered (fun v => ideal (fallback v) 1 (if_some g)).
   Proof.
     intros T. destruct (table_facts T) as (W & Total & Count & Last & Each).
-    destruct T as (B & _ & U & Escape). unfold try. split.
+    destruct T as (B & _ & U & Fallback). unfold try. split.
     - split; [lia |]. rewrite Z.mul_1_l, <- Total. apply among_honest; auto. intros i I.
       destruct (Z.ltb_spec i (count entries)); [| now apply open_honest].
       destruct (Each i) as [E ->]; [lia | now apply pick_law].
@@ -220,12 +220,12 @@ Section Draw.
   Qed.
 
   (* The draw is honest, so `exact_law` holds for it. Its law is in proportion to the entries'
-     weights plus what `escape` accepts: the factor does not depend on g. *)
+     weights plus what `fallback` accepts: the factor does not depend on g. *)
   Theorem table_law restarts : is_table ->
     honest (draw restarts) 1 /\ exists factor, forall g,
       ideal (draw restarts) 1 (if_some g)
       == factor * (sum (count entries) (fun i => mass (entry_at i) g)
-                   + sum uncovered (fun v => ideal (escape v) 1 (if_some g))).
+                   + sum uncovered (fun v => ideal (fallback v) 1 (if_some g))).
   Proof.
     intros T. destruct (try_law T) as [Honest Law].
     induction restarts as [| restarts (H & factor & IH)];
