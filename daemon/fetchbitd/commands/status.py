@@ -54,7 +54,9 @@ def status(connect: Opener, as_json: bool, watch: bool, check: bool, users: bool
     if check and connect.hardware and "serving_hardware" not in now:
         raise SourceUnavailable("the daemon is too old to promise hardware")
     if check and not now["serving_hardware" if connect.hardware else "serving"]:
-        reasons = "; ".join(f"{s['name']}: {s['reason'] or s['state']}" for s in now["sources"])
+        said = {"ok": "it is not hardware"} if connect.hardware else {}
+        states = ((s, said.get(s["state"], s["state"])) for s in now["sources"])
+        reasons = "; ".join(f"{s['name']}: {s['reason'] or state}" for s, state in states)
         wanted = "hardware" if connect.hardware else "source"
         raise SourceUnavailable(f"no {wanted} serves: {printable(reasons)}")
 

@@ -147,7 +147,7 @@ def test_the_command(daemon):
     with commands.start(f"{line} status --check --json", stdout=-1, stderr=-1) as process:
         printed, complaint = process.communicate()
     assert json.loads(printed)["serving"]
-    assert process.returncode == 1 and b"no hardware serves" in complaint
+    assert process.returncode == 1 and b"urandom: it is not hardware" in complaint
 
 
 def test_others_leave_the_board_to_those_who_demand_it(specs, folder):
