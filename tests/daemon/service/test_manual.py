@@ -37,7 +37,7 @@ def test_each_error_in_troubleshooting_is_in_the_source():
 
 
 def parts(text):
-    return map(re.fallback, re.split("…:? ?", text))
+    return map(re.escape, re.split("…:? ?", text))
 
 
 def test_the_settings_and_flags_are_those_listed(folder):
