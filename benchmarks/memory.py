@@ -100,7 +100,7 @@ def small() -> Iterator[Figure]:
     with Daemon("--source=urandom", config=SMALL.read_text()) as daemon:
         with ThreadPoolExecutor(AT_ONCE) as threads:
             list(threads.map(lambda _: ask(daemon, WORST[worst]), range(AT_ONCE)))
-        yield peak(f"{worst}, from {AT_ONCE} clients at once")._replace(below=400)
+        yield peak(f"{worst}, from {AT_ONCE} clients at once")
 
 
 if __name__ == "__main__":
