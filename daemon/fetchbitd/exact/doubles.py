@@ -66,8 +66,8 @@ class Ball:
 
     @staticmethod
     def near(mid: float) -> Ball:
-        """A number whose nearest double is `mid`, which must not be subnormal."""
-        return Ball(mid, abs(mid) * U)
+        """A number whose nearest double is `mid`. `TINY` serves where u |mid| would underflow."""
+        return Ball(mid, max(abs(mid) * U, TINY))
 
     @property
     def is_exact(self) -> bool:

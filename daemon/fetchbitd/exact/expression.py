@@ -95,7 +95,12 @@ class Doubts:
             self.out_of_range |= max(exponents) > MOST_EXPONENT
         self.edge = self.edge or _edge(kind, first, last)
         self.pole = self.pole or _pole(kind, first, last, result)
-        self.kink = self.kink or _kink(kind, first, last)
+        if kind in _VARIADIC:
+            self.kink |= first.lo <= last.hi and last.lo <= first.hi
+        elif kind == "abs" or (kind == "^" and not last.is_integer()):
+            self.kink |= first.lo <= ZERO <= first.hi
+        else:
+            self.kink |= _reaches_end(kind, first)  # as sqrt(t^2) does, which is |t|
 
 
 def _size(x: Interval) -> int:
@@ -124,14 +129,6 @@ def _pole(kind: str, first: Interval, last: Interval, result: Interval) -> str:
     if not result.finite and (may_have_pole or _reaches_end(kind, first)):
         return f"the argument of {kind} cannot be told from a pole"
     return ""
-
-
-def _kink(kind: str, first: Interval, last: Interval) -> bool:
-    if kind in ("min", "max"):
-        return bool(first.lo <= last.hi and last.lo <= first.hi)
-    if kind == "abs" or (kind == "^" and not last.is_integer()):
-        return bool(first.lo <= ZERO <= first.hi)
-    return _reaches_end(kind, first)  # as sqrt(t^2) does, which is |t|
 
 
 def _reaches_end(kind: str, x: Interval) -> bool:

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 from math import inf
+from operator import attrgetter
 
 import gmpy2
 from gmpy2 import mpfr, mpq
@@ -96,15 +97,8 @@ class Interval:
     def __repr__(self) -> str:
         return f"[{self.lo}, {self.hi}]"
 
-    @property
-    def lower(self) -> mpfr:
-        return self.lo
-
-    @property
-    def upper(self) -> mpfr:
-        return self.hi
-
-    mid = lower
+    lower = mid = property(attrgetter("lo"))  # by the names that a `Ball` has
+    upper = property(attrgetter("hi"))
 
     @property
     def finite(self) -> bool:
@@ -298,9 +292,6 @@ class Interval:
 
     def atan(self) -> Interval:
         return self._rising("atan")
-
-    def erf(self) -> Interval:
-        return self._rising("erf")
 
     def digamma(self) -> Interval:
         """For positive numbers."""

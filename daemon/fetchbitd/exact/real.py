@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from types import FunctionType
+from typing import Any
 
 import gmpy2
 from gmpy2 import mpq
@@ -31,6 +32,30 @@ MAX_GUARD_BITS = 4096
 NEARLY_ZERO = mpq(1, 2 ** (MAX_GUARD_BITS // 8))  # the widest enclosure of what may be zero
 
 _SERIALS = itertools.count()
+
+
+def _operator(
+    operation: Callable[..., Any], neutral: int
+) -> Callable[[Real, Real | mpq | int], Real]:
+    commutes = operation in (operator.add, operator.mul)
+
+    def operate(left: Real, other: Real | mpq | int) -> Real:
+        right = Real.of(other)
+        if left.rational is not None and right.rational is not None:
+            return Real.of(operation(left.rational, right.rational))
+        if not commutes and left.key == right.key:
+            return Real.of(neutral)
+        if neutral == 1 and 0 in (left.rational, right.rational):
+            return Real.of(0)
+        if right.rational == neutral:
+            return left
+        if commutes and left.rational == neutral:
+            return right
+        number = Real(lambda prec: operation(left.at(prec), right.at(prec)))
+        number.key = (operation.__name__, left.key, right.key)
+        return number
+
+    return operate
 
 
 class Real:
@@ -86,29 +111,28 @@ class Real:
         """Fractions on either side, about 2^-bits apart or closer."""
         if self.rational is not None:
             return self.rational, self.rational
-        size = self.at(precision(64)).magnitude
-        enclosure = self.at(precision(max(bits + size, 0) + 64))
+        enclosure = self.at(precision(max(bits + self.roughly().magnitude, 0) + 64))
         return mpq(enclosure.lo), mpq(enclosure.hi)
 
     def sign(self) -> int | None:
         """-1, 0 or 1, or None if the number cannot be told from zero."""
         if self.rational is not None:
             return int(gmpy2.sign(self.rational))
-        enclosure = self.at(precision(64))
+        enclosure = self.roughly()
         if enclosure.lo > 0 or enclosure.hi < 0:
             return 1 if enclosure.lo > 0 else -1
         return None if enclosure.lo or enclosure.hi else 0
 
     def log2(self) -> float:
         """Roughly log2 |x|, for limits and estimates."""
-        enclosure = abs(self.at(precision(64)))
+        enclosure = abs(self.roughly())
         return float(enclosure.prec.up.log2(enclosure.hi))
 
     def __bool__(self) -> bool:
         raise TypeError("a Real has no truth value: compare it with None, or ask for its sign")
 
     def __float__(self) -> float:
-        return float(self.at(precision(64)).lo)
+        return float(self.roughly().lo)
 
     def rough_floor(self) -> int:
         """The floor, or one less."""
@@ -162,41 +186,13 @@ class Real:
             number.key = (code.co_qualname, id(code), *(operand.key for operand in operands))
         return number
 
-    def _combine(self, other: Real | mpq | int, operation: Callable[..., mpq]) -> Real:
-        right = Real.of(other)
-        if self.rational is not None and right.rational is not None:
-            return Real.of(operation(self.rational, right.rational))
-        if operation is operator.sub and self.key == right.key:
-            return Real.of(0)
-        if operation is operator.truediv and self.key == right.key:
-            return Real.of(1)
-        if operation in (operator.mul, operator.truediv) and 0 in (self.rational, right.rational):
-            return Real.of(0)
-        if right.rational == (1 if operation in (operator.mul, operator.truediv) else 0):
-            return self
-        if (operation, self.rational) in ((operator.mul, 1), (operator.add, 0)):
-            return right
-        number = Real(lambda prec: operation(self.at(prec), right.at(prec)))
-        number.key = (operation.__name__, self.key, right.key)
-        return number
-
-    def __add__(self, other: Real | mpq | int) -> Real:
-        return self._combine(other, operator.add)
-
-    def __sub__(self, other: Real | mpq | int) -> Real:
-        return self._combine(other, operator.sub)
+    __add__ = __radd__ = _operator(operator.add, neutral=0)
+    __sub__ = _operator(operator.sub, neutral=0)
+    __mul__ = __rmul__ = _operator(operator.mul, neutral=1)
+    __truediv__ = _operator(operator.truediv, neutral=1)
 
     def __rsub__(self, other: int) -> Real:
         return Real.of(other) - self
-
-    def __mul__(self, other: Real | mpq | int) -> Real:
-        return self._combine(other, operator.mul)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Real | mpq | int) -> Real:
-        return self._combine(other, operator.truediv)
 
     def __rtruediv__(self, other: int) -> Real:
         return Real.of(other) / self
@@ -221,7 +217,12 @@ def compare(number: Real, other: Real | int) -> int:
 def to_real(value: object) -> Real:
     """The exact value of a user's number or expression. Raises `InvalidRequest`."""
     if isinstance(value, str):
-        return _from_text(value)
+        if value.strip().lstrip("+-").lower() in ("inf", "infinity", "nan"):
+            raise InvalidRequest(f"{value.strip()[:20]} is not a finite number")
+        try:
+            return from_expression(parse(value))
+        except Undefined as error:
+            raise InvalidRequest(f"the expression is undefined: {error}") from None
     if isinstance(value, float) and not math.isfinite(value):
         raise InvalidRequest(f"{value} is not a finite number")
     if not isinstance(value, int | float | Fraction):
@@ -230,15 +231,6 @@ def to_real(value: object) -> Real:
     if bit_size(fraction) > MAX_NUMBER_BITS:
         raise too_large()
     return Real.of(fraction)
-
-
-def _from_text(text: str) -> Real:
-    if text.strip().lstrip("+-").lower() in ("inf", "infinity", "nan"):
-        raise InvalidRequest(f"{text.strip()[:20]} is not a finite number")
-    try:
-        return from_expression(parse(text))
-    except Undefined as error:
-        raise InvalidRequest(f"the expression is undefined: {error}") from None
 
 
 def from_expression(expression: Expression, *point: mpq) -> Real:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Hashable
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,19 @@ def constant_key(value: float) -> bytes:
     return struct.pack("d", value)
 
 
+def _operator(
+    step: Step, neutral: int | None = None, is_reflected: bool = False
+) -> Callable[[Double, Number], Double]:
+    def operate(self: Double, other: Number) -> Double:
+        if is_reflected:
+            return self.trace.add(step, other, self)
+        if not isinstance(other, Double | int | float):
+            return NotImplemented  # type: ignore[no-any-return]
+        return self if _is(other, neutral) else self.trace.add(step, self, other)
+
+    return operate
+
+
 class Double:
     """A comparison gives 1 or 0, and 0 if either side is NaN. `&`, `|` and `~` work on those."""
 
@@ -112,42 +126,17 @@ class Double:
     def __bool__(self) -> bool:
         raise TypeError("a traced double has no truth value: use `where`")
 
-    def __add__(self, other: Number) -> Double:
-        return self if _is(other, 0) else self._with(Step.ADD, other)
-
-    def __sub__(self, other: Number) -> Double:
-        return self if _is(other, 0) else self._with(Step.SUBTRACT, other)
-
-    def __mul__(self, other: Number) -> Double:
-        return self if _is(other, 1) else self._with(Step.MULTIPLY, other)
-
-    def __truediv__(self, other: Number) -> Double:
-        return self if _is(other, 1) else self._with(Step.DIVIDE, other)
-
-    def __lt__(self, other: Number) -> Double:
-        return self._with(Step.LESS, other)
-
-    def __le__(self, other: Number) -> Double:
-        return self._with(Step.AT_MOST, other)
-
-    def __or__(self, other: Number) -> Double:
-        return self._with(Step.MAXIMUM, other)
-
-    __radd__ = __add__
-    __ror__ = __or__
-    __rmul__ = __and__ = __rand__ = __mul__
-
-    def __rsub__(self, other: float) -> Double:
-        return self.trace.add(Step.SUBTRACT, other, self)
-
-    def __rtruediv__(self, other: float) -> Double:
-        return self.trace.add(Step.DIVIDE, other, self)
-
-    def __gt__(self, other: Number) -> Double:
-        return self.trace.add(Step.LESS, other, self)
-
-    def __ge__(self, other: Number) -> Double:
-        return self.trace.add(Step.AT_MOST, other, self)
+    __add__ = __radd__ = _operator(Step.ADD, neutral=0)
+    __sub__ = _operator(Step.SUBTRACT, neutral=0)
+    __rsub__ = _operator(Step.SUBTRACT, is_reflected=True)
+    __mul__ = __rmul__ = __and__ = __rand__ = _operator(Step.MULTIPLY, neutral=1)
+    __truediv__ = _operator(Step.DIVIDE, neutral=1)
+    __rtruediv__ = _operator(Step.DIVIDE, is_reflected=True)
+    __lt__ = _operator(Step.LESS)
+    __gt__ = _operator(Step.LESS, is_reflected=True)
+    __le__ = _operator(Step.AT_MOST)
+    __ge__ = _operator(Step.AT_MOST, is_reflected=True)
+    __or__ = __ror__ = _operator(Step.MAXIMUM)
 
     def __neg__(self) -> Double:
         return self * -1
@@ -158,17 +147,12 @@ class Double:
     def __abs__(self) -> Double:
         return self.trace.add(Step.SIZE, self)
 
-    def _with(self, step: Step, other: Number) -> Double:
-        if not isinstance(other, Double | int | float):
-            return NotImplemented  # type: ignore[no-any-return]
-        return self.trace.add(step, self, other)
-
 
 # A traced double, or a constant. Type checkers cannot follow arithmetic on the two mixed.
 Number = Any
 
 
-def _is(number: Number, constant: int) -> bool:
+def _is(number: Number, constant: int | None) -> bool:
     return isinstance(number, int | float) and number == constant
 
 
@@ -180,17 +164,18 @@ def _apply(step: Step, *operands: Number) -> Number:
         return float(MEANINGS[step](*map(np.float64, operands)))
 
 
+sqrt = partial(_apply, Step.SQRT)
+floor = partial(_apply, Step.FLOOR)
+minimum = partial(_apply, Step.MINIMUM)  # NaN if either operand is
+maximum = partial(_apply, Step.MAXIMUM)  # likewise
+power_of_two = partial(_apply, Step.POWER_OF_TWO)  # of an integer, first moved into -1022 .. 1023
+# The floor of log2 |x|. It is -1023 for 0 and subnormals, and 1024 for infinity and NaN.
+exponent_of = partial(_apply, Step.EXPONENT)
+
+
 def divide(a: Number, b: Number) -> Number:
     """a / b, where b may be the constant 0."""
     return a if _is(b, 1) else _apply(Step.DIVIDE, a, b)
-
-
-def sqrt(x: Number) -> Number:
-    return _apply(Step.SQRT, x)
-
-
-def floor(x: Number) -> Number:
-    return _apply(Step.FLOOR, x)
 
 
 def ceil(x: Number) -> Number:
@@ -205,25 +190,5 @@ def where(test: Number, if_so: Number, if_not: Number) -> Number:
     return _apply(Step.WHERE, test, if_so, if_not)
 
 
-def minimum(a: Number, b: Number) -> Number:
-    """NaN if either is."""
-    return _apply(Step.MINIMUM, a, b)
-
-
-def maximum(a: Number, b: Number) -> Number:
-    """NaN if either is."""
-    return _apply(Step.MAXIMUM, a, b)
-
-
 def clip(x: Number, least: Number, most: Number) -> Number:
     return minimum(maximum(x, least), most)
-
-
-def power_of_two(exponent: Number) -> Number:
-    """2^exponent for an integer, which is first moved into -1022 .. 1023."""
-    return _apply(Step.POWER_OF_TWO, exponent)
-
-
-def exponent_of(x: Number) -> Number:
-    """The floor of log2 |x|. It is -1023 for 0 and subnormals, and 1024 for infinity and NaN."""
-    return _apply(Step.EXPONENT, x)

@@ -15,9 +15,9 @@ from fetchbitd.exact.real import Real, ceil_log2
 from fetchbitd.exact.trace import Number, maximum, minimum, power_of_two, where
 from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, BoxBounds, Memo, Tail, exact_doubles
 from fetchbitd.graphs.continuous import Ends, ExactDensity
-from fetchbitd.graphs.density import LineDensity
 from fetchbitd.graphs.floating import Curve, Lump
 from fetchbitd.graphs.floats import TIE_BITS, Floats, Rounding
+from fetchbitd.graphs.formula import LineDensity
 from fetchbitd.graphs.grid import Grid, Place, edges
 from fetchbitd.graphs.heights import Heights, LogHeight, around_chord
 from fetchbitd.pool.programs import Program

@@ -9,8 +9,8 @@ import numpy as np
 from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import power_of_two
 from fetchbitd.graphs.continuous import Ends
-from fetchbitd.graphs.density import Side
 from fetchbitd.graphs.floats import DOUBLE_FINEST, Rounding
+from fetchbitd.graphs.formula import Side
 from fetchbitd.methods.affine import AffineMap
 from fetchbitd.methods.inversion import Inversion
 from fetchbitd.pacing import paced

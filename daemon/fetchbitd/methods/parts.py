@@ -16,7 +16,7 @@ from gmpy2 import get_exp, mpfr, mpq
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.ranges import doubles_around
 from fetchbitd.exact.real import power_of_two
-from fetchbitd.graphs.density import BoxDensity, Part
+from fetchbitd.graphs.formula import BoxDensity, Part
 from fetchbitd.methods.fallback import accepted_box
 from fetchbitd.methods.partition import Partition, area
 from fetchbitd.pacing import blocks, checkpoint, paced

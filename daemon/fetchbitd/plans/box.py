@@ -10,7 +10,6 @@ from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.continuous import LINE, ONE, ZERO, Ends
-from fetchbitd.graphs.density import BoxDensity, Side
 from fetchbitd.graphs.floats import (
     DEFAULT_BITS,
     DEFAULT_EPS,
@@ -19,7 +18,7 @@ from fetchbitd.graphs.floats import (
     DOUBLE_PRECISION,
     Rounding,
 )
-from fetchbitd.graphs.formula import most_slabs
+from fetchbitd.graphs.formula import BoxDensity, Side, most_slabs
 from fetchbitd.methods.affine import AffineMap, overflow
 from fetchbitd.methods.coordinates import Axis, Coordinates, EvenAxis, rounded_axis
 from fetchbitd.methods.parts import Cover, TabledParts, cover_by_mpfr, cover_in_doubles, stacked

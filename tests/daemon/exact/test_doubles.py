@@ -9,6 +9,7 @@ from gmpy2 import mpfr
 
 from fetchbitd.exact import doubles, stirling
 from fetchbitd.exact.doubles import Ball
+from fetchbitd.exact.interval import Interval
 from fetchbitd.pool import loops
 from fetchbitd.pool.programs import Program
 
@@ -175,3 +176,15 @@ def test_python_gives_the_same_bounds_as_the_kernel(monkeypatch, name):
 def test_a_power_of_two_that_overflows_leaves_nothing_known():
     quotient = Ball(1e308) / Ball(1e308).ldexp(2)
     assert not quotient.upper < 0.25
+
+
+@pytest.mark.parametrize("mid", [0.0, 5e-324, 1e-310, 2.0**-1022, 1.75 * 2.0**-1021, 1e-300, 0.1])
+def test_a_ball_near_a_double_holds_all_that_rounds_to_it(mid):
+    assert gmpy2.mpq(Ball.near(mid).radius) >= gmpy2.mpq(float(np.spacing(mid))) / 2
+
+
+@pytest.mark.parametrize("kind", [Ball, Interval])
+def test_each_enclosure_has_all_that_a_formula_may_use(kind):
+    operators = "add radd sub rsub mul rmul truediv rtruediv neg abs"
+    methods = "lower upper min max ldexp square sqrt exp expm1 log log1p log_over sin"
+    assert {*(f"__{name}__" for name in operators.split()), *methods.split()} <= set(dir(kind))

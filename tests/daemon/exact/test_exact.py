@@ -22,7 +22,7 @@ NUMBERS = st.one_of(
 BITS = st.sampled_from([32, 64, 256])
 UNARY = {
     name: name
-    for name in ["exp", "expm1", "log", "log1p", "sqrt", "atan", "erf", "erfc", "sin", "cos", "tan"]
+    for name in ["exp", "expm1", "log", "log1p", "sqrt", "atan", "erfc", "sin", "cos", "tan"]
 } | {"gamma": "gamma", "lngamma": "lgamma", "__abs__": "__abs__", "__neg__": "__neg__"}
 
 

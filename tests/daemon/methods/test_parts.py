@@ -12,7 +12,7 @@ from fetchbit import SourceUnavailable
 from fetchbitd import Local
 from fetchbitd.exact.expression import parse
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.density import BoxDensity
+from fetchbitd.graphs.formula import BoxDensity
 from fetchbitd.methods import fallback, parts
 from fetchbitd.methods.coordinates import EvenAxis
 from fetchbitd.methods.parts import cover_by_mpfr, cover_in_doubles

@@ -11,11 +11,17 @@ from fetchbitd.exact.interval import Interval, tighten
 from fetchbitd.exact.real import Real, power_of_two
 from fetchbitd.graphs.bounds import Bounds
 from fetchbitd.graphs.continuous import Ends
-from fetchbitd.graphs.density import LineDensity, RatioBounds
 from fetchbitd.graphs.density_bounds import CellBounds, FormulaCurve
 from fetchbitd.graphs.floating import FloatingBounds
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.formula import Clearance, UpperBound, flat, most_slabs
+from fetchbitd.graphs.formula import (
+    Clearance,
+    LineDensity,
+    RatioBounds,
+    UpperBound,
+    flat,
+    most_slabs,
+)
 from fetchbitd.graphs.grid import Grid, edges
 from fetchbitd.graphs.inverse import Inverse
 from fetchbitd.laws import CATALOGUE

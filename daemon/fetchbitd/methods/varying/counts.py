@@ -14,7 +14,7 @@ fallback.py. So the law is exact, and a variate costs its information and under 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain, count
 
@@ -48,44 +48,6 @@ from fetchbitd.pool.table import Array
 WIDEST = 128  # standard deviations. A search then takes about as long as a try under a hat.
 SHRINK = 1 - 32 * U
 SMALLEST_FACTOR = 2.0**-200  # so that the product of two cannot underflow
-
-LogMass = Callable[[Interval], Interval]
-
-
-def search_operands(
-    depth: int, law: MassFunction, mode: Number, low: Number, high: Number
-) -> list[Number]:
-    """For `walk_squeezes`. The first is 0 if the search is not for this row."""
-    ratio = law.ratio()
-    assert ratio is not None
-    scale, factors = Ball.of(ratio.scale), ratio.factors()
-    mass = law.log_mass(Ball(mode)).exp().lower * 2.0**depth
-    is_narrow = (mid(law.deviation()) <= WIDEST) & (mass >= 1) & (mass <= 2.0**depth)
-    for offset, _ in factors:
-        is_narrow = is_narrow & ((abs(offset) >= SMALLEST_FACTOR) | (abs(offset) <= 0))
-    scales = (scale * SHRINK).lower, (SHRINK / scale).lower
-    return [where(is_narrow, mass, 0), mode, low, high, *scales, *chain(*factors)]
-
-
-def _chances(
-    mode: int, low: float, high: float, log_mass: LogMass, prec: Precision
-) -> Iterator[tuple[int, Interval]]:
-    """Every outcome with its probability, outwards from the mode."""
-    for step in count():
-        outcomes = [k for k in dict.fromkeys((mode + step, mode - step)) if low <= k <= high]
-        if not outcomes:
-            return
-        for k in outcomes:
-            yield k, log_mass(prec(k)).exp()
-
-
-def _verify_search(depth: int, line: Sequence[float], outcome: float, log_mass: LogMass) -> None:
-    """For verify mode: the squeeze that was used is within its outcome's probability."""
-    size = next((size for k, size in walk_squeezes(line) if k == outcome), 0)
-    chance = log_mass(precision(GUARD_BITS)(math.floor(outcome))).exp()
-    verify.insist(size <= chance.ldexp(depth).lo, "a squeeze fits its probability", list(line))
-
-
 WIDEST_HAT = 2.0**26  # standard deviations. One draw in 500 then falls back from the edge of a box.
 
 
@@ -101,13 +63,11 @@ class Counts(RowMethod):
         self.form, self._has_ends = form, has_ends
         self._served = Formula(lambda _, __, balls: [self._outline(balls)[-1]])
         self._walk = Formula(self._trace_walk)
-        self._walk_operands = Formula(lambda _, depth, balls: self._operands(depth, balls))
+        self._walk_operands = Formula(self._operands)
         self._hat = Formula(self._trace_hat)
 
     def serves(self, rows: Rows) -> Array | bool:
-        if any(type(value) is int and abs(value) > LARGEST for value in rows.values):
-            return False
-        return self._served.holds(rows)
+        return rows.fit_doubles and self._served.holds(rows)
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         pool = context.pool
@@ -156,17 +116,24 @@ class Counts(RowMethod):
                 is_served = is_served & ((abs(end) <= LARGEST / 4) | (abs(end) >= math.inf))
         return law, clip(mode, first, last), first, last, is_served & law.is_valid()
 
-    def _operands(self, depth: int, balls: list[Ball]) -> list[Number]:
+    def _operands(self, _: Trace, depth: int, balls: list[Ball]) -> list[Number]:
+        """For `walk_squeezes`. The first is 0 if the search is not for this row."""
         law, mode, first, last, is_served = self._outline(balls)
-        if self._has_ends or law.ratio() is None:  # the total of the probabilities is not known
+        if self._has_ends or not (ratio := law.ratio()):  # with ends, the total is not known
             return [0]
-        mass, *rest = search_operands(depth, law, mode, first, last)
-        return [where(is_served & (first < last), mass, 0), *rest]
+        scale, factors = Ball.of(ratio.scale), ratio.factors()
+        mass = law.log_mass(Ball(mode)).exp().lower * 2.0**depth
+        is_narrow = (mid(law.deviation()) <= WIDEST) & (mass >= 1) & (mass <= 2.0**depth)
+        for offset, _sign in factors:
+            is_narrow = is_narrow & ((abs(offset) >= SMALLEST_FACTOR) | (abs(offset) <= 0))
+        scales = (scale * SHRINK).lower, (SHRINK / scale).lower
+        mass = where(is_narrow & is_served & (first < last), mass, 0)
+        return [mass, mode, first, last, *scales, *chain(*factors)]
 
     def _trace_walk(self, trace: Trace, depth: int, balls: list[Ball]) -> list[Number]:
         """The variate of a constant or narrow row, or else NaN."""
         _, _, first, last, is_served = self._outline(balls)
-        operands, value = self._operands(depth, balls), math.nan
+        operands, value = self._operands(trace, depth, balls), math.nan
         if len(operands) > 1:
             value = where(operands[0] > 0, programs.walk(trace, operands), math.nan)
         return [where(is_served & (last <= first), first, value)]
@@ -192,27 +159,32 @@ class Counts(RowMethod):
         attempt = try_once(trace, depth, Target(tangents, first, last, log_mass, True, is_served))
         return [*attempt, where(attempt.status >= ACCEPTED, attempt.cell, math.nan)]
 
-    def _log_mass(self, rows: Rows, row: int) -> LogMass:
-        parameters = rows.exact(row)[: -2 if self._has_ends else None]
-
-        def log_mass(k: Interval) -> Interval:
-            result: Interval = self.form(*(x.at(k.prec) for x in parameters)).log_mass(k)
-            return result
-
-        return log_mass
-
     def _conclude(self, pool: Pool, rows: Rows, row: int, outputs: list[float]) -> float | None:
-        stretch = accepted(pool, outputs, OnCells(self._log_mass(rows, row)))
+        law = rows.law(row, self.form, self._has_ends)
+        stretch = accepted(pool, outputs, OnCells(lambda k: law(k.prec).log_mass(k)))
         return stretch and float(stretch[0])
 
     def _fallback(
         self, rows: Rows, pool: Pool, row: int, squeezes: dict[int, int], offset: int
     ) -> int:
         line = self._walk_operands.run(pool, rows.take(slice(row, row + 1), 1))[:, 0].tolist()
-        chances = partial(_chances, int(line[1]), line[2], line[3], self._log_mass(rows, row))
+        law, (mode, low, high) = rows.law(row, self.form, False), line[1:4]
+
+        def chances(prec: Precision) -> Iterator[tuple[int, Interval]]:
+            """Every outcome with its probability, outwards from the mode."""
+            for step in count():
+                pair = dict.fromkeys((int(mode) + step, int(mode) - step))
+                if not (outcomes := [k for k in pair if low <= k <= high]):
+                    return
+                yield from ((k, law(prec).log_mass(prec(k)).exp()) for k in outcomes)
+
         return outcome_past(pool, squeezes, offset, chances)
 
     def _verify_walks(self, pool: Pool, rows: Rows, values: Array) -> None:
+        prec = precision(GUARD_BITS)
         for row, line in enumerate(self._walk_operands.run(pool, rows).T.tolist()):
             if line[0]:
-                _verify_search(pool.depth, line, values[row], self._log_mass(rows, row))
+                size = next((size for k, size in walk_squeezes(line) if k == values[row]), 0)
+                log = rows.law(row, self.form, False)(prec).log_mass(prec(int(values[row])))
+                fits = size <= log.exp().ldexp(pool.depth).lo
+                verify.insist(fits, "a squeeze fits its probability", line)

@@ -20,6 +20,7 @@ draw's offset in that range is recycled. Any other draw goes to `decide`.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -142,10 +143,7 @@ def try_once(trace: Trace, depth: int, target: Target) -> Try:
 
 
 def highest(tangents: Sequence[Tangent]) -> Number:
-    level = tangents[0].height.mid
-    for tangent in tangents[1:]:
-        level = maximum(level, tangent.height.mid)
-    return level
+    return reduce(maximum, (tangent.height.mid for tangent in tangents))
 
 
 def least_mass(tangents: Sequence[Tangent], level: Number) -> Number:

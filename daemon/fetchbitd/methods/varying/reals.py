@@ -109,9 +109,8 @@ class TransformedRejection(RowMethod):
         return caller.call(Loop.TRIES, False, arguments, code, FIELDS, code, FIELDS)
 
     def _conclude(self, pool: Pool, rows: Rows, row: int, outputs: list[float]) -> float | None:
-        values, ending = rows.exact(row), Ending(*outputs[FIELDS:])
-        parameters, ends = (values[:-2], values[-2:]) if self._has_ends else (values, (None, None))
-        law = cache(lambda prec: self.form(*(x.at(prec) for x in parameters)))
+        law, ending = rows.law(row, self.form, self._has_ends), Ending(*outputs[FIELDS:])
+        ends = rows.exact(row)[-2:] if self._has_ends else [None, None]
         if (cells := accepted(pool, outputs, _on_intervals(law, ending.width, *ends))) is None:
             return None
         width = mpq(ending.width)
@@ -243,7 +242,4 @@ def _inner(end: Ball, side: int) -> Number:
 
 def _are_positive(bits: int, *numbers: Any) -> Number:
     """And within 2^±bits, so that a few products of them stay among the doubles."""
-    result: Number = 1
-    for number in numbers:
-        result = result & (mid(number) > 2.0**-bits) & (mid(number) < 2.0**bits)
-    return result
+    return math.prod((mid(x) > 2.0**-bits) & (mid(x) < 2.0**bits) for x in numbers)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,8 +10,10 @@ from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import Ball
 from fetchbitd.exact.enclosure import ball_around
+from fetchbitd.exact.interval import Precision
 from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Number, Trace
+from fetchbitd.graphs.masses import LARGEST
 from fetchbitd.pacing import blocks
 from fetchbitd.pool.assembly import Assembly
 from fetchbitd.pool.calls import Argument, Caller, Prepared
@@ -64,6 +67,16 @@ class Rows(NamedTuple):
     def exact(self, row: int) -> list[Any]:
         """One row as `Real`s, with None for an infinite end."""
         return [_exact(value, row) for value in self.values]
+
+    def law(self, row: int, form: Callable[..., Any], has_ends: bool) -> Callable[[Precision], Any]:
+        """One row's law on intervals, at any precision."""
+        parameters = self.exact(row)[: -2 if has_ends else None]
+        return cache(lambda prec: form(*(x.at(prec) for x in parameters)))
+
+    @property
+    def fit_doubles(self) -> bool:
+        """Whether the integers that all rows share do. A formula checks those of an array."""
+        return not any(type(value) is int and abs(value) > LARGEST for value in self.values)
 
 
 def _take(value: Any, places: Array | slice) -> Any:

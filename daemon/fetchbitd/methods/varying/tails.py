@@ -21,6 +21,7 @@ far outcomes, whose boxes are shorter than a unit.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import gmpy2
@@ -100,18 +101,16 @@ class RejectionInversion(RowMethod):
 
     def __init__(self, form: TailForm, has_ends: bool = False) -> None:
         self._form, self._has_ends = form, has_ends
-        self._served = Formula(lambda _, depth, balls: [self._row(depth, balls).is_served])
-        self._bytes = Formula(lambda _, depth, balls: [self._row(depth, balls).variate_bytes])
-        self._try = Formula(lambda trace, depth, balls: self._row(depth, balls).try_once(trace))
-
-    def _row(self, depth: int, balls: list[Ball]) -> "_Row":
-        return _Row(self._form, depth, balls, self._has_ends)
+        row = partial(_Row, form, has_ends=has_ends)
+        self._served = Formula(lambda _, depth, balls: [row(depth, balls).is_served])
+        self._bytes = Formula(lambda _, depth, balls: [row(depth, balls).variate_bytes])
+        self._try = Formula(lambda trace, depth, balls: row(depth, balls).try_once(trace))
 
     def serves(self, rows: Rows) -> Array | bool:
-        return _fits_doubles(rows.values) and self._served.holds(rows)
+        return rows.fit_doubles and self._served.holds(rows)
 
     def variate_bytes(self, rows: Rows) -> int:
-        if not _fits_doubles(rows.values):
+        if not rows.fit_doubles:
             return 8
         rows = rows.take(slice(1), 1) if rows.are_shared else rows
         return int(self._bytes.run(no_bits(), rows).max(initial=8))
@@ -120,11 +119,11 @@ class RejectionInversion(RowMethod):
         huge: dict[int, int] = {}
 
         def conclude(row: int, outputs: list[float]) -> float | None:
-            tried = TailTry(*outputs)
+            tried, law = TailTry(*outputs), rows.law(row, self._form, self._has_ends)
             if tried.status != UNDECIDED:
-                _verify(tried, self._exact(rows, row, tried))
+                _verify(tried, law)
                 return None if tried.status == REJECTED else float(tried.outcome)
-            value = by_intervals(context.pool, tried, self._exact(rows, row, tried))
+            value = by_intervals(context.pool, tried, law)
             if value and value > FARTHEST:
                 huge[row], value = value, 1
             return value
@@ -141,14 +140,6 @@ class RejectionInversion(RowMethod):
     ) -> Prepared | None:
         code, variate = self._try.code(len(arguments)), len(TailTry._fields) - 1
         return code and caller.call(Loop.TRIES, True, arguments, code, variate, code, variate)
-
-    def _exact(self, rows: Rows, row: int, tried: TailTry) -> Callable[[Precision], _Tail]:
-        form, parameters = self._form, rows.exact(row)[: -2 if self._has_ends else None]
-        return lambda prec: _Tail(form(*(x.at(prec) for x in parameters)), prec(int(tried.first)))
-
-
-def _fits_doubles(values: tuple[Any, ...]) -> bool:
-    return not any(type(value) is int and abs(value) > LARGEST for value in values)
 
 
 class _Row:
@@ -210,12 +201,13 @@ class _Row:
         return TailTry(status, outcome, draw, start, end, *self._frame, variate)
 
 
-def by_intervals(pool: Pool, tried: TailTry, tail_at: Callable[[Precision], _Tail]) -> int | None:
+def by_intervals(pool: Pool, tried: TailTry, law: Callable[[Precision], PowerTail]) -> int | None:
     """Decides a draw by intervals, while fair bits narrow it. None if it is rejected."""
     base, scale = mpq(tried.base), mpq(tried.scale)
 
     def judge(prec: Precision, stretch: Stretch) -> int | Undecided | None:
-        tail, point, step = tail_at(prec), prec(*(base + v / scale for v in stretch)), SPARE_BITS
+        tail = _Tail(law(prec), prec(int(tried.first)))
+        point, step = prec(*(base + v / scale for v in stretch)), SPARE_BITS
         if point.lo >= 1:
             return None
         if point.hi < 1:
@@ -234,9 +226,9 @@ def by_intervals(pool: Pool, tried: TailTry, tail_at: Callable[[Precision], _Tai
     return outcome
 
 
-def _verify(tried: TailTry, tail_at: Callable[[Precision], _Tail]) -> None:
+def _verify(tried: TailTry, law: Callable[[Precision], PowerTail]) -> None:
     prec, k = precision(GUARD_BITS), int(tried.outcome)
-    tail, base = tail_at(prec), prec(tried.base)
+    tail, base = _Tail(law(prec), prec(int(tried.first))), prec(tried.base)
     start, end = (base + prec(v) / prec(tried.scale) for v in (tried.range_start, tried.range_end))
     bottom = base if k == tried.first else tail.area(prec(k - mpq(1, 2)))
     top = tail.area(prec(k + mpq(1, 2)))

@@ -98,7 +98,7 @@ def test_both_ends_of_a_range_find_its_outcome(monkeypatch):
     def tried(draws):
         def formula(draw, *row):
             monkeypatch.setattr(tails, "uniform", lambda *_: draw)
-            return method._row(40, list(map(tails.Ball, row))).try_once(None)
+            return tails._Row(method._form, 40, list(map(tails.Ball, row)), True).try_once(None)
 
         return tails.TailTry(*programs.Program.of(formula, 4)(draws, a, first, first * 1.015 + 3))
 
