@@ -183,8 +183,8 @@ class DensityBounds:
             )
         power, log_width = pole.power.at(prec), width.log()
         log: Interval = pole.log_rest(log_width + prec(t).log() / power)
-        log += power * log_width - power.log() - log_step
-        return log
+        log_factor: Interval = power * log_width - power.log() - log_step
+        return log + log_factor
 
     def over_lump(self, side: int, t: Place, u: Place, bits: int) -> Interval:
         first, last = (self._heights.at(partial(self._log_lump, side, x), bits) for x in (t, u))
