@@ -3,16 +3,16 @@
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.engine.bound import Bound
-from fetchbitd.engine.broadcast import Broadcast, check_columns, too_large_a_reply
+from fetchbitd.engine.broadcast import Broadcast, check_columns
 from fetchbitd.engine.cache import Cache, by_value, digest, footprint, freeze
-from fetchbitd.engine.session import Session
+from fetchbitd.engine.session import Limits, Session
 from fetchbitd.laws import CATALOGUE, find_law
 from fetchbitd.pacing import within_time
 from fetchbitd.plans.plan import Plan, Setup
@@ -23,14 +23,6 @@ from fetchbitd.pool.store import Feed, Pool, Tally
 from fetchbitd.pool.table import Array
 
 __all__ = ["Engine", "Limits", "Session"]
-
-
-@dataclass(frozen=True)
-class Limits:
-    weights: int = 4_000_000  # entries of one list: 32 MB as doubles
-    reply_bytes: int = 128 * 2**20  # clients split their calls far below it
-    setup_seconds: float = 20.0  # the largest built-in table takes about five
-    cache_bytes: int = 128 * 2**20  # a dozen of the largest slab tables
 
 
 class Engine:
@@ -77,18 +69,16 @@ class Engine:
         is_small = session.total <= MOST_ROWS and not total and (session.is_local or size is None)
         if is_small and (result := bound.run_prepared(session, params, each, size)) is not None:
             return result
-        plan = None
+        result = plan = None
         if each:
-            broadcast = self._broadcast(bound, params, count, each)
-            session.is_drawing = True
-            result = broadcast.draw(session)
-        elif (result := self._without_table(session, bound, params, size)) is None:
-            plan = self._plan(law, params)
-            self._check_size(plan, size)
+            result = session.drawn(self._broadcast(bound, params, count, each).draw, session)
+        elif bound.method and (rows := bound.choose(session, params, count, self.limits)):
+            result = session.drawn(bound.method.shared, session, rows, size is None)
+        if result is None:
+            plan = self._plan_within_limits(law, count, params)
             sampler = session.sampler(plan, count, past=bound.calls_for_a_table)
-            session.is_drawing = True
-            result = sampler.one(session.pool) if size is None else sampler.many(session.pool, size)
-        session.is_drawing = False
+            draw = sampler.one if size is None else partial(sampler.many, count=size)
+            result = session.drawn(draw, session.pool)
         self._variates[law] += count
         if is_small and session.loan:
             most = min(MOST_ROWS, self.limits.weights, self.limits.reply_bytes // 8)
@@ -101,9 +91,9 @@ class Engine:
     ) -> None:
         """Raise what `draw` would raise for these parameters, and spend no bit."""
         if not each:
-            self._check_size(self._plan(law, params), size)
-        elif check_columns(each, size):
-            self._broadcast(self._bind(law, params, each), params, size or 0, each)
+            self._plan_within_limits(law, 1 if size is None else size, params)
+        elif count := check_columns(each, size):
+            self._broadcast(self._bind(law, params, each), params, count, each)
 
     def cost(self, law: str, params: Mapping[str, Any], rate: float | None) -> dict[str, Any]:
         """Bits a variate, and variates a second from a source of `rate` bits a second."""
@@ -150,26 +140,24 @@ class Engine:
             self._cache.put(key, plan, plan.nbytes, self.limits.cache_bytes)
         return plan
 
-    def _check_size(self, plan: Plan, size: int | None) -> None:
-        count = 1 if size is None else size
+    def _plan_within_limits(self, law: str, count: int, params: Mapping[str, Any]) -> Plan:
+        plan = self._plan(law, params)
         if plan.most_variates is not None and count > plan.most_variates:
             if not plan.most_variates:
                 raise InvalidRequest("a is empty, so no item can be drawn")
             raise InvalidRequest(
                 f"size asks for {count}, but only {plan.most_variates} items can be drawn"
             )
-        if count * max(plan.variate_bytes, 1) > self.limits.reply_bytes:
-            raise too_large_a_reply(self.limits.reply_bytes)
+        self.limits.check_reply(count * max(plan.variate_bytes, 1))
+        return plan
 
     def _sampler(self, plan: Plan, depth: int, slabs: int, may_build: bool) -> Sampler | None:
         key = (depth, slabs, plan.key)
         sampler: Sampler | None = self._cache.get(key)
-        if sampler is None:
-            if not may_build:
-                return None
+        if sampler is None and may_build:
             sampler = within_time(self.limits.setup_seconds, plan.build, Setup(depth, slabs))
             self._cache.put(key, sampler, sampler.nbytes + plan.nbytes, self.limits.cache_bytes)
-        return plan.finish(sampler) if plan.finish else sampler
+        return plan.finish(sampler) if sampler and plan.finish else sampler
 
     def _bind(self, name: str, params: Mapping[str, Any], each: Mapping[str, Any]) -> Bound:
         law = find_law(name)
@@ -185,26 +173,8 @@ class Engine:
             self._cache.put(key, bound, nbytes, self.limits.cache_bytes)
         return bound
 
-    def _without_table(
-        self, session: Session, bound: Bound, params: Mapping[str, Any], size: int | None
-    ) -> Any:
-        """None if these parameters go to a plan."""
-        most = self.limits.weights, self.limits.reply_bytes
-        if (rows := bound.choose(session, params, 1 if size is None else size, most)) is None:
-            return None
-        assert bound.method
-        session.is_drawing = True
-        result = bound.method.shared(session, rows, size is None)
-        session.is_drawing = False
-        return result
-
     def _broadcast(
         self, bound: Bound, params: Mapping[str, Any], size: int, each: Mapping[str, Any]
     ) -> Broadcast:
-        def plan_of(row: Mapping[str, Any]) -> Plan:
-            plan = self._plan(bound.law.name, row)
-            self._check_size(plan, size)
-            return plan
-
-        limits = self.limits.weights, self.limits.reply_bytes
-        return Broadcast(bound.law, params, each, size, bound.method, plan_of, *limits)
+        plan_of = partial(self._plan_within_limits, bound.law.name, size)
+        return Broadcast(bound, params, each, size, plan_of, self.limits)

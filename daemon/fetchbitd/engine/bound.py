@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.engine.cache import digest, freeze
-from fetchbitd.engine.session import MOST_PREPARED, Session
-from fetchbitd.engine.varying import EXACT_IN_DOUBLES, method_for, screened_rows, shared_value
+from fetchbitd.engine.session import MOST_PREPARED, Limits, Session
 from fetchbitd.laws.law import Law
+from fetchbitd.laws.parameters import column_ends, shared_ends
 from fetchbitd.methods import verify
 from fetchbitd.methods.varying.rows import RowMethod, Rows, Shared
 from fetchbitd.pacing import with_pacer
 from fetchbitd.plans.plan import Plan
-from fetchbitd.pool.calls import MOST_ROWS, REAL, WHOLE, Argument, Caller, Prepared
+from fetchbitd.pool.calls import MOST_ROWS, Argument, Caller, Prepared
+from fetchbitd.pool.table import Array
 
 # Numbers of these types are equal only if they are the same number, so they may be keys.
 _NUMBERS = frozenset({int, float, bool, np.float64, np.int64})
@@ -30,29 +32,55 @@ class Bound:
 
     def __init__(self, law: Law, names: tuple[str, ...], options: dict[str, Any], key: Hashable):
         self.law, self.names, self.options, self.key = law, names, options, digest(key)
-        self.method = method_for(law, options, "within" in names)
+        self.method = law.method_for(options, "within" in names)
         self._lists = {"within", *(each.name for each in law.parameters if each.rank)}
 
+    def read(
+        self, params: Mapping[str, Any], each: Mapping[str, Any], size: int
+    ) -> tuple[Rows | None, Array | bool]:
+        """The rows, if a method can take them, and which have each value within its own range."""
+        values: list[Any] = []
+        are_valid: Array | bool = True
+        if each and not each.keys() <= set(self.names):
+            return None, False
+        try:
+            for parameter in self.law.parameters:
+                if parameter.name in each:
+                    column, is_valid = parameter.column(each[parameter.name])
+                    values.append(column)
+                    are_valid = are_valid & is_valid
+                else:
+                    values.append(parameter.shared(params))
+            if "within" in each:
+                *ends, is_valid = column_ends(each["within"])
+                values += ends
+                are_valid = are_valid & is_valid
+            elif "within" in self.names:
+                values += shared_ends(params["within"])
+        except InvalidRequest:
+            return None, False
+        return Rows(tuple(values), size, are_shared=not each), are_valid
+
     def choose(
-        self, session: Session, params: Mapping[str, Any], count: int, most: tuple[int, int]
+        self, session: Session, params: Mapping[str, Any], count: int, limits: Limits
     ) -> Rows | None:
         """The rows to draw with no table, or None for the law's plan, if all share `params`.
 
-        It depends on the call and on the session's history alone. `most` limits the entries of a
-        list, and the bytes of the reply. Rows that differ go with no table wherever they can.
+        It depends on the call and on the session's history alone. Rows that differ go with no
+        table wherever they can.
         """
-        method = self.method
+        method, most = self.method, limits.weights
         # 1. A named method of the paper's, or options that only a plan meets.
         if not (method and method.serves_shared and count):
             return None
         # 2. A value is not plainly valid, or passes a limit. The plan will say which.
-        rows = (screened_rows(self.law, params, {}, count) or [None])[0]
-        if not rows or any(type(x) is Shared and len(x.given) > most[0] for x in rows.values):
+        rows = self.read(params, {}, count)[0]
+        if not rows or any(type(x) is Shared and len(x.given) > most for x in rows.values):
             return None
-        if count * method.variate_bytes(rows) > most[1]:
+        if count * method.variate_bytes(rows) > limits.reply_bytes:
             return None
         # 3. Going without a table has cost as much as the table would, over all equal calls.
-        if self._has_paid(session, method, rows, lambda: self._history_key(params, most[0])):
+        if self._has_paid(session, method, rows, lambda: self._history_key(params, most)):
             return None
         # 4. The method does not serve these values, or would waste bits on them.
         return rows if method.is_thrifty(rows.values) and np.all(method.serves(rows)) else None
@@ -131,7 +159,10 @@ class Bound:
             )
             if is_earned and sampler and (table := sampler.prepare(for_table)):
                 session.tables[self.key, values] = table
-        call = method.prepare(session, caller, self._arguments()) if method else None
+        arguments = [each.argument(place) for place, each in enumerate(self.law.parameters)]
+        if "within" in self.names:
+            arguments += [Argument(len(arguments)), Argument(len(arguments) + 1)]
+        call = method.prepare(session, caller, arguments) if method else None
         call = call and self._with_defaults(call)
         if keeps_history:
             call = self._with_history(session, call)
@@ -140,37 +171,18 @@ class Bound:
             name = (self.law.name, *self.names, *self.options)
             session.calls[name] = _with_options(call, len(self.names), *self.options.values())
 
-    def _arguments(self) -> list[Argument]:
-        """One for each of the law's parameters, and for each end of `within`."""
-        arguments = []
-        for place, parameter in enumerate(self.law.parameters):
-            least, most = parameter.span or (-math.inf, math.inf)
-            if parameter.is_whole:  # as doubles, with room for a formula to add 1
-                least, most = max(least, -EXACT_IN_DOUBLES / 2), min(most, EXACT_IN_DOUBLES / 2)
-            arguments.append(Argument(place, WHOLE if parameter.is_whole else REAL, least, most))
-        if "within" in self.names:
-            arguments += [Argument(len(arguments)), Argument(len(arguments) + 1)]
-        return arguments
-
     def _with_defaults(self, call: Prepared) -> Prepared | None:
-        parameters = self.law.parameters
-        missing = [place for place, each in enumerate(parameters) if each.name not in self.names]
-        if not missing:
-            return call
+        missing = [each for each in self.law.parameters if each.name not in self.names]
         try:
-            defaults = [shared_value(parameters[place], {}) for place in missing]
+            defaults = tuple(each.shared({}) for each in missing)
         except InvalidRequest:
             return None
-        if missing[0] == len(self.names) and "within" not in self.names:
-            return lambda size, *values: call(size, *values, *defaults)
-
-        def filled(size: Any, *values: Any) -> Any:
-            whole = list(values)
-            for place, default in zip(missing, defaults, strict=True):
-                whole.insert(place, default)
-            return call(size, *whole)
-
-        return filled
+        # The names of what the call is given, and then of the defaults, and of what it takes.
+        ends = ["within", "its upper end"] if "within" in self.names else []
+        given = ["the size", *self.names, *ends[1:], *(each.name for each in missing)]
+        taken = ["the size", *(each.name for each in self.law.parameters), *ends]
+        in_order = itemgetter(*map(given.index, taken))
+        return (lambda *values: call(*in_order(values + defaults))) if missing else call
 
     def _with_history(self, session: Session, call: Prepared | None) -> Prepared:
         """Step 3 of `choose`, for prepared calls. Each is charged only if it succeeds."""

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from fetchbit.errors import InvalidRequest, past_limit
+from fetchbit.errors import InvalidRequest
+from fetchbitd.engine.bound import Bound
 from fetchbitd.engine.cache import freeze
-from fetchbitd.engine.session import Session
-from fetchbitd.engine.varying import screened_rows
-from fetchbitd.laws.law import Law
-from fetchbitd.methods.varying.rows import RowMethod, Rows
+from fetchbitd.engine.session import Limits, Session
+from fetchbitd.methods.varying.rows import Rows
 from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.plans.plan import Plan
 from fetchbitd.pool.table import Array
@@ -29,39 +28,33 @@ class Broadcast:
 
     def __init__(
         self,
-        law: Law,
+        bound: Bound,
         params: Mapping[str, Any],
         each: Mapping[str, Any],
         size: int,
-        method: RowMethod | None,
         plan_of: Callable[[Mapping[str, Any]], Plan],
-        most_entries: int,
-        most_bytes: int,
+        limits: Limits,
     ) -> None:
-        self._law, self._params, self._each, self._size = law, params, each, size
-        self._method, self._plan_of, self._most_entries = method, plan_of, most_entries
-        self._most_bytes = most_bytes
+        self._bound, self._params, self._each, self._size = bound, params, each, size
+        self._plan_of, self._limits = plan_of, limits
         self._totals: Counter[Hashable] = Counter()
         self._values: Array | None = None
-        width = max(np.size(column[:1]) if _is_typed(column) else 1 for column in each.values())
-        step = max(BLOCK // max(width, 1), min(FEWEST_ROWS, 16 * BLOCK // max(width, 1)), 1)
-        if width > most_entries:  # any row's plan says so
-            self._method = None
+        width = max([1, *(column[:1].size for column in each.values() if _is_typed(column))])
+        step = max(BLOCK // width, min(FEWEST_ROWS, 16 * BLOCK // width), 1)
+        self._method = bound.method if width <= limits.weights else None  # any row's plan says so
         self._parts = [self._screen(block) for block in blocks(size, step)]
-        for block, _, others in self._parts:
+        for block, _, _, others in self._parts:
             for place, row, places in self._groups(block, others):
                 self._totals[self._plan(place, row).key] += len(places)
 
     def draw(self, session: Session) -> Array:
-        for block, served, others in self._parts:
+        for block, rows, served, others in self._parts:
             checkpoint()
-            if served is not None:
-                assert self._method is not None
-                rows, places = served
+            if self._method and rows:
                 values, left = self._method.many(session, rows)
-                self._store(block, places, values)
+                self._store(block, served, values)
                 if len(left):
-                    others = np.union1d(others, left if places is None else places[left])
+                    others = np.union1d(others, left if served is None else served[left])
             for place, row, places in self._groups(block, others):
                 plan = self._plan(place, row)
                 sampler = session.sampler(plan, len(places), self._totals[plan.key])
@@ -69,26 +62,22 @@ class Broadcast:
         assert self._values is not None
         return self._values
 
-    def _screen(self, block: slice) -> tuple[slice, tuple[Rows, Array | None] | None, Array]:
-        """The method's rows with their places (None for all), and the other places."""
-        size = block.stop - block.start
+    def _screen(self, block: slice) -> tuple[slice, Rows | None, Array | None, Array]:
+        """The block, the method's rows, their places (None for all), and the other places."""
+        size, method = block.stop - block.start, self._method
         each = {name: column[block] for name, column in self._each.items()}
-        found = self._method and screened_rows(self._law, self._params, each, size)
-        if not (self._method and found):
-            return block, None, np.arange(size)
-        rows, are_served = found
-        if self._size * self._method.variate_bytes(rows) > self._most_bytes:
-            raise too_large_a_reply(self._most_bytes)
-        if np.any(are_served):
-            serves = self._method.serves(rows)
-            are_served = serves if are_served is True else are_served & serves  # which is slow
+        rows, are_served = self._bound.read(self._params, each, size) if method else (None, False)
+        if method and rows:
+            self._limits.check_reply(self._size * method.variate_bytes(rows))
+            if np.any(are_served):
+                serves = method.serves(rows)
+                are_served = serves if are_served is True else are_served & serves  # which is slow
         if np.all(are_served):
-            return block, (rows, None), np.arange(0)
-        if not np.any(are_served):
-            return block, None, np.arange(size)
-        places = np.flatnonzero(are_served)
-        others = np.flatnonzero(np.logical_not(are_served))
-        return block, (rows.take(places, len(places)), places), others
+            return block, rows, None, np.arange(0)
+        if not (rows and np.any(are_served)):
+            return block, None, None, np.arange(size)
+        served, others = np.flatnonzero(are_served), np.flatnonzero(np.logical_not(are_served))
+        return block, rows.take(served, len(served)), served, others
 
     def _groups(self, block: slice, places: Array) -> Iterator[tuple[int, dict[str, Any], Array]]:
         """Each different row in order of first appearance: its place, its values, its places."""
@@ -115,13 +104,16 @@ class Broadcast:
         return {name: x.item() if isinstance(x, np.generic) else x for name, x in entries}
 
     def _key(self, place: int) -> Hashable:
-        return tuple(freeze(*entry, self._most_entries) for entry in self._row(place).items())
+        return tuple(freeze(*entry, self._limits.weights) for entry in self._row(place).items())
 
     def _plan(self, place: int, row: dict[str, Any]) -> Plan:
         try:
             return self._plan_of({**self._params, **row})
         except InvalidRequest as error:
-            raise _at(place, error, list(row)) from None
+            # Name the entry that caused it, unless all rows have that fault.
+            if error.parameter in row and error.kind != "limit":
+                raise error.at(error.parameter, place, *error.index) from None
+            raise error.at(next(iter(row)), place) if error.kind == "value" else error from None
 
     def _store(self, block: slice, places: Array | None, values: Array) -> None:
         if self._values is None:
@@ -133,10 +125,6 @@ class Broadcast:
             raise InvalidRequest("each must not change the length of a variate")
         self._values = self._values.astype(np.result_type(self._values, values), copy=False)
         self._values[block][slice(None) if places is None else places] = values
-
-
-def too_large_a_reply(limit: int) -> InvalidRequest:
-    return past_limit(f"the reply would pass the limit of {limit} bytes", "reply_bytes")
 
 
 def check_columns(each: Mapping[str, Any], size: int | None) -> int:
@@ -159,10 +147,3 @@ def _labels(columns: list[Array]) -> Array:
     if len(lines) == 1 and lines[0].shape[1] == 1:  # numbers sort far quicker than bytes
         return np.unique(lines[0].ravel(), return_inverse=True)[1]
     return np.unique(joined.view(f"V{joined.shape[1]}").ravel(), return_inverse=True)[1]
-
-
-def _at(place: int, error: InvalidRequest, names: list[str]) -> InvalidRequest:
-    """`error`, with the entry that caused it, unless all rows have that fault."""
-    if error.parameter in names and error.kind != "limit":
-        return error.at(error.parameter, place, *error.index)
-    return error.at(names[0], place) if error.kind == "value" else error

@@ -11,7 +11,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.wire import DTYPES
 from fetchbitd.graphs.bounds import HEIGHT_BITS, Tail
 from fetchbitd.graphs.masses import ExactMasses, MassBounds
-from fetchbitd.laws.law import METHOD_OPTIONS, Law, read_values
+from fetchbitd.laws.law import Law
 from fetchbitd.laws.window import restricted
 from fetchbitd.pacing import checkpoint
 
@@ -61,7 +61,7 @@ def _ends(dtype: str) -> tuple[int, int]:
 
 def _fits(law: Law, params: Mapping[str, Any], least: int, most: int) -> bool:
     checkpoint()
-    values = read_values(law.name, (*law.parameters, *law.options, *METHOD_OPTIONS), params)
+    values = law.values(params)
     within = values.get("within")
     if law.masses:
         masses = restricted(law.masses(**{p.name: values[p.name] for p in law.parameters}), within)

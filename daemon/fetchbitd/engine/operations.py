@@ -100,14 +100,8 @@ def _fetch(session: Session, supply: Supply, length: object) -> dict[str, Any]:
 
 def _names(request: Mapping[str, Any], field: str) -> dict[str, Any] | None:
     value = request.get(field)
-    if value is None:
-        return None
-    if isinstance(value, dict):
-        for name in value:
-            if not isinstance(name, str):
-                break
-        else:
-            return value
+    if value is None or (isinstance(value, dict) and all(isinstance(x, str) for x in value)):
+        return value
     raise InvalidRequest(f"{field} must be a map from names to values")
 
 

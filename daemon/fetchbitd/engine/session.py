@@ -1,15 +1,16 @@
 """One client's pool, its prepared calls, and its history, on which the choice of method rests."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from fetchbit.errors import SourceUnavailable
+from fetchbit.errors import past_limit
 from fetchbitd.plans.plan import Plan
 from fetchbitd.pool import loops
 from fetchbitd.pool.calls import Caller, Loan, Prepared, counter
 from fetchbitd.pool.sampler import Sampler
-from fetchbitd.pool.store import Feed, Pool
+from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
 FEWEST_SLABS = 32  # about two milliseconds of set-up
@@ -18,6 +19,19 @@ MOST_PREPARED = 256  # calls, of about 2 kB each
 
 # Gives a plan's sampler for a depth and a number of slabs. With False, only if it is at hand.
 Build = Callable[[Plan, int, int, bool], Any]
+
+
+@dataclass(frozen=True)
+class Limits:
+    weights: int = 4_000_000  # entries of one list: 32 MB as doubles
+    reply_bytes: int = 128 * 2**20  # clients split their calls far below it
+    setup_seconds: float = 20.0  # the largest built-in table takes about five
+    cache_bytes: int = 128 * 2**20  # a dozen of the largest slab tables
+
+    def check_reply(self, size: int) -> None:
+        if size > self.reply_bytes:
+            reason = f"the reply would pass the limit of {self.reply_bytes} bytes"
+            raise past_limit(reason, "reply_bytes")
 
 
 class Session:
@@ -30,10 +44,10 @@ class Session:
     def __init__(self, pool: Pool, build: Build, at_hand: Callable[[], memoryview] | None) -> None:
         """A caller in this process gives `at_hand`, which peeks and never waits."""
         self.pool, self._build = pool, build
-        self.is_local, self.at_hand = at_hand is not None, at_hand or partial(_peek, pool.feed)
+        self.is_local, self.at_hand = at_hand is not None, at_hand or partial(loops.peek, pool)
         self.loan = Loan(pool) if loops.KERNEL == "c" and pool.compiled else None
         self.total = 0  # the size of the call that is being served, over all its parts
-        self.is_drawing = False  # True from a draw's first bit until it has succeeded
+        self._is_drawing = False  # True from a draw's first bit until it has succeeded
         self.calls: dict[tuple[str, ...], Prepared] = {}
         self.bound: dict[Hashable, Prepared] = {}
         self.tables: dict[Hashable, Prepared] = {}
@@ -44,9 +58,15 @@ class Session:
         """Make the pool ready for Python."""
         if self.loan:
             self.loan.take_back()
-        if self.is_drawing:  # a draw failed, so the state may depend on what was not returned
+        if self._is_drawing:  # a draw failed, so the state may depend on what was not returned
             self.pool.reset()
-            self.is_drawing = False
+            self._is_drawing = False
+
+    def drawn(self, draw: Callable[..., Any], *arguments: object) -> Any:
+        self._is_drawing = True
+        result = draw(*arguments)
+        self._is_drawing = False
+        return result
 
     def drop_calls(self) -> None:
         for prepared in (self.calls, self.bound, self.tables):
@@ -56,10 +76,11 @@ class Session:
         """A plan's sampler, for `count` more variates of `total`, after `past` of them at least."""
         uses = 0
         if plan.most_slabs:
-            if plan.key not in self._uses:
-                self._make_room(self._uses, lambda used: used.item())
-                self._uses[plan.key] = counter()
-            used = self._uses[plan.key]
+            if (used := self._uses.get(plan.key)) is None:
+                if len(self._uses) >= MOST_COUNTED:
+                    self.drop_calls()
+                    _keep_most_used(self._uses, lambda used: used.item())
+                used = self._uses[plan.key] = counter()
             used[0] = uses = min(max(used.item(), past) + count * plan.draws_each, 2**62)
             uses = max(uses, (self.total if total is None else total) * plan.draws_each)
         sampler: Sampler = self._build(plan, self.pool.depth, _slabs(plan, uses), True)
@@ -79,29 +100,17 @@ class Session:
     def charge(self, key: Hashable, cost: float) -> float:
         """Add to what has been spent on the values that `key` stands for, and give the sum."""
         charges = self.charges
-        if (spent := charges.get(key)) is None:
-            spent = 0
-            if len(charges) >= MOST_COUNTED:
-                self._make_room(charges, float)
-        charges[key] = spent = spent + cost
+        if len(charges) >= MOST_COUNTED and key not in charges:
+            self.tables.clear()
+            _keep_most_used(charges, float)
+        charges[key] = spent = charges.get(key, 0) + cost
         return spent
 
-    def _make_room(self, counts: dict[Hashable, Any], size: Callable[[Any], float]) -> None:
-        """When they are too many, keep the quarter that were used the most."""
-        if len(counts) >= MOST_COUNTED:
-            kept = sorted(counts.copy().items(), key=lambda entry: -size(entry[1]))
-            if counts is self._uses:
-                self.drop_calls()
-            self.tables.clear()
-            counts.clear()
-            counts.update(kept[: MOST_COUNTED // 4])
 
-
-def _peek(feed: Feed) -> memoryview:
-    try:
-        return feed.peek()
-    except SourceUnavailable:
-        return memoryview(b"")
+def _keep_most_used(counts: dict[Hashable, Any], size: Callable[[Any], float]) -> None:
+    kept = sorted(counts.copy().items(), key=lambda entry: -size(entry[1]))
+    counts.clear()
+    counts.update(kept[: MOST_COUNTED // 4])
 
 
 def _slabs(plan: Plan, uses: int) -> int:

@@ -7,12 +7,10 @@ from typing import Any
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.graphs.masses import ExactMasses
-from fetchbitd.laws.parameters import Parameter, flag, text
+from fetchbitd.laws.parameters import METHOD_OPTIONS, Parameter
 from fetchbitd.methods.varying.rows import RowMethod
 from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan
-
-METHOD_OPTIONS = (text("method", "the name of a method", "auto"), flag("recycle", True))
 
 # Microseconds to build a table. Like a `RowMethod`'s costs it is stated and never timed, since the
 # clock must not choose how a variate is drawn.
@@ -47,8 +45,23 @@ class Law:
     table_cost: float = TABLE_COST  # infinite if `varying` is the quicker way for any call
 
     def plan_for(self, params: Mapping[str, Any]) -> Plan:
-        values = read_values(self.name, (*self.parameters, *self.options, *METHOD_OPTIONS), params)
+        values = self.values(params)
         return self.plan(Method(values.pop("method"), values.pop("recycle")), **values)
+
+    def values(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        return read_values(self.name, (*self.parameters, *self.options, *METHOD_OPTIONS), params)
+
+    def method_for(self, options: Mapping[str, Any], has_ends: bool) -> RowMethod | None:
+        """The method with no table. `options` are those that are given, but for `within`."""
+        if self.varying is None or (has_ends and all(o.name != "within" for o in self.options)):
+            return None
+        try:
+            values = read_values(self.name, (*self.options, *METHOD_OPTIONS), options)
+        except InvalidRequest:
+            return None
+        values.pop("within", None)
+        is_auto = (values.pop("method"), values.pop("recycle")) == ("auto", True)
+        return self.varying(has_ends, **values) if is_auto else None
 
     def describe(self) -> dict[str, Any]:
         return {

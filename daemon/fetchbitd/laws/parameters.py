@@ -1,4 +1,8 @@
-"""Reading a law's parameters: each is checked against its range, and a refusal names both."""
+"""Reading a law's parameters: each is checked against its range, and a refusal names both.
+
+A method with no table takes values in machine numbers, from `shared` and `column`. What these
+refuse or call invalid is left to a table, whose plan then says what is wrong with it.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -12,16 +16,17 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import MAX_NUMBER_BITS, Expression, parse
 from fetchbitd.exact.real import Real, compare, to_real
 from fetchbitd.graphs.weights import ArrayWeights, ListedWeights, Weights, weight_bytes
+from fetchbitd.methods.varying.rows import Near, Shared
 from fetchbitd.pacing import blocks, checkpoint, paced
+from fetchbitd.pool.calls import REAL, WHOLE, Argument
 from fetchbitd.pool.table import Array
 
 REQUIRED: Any = object()
 
+EXACT_IN_DOUBLES = 2**53
 SHAPE_BITS = 1100  # a shape lies within 2^±1100, which takes in every double
 MOST_LISTED = 256  # machine numbers as weights are worked on as an array past this many
-MOST_COORDINATES = (
-    2**16
-)  # of a law's vectors: each has exact numbers of its own, and may need a table
+MOST_COORDINATES = 2**16  # of a vector: each has exact numbers of its own, and may need a table
 MOST_LISTED_BYTES = 2**28  # of weights that are not machine numbers: two million short fractions
 
 
@@ -62,9 +67,67 @@ class Parameter:
             refusal = InvalidRequest(reason, self.name, error.index, "range")
             raise error if error.kind == "limit" else refusal from None
 
+    def shared(self, params: Mapping[str, Any]) -> Any:
+        """The value that all rows share, as `Rows` holds it."""
+        given = params.get(self.name, self.default)
+        if self.rank:
+            is_array = isinstance(given, np.ndarray) and given.ndim == self.rank
+            if not (is_array or isinstance(given, list | tuple | None)):
+                raise InvalidRequest("a list is needed")
+            return None if given is None else Shared(given)
+        if self.span and type(given) in (int, float) and abs(given) <= EXACT_IN_DOUBLES:
+            least, most = self.span
+            if least <= given <= most and not (self.is_whole and type(given) is float):
+                return given if self.is_whole else float(given)
+        value = self.value_in(params)
+        return Near.of(value) if isinstance(value, Real) else value
+
+    def column(self, given: Any) -> tuple[Array, Array | bool]:
+        """A value for each row, and which of them are valid."""
+        column = _typed(given, self.rank)
+        if self.rank:
+            return column, True
+        if self.span is None:
+            raise InvalidRequest("only a number may differ by variate")
+        least, most = self.span
+        if self.is_whole == (column.dtype.kind == "f"):  # it is converted, which must be exact
+            least, most = max(least, -EXACT_IN_DOUBLES), min(most, EXACT_IN_DOUBLES)
+        is_valid = _between(column, least, most)
+        if not self.is_whole:
+            return column.astype(float, copy=False), is_valid
+        if column.dtype.kind != "f":
+            return column, is_valid
+        with np.errstate(invalid="ignore"):
+            whole = column.astype(np.int64)
+        return whole, (whole == column) & is_valid
+
+    def argument(self, place: int) -> Argument:
+        """What a prepared call checks in its stead."""
+        least, most = self.span or (-math.inf, math.inf)
+        if self.is_whole:  # as doubles, with room for a formula to add 1
+            least, most = max(least, -EXACT_IN_DOUBLES / 2), min(most, EXACT_IN_DOUBLES / 2)
+        return Argument(place, WHOLE if self.is_whole else REAL, least, most)
+
     def describe(self) -> dict[str, Any]:
         default = {} if self.default is REQUIRED else {"default": self.default}
         return {"name": self.name, "range": self.range, "rank": self.rank, **default}
+
+
+def _typed(column: Any, rank: int) -> Array:
+    if not (isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and column.itemsize <= 8):
+        raise InvalidRequest("an array of machine numbers is needed")
+    if column.ndim != rank + 1:
+        raise InvalidRequest("the array has the wrong number of axes")
+    return column.astype(column.dtype.kind + "8", copy=False)
+
+
+def _between(column: Array, least: float, most: float) -> Array | bool:
+    if least <= column.min().item() and column.max().item() <= most:  # false for a NaN
+        return True
+    if column.dtype.kind != "f":  # NumPy would round the integers to compare them with a float
+        limits = np.iinfo(column.dtype)
+        least, most = math.ceil(max(least, limits.min)), math.floor(min(most, limits.max))
+    return (least <= column) & (column <= most)
 
 
 def real(
@@ -133,32 +196,24 @@ def whole(name: str, least: int = 0) -> Parameter:
 
 
 def flag(name: str, default: bool) -> Parameter:
-    def read(given: Any) -> bool:
-        if not isinstance(given, int) or given not in (0, 1):
-            raise OutOfRange
-        return bool(given)
-
-    return Parameter(name, "true or false", read, default)
-
-
-def text(name: str, meaning: str, default: Any = REQUIRED) -> Parameter:
-    def read(given: Any) -> str:
-        if not isinstance(given, str):
-            raise OutOfRange
-        return given
-
-    return Parameter(name, meaning, read, default)
+    return _plain(name, "true or false", default, int, (0, 1))
 
 
 def one_of(name: str, *words: str) -> Parameter:
     """The first word is the default."""
+    return _plain(name, f"one of {', '.join(words)}", words[0], str, words)
 
-    def read(given: Any) -> str:
-        if not isinstance(given, str) or given not in words:
+
+def _plain(name: str, meaning: str, default: Any, kind: type, allowed: Any = None) -> Parameter:
+    def read(given: Any) -> Any:
+        if not isinstance(given, kind) or (allowed and given not in allowed):
             raise OutOfRange
-        return given
+        return bool(given) if kind is int else given
 
-    return Parameter(name, f"one of {', '.join(words)}", read, words[0])
+    return Parameter(name, meaning, read, default)
+
+
+METHOD_OPTIONS = (_plain("method", "the name of a method", "auto", str), flag("recycle", True))
 
 
 def vector(name: str, entry: Parameter) -> Parameter:
@@ -219,6 +274,32 @@ def ends_of(given: Any, may_meet: bool = False) -> tuple[Real | None, Real | Non
     return low, high
 
 
+def shared_ends(given: Any) -> list[Any]:
+    """`within` as `Rows` holds it."""
+    if type(given) in (list, tuple) and len(given) == 2 and all(map(_is_double, given)):
+        least, most = given
+        if not (least <= most and least < math.inf and most > -math.inf):
+            raise InvalidRequest("the range is empty")
+        return [float(least), float(most)]
+    low, high = Parameter("within", "a range", ends_of).value_in({"within": given})
+    return [-math.inf if low is None else Near.of(low), math.inf if high is None else Near.of(high)]
+
+
+def _is_double(value: Any) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) <= EXACT_IN_DOUBLES)
+
+
+def column_ends(given: Any) -> tuple[Array, Array, Array]:
+    ends = _typed(given, 1)
+    if ends.shape[1] != 2:
+        raise InvalidRequest("two ends are needed")
+    least, most = (np.ascontiguousarray(end, float) for end in ends.T)
+    is_valid = (least <= most) & (least < np.inf) & (most > -np.inf)
+    if ends.dtype.kind != "f":
+        is_valid &= (least > -EXACT_IN_DOUBLES) & (most < EXACT_IN_DOUBLES)
+    return least, most, is_valid
+
+
 def weights(name: str, default: Any = REQUIRED) -> Parameter:
     def read(given: Any) -> Weights:
         if isinstance(given, np.ndarray) and given.ndim == 1:
@@ -229,8 +310,9 @@ def weights(name: str, default: Any = REQUIRED) -> Parameter:
             raise OutOfRange
         if not given:
             raise InvalidRequest("there are no weights")
-        if len(given) > MOST_LISTED and (array := _as_array(given)) is not None:
-            return _array_weights(name, array)
+        kinds = set(map(type, given)) if len(given) > MOST_LISTED else None
+        if kinds == {float} or (kinds == {int} and min(given) >= 0 and max(given) < 2**63):
+            return _array_weights(name, np.array(given))
         return listed(weight(entry, name, place) for place, entry in enumerate(given))
 
     return Parameter(name, "a list of finite weights >= 0, not all zero", read, default, rank=1)
@@ -256,13 +338,6 @@ def weight(given: Any, name: str, *index: int) -> mpq | Real:
     except InvalidRequest as error:
         raise error.at(name, *index) from None
     return number if number.rational is None else number.rational
-
-
-def _as_array(given: list[Any] | tuple[Any, ...]) -> Array | None:
-    kinds = set(map(type, given))
-    if kinds == {float} or (kinds == {int} and min(given) >= 0 and max(given) < 2**63):
-        return np.array(given)
-    return None
 
 
 def _array_weights(name: str, array: Array) -> Weights:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from gmpy2 import mpq
 
-from fetchbitd.exact.real import ceil_log2, power_of_two
+from fetchbitd.exact.real import ceil_log2
 from fetchbitd.graphs.bounds import Box
 from fetchbitd.graphs.floats import DOUBLE_FINEST, DOUBLE_PRECISION, Floats
 from fetchbitd.methods.ahrens import AhrensTable
@@ -58,7 +58,7 @@ class LocationScaleTable(Sampler):
             if not fineness.bits:
                 return row.loc
             return to_double(Floats(fineness.bits, DOUBLE_FINEST).nearest(mpq(row.loc)))
-        return place(pool, *self.one(pool), row, fineness, self)
+        return place(pool, *self.one(pool), row, fineness, place_exactly)
 
     def one(self, pool: Pool) -> Box:
         """A box, drawn as by `Table.draw` but for the last fair bits."""
@@ -73,37 +73,13 @@ class LocationScaleTable(Sampler):
                 return box
         raise stuck_source()
 
-    def place(
-        self, pool: Pool, index: int, shift: int, row: LocAndScale, fineness: Fineness
-    ) -> float:
-        low, high = _range(index, shift, row, fineness)
-        if fineness.bits:
-            return rounded(pool, (low, high), Floats(fineness.bits, DOUBLE_FINEST))
-        tolerance = mpq(fineness.eps + fineness.ratio * row.scale)
-        if not fineness.relative and high - low <= 2 * tolerance:
-            return to_double((low + high) / 2)
-        step = max(1 - ceil_log2(1 / tolerance), DOUBLE_FINEST)
-        least_bits = 1 - math.frexp(fineness.relative)[1] if fineness.relative else None
-        floats = Floats(DOUBLE_PRECISION, step, least_bits, DOUBLE_FINEST)
-        return rounded(pool, (low, high), floats)
 
-    def keeps(
-        self,
-        pool: Pool,
-        index: int,
-        shift: int,
-        row: LocAndScale,
-        fineness: Fineness,
-        x: float,
-        gap: float,
-    ) -> bool:
-        low, high = _range(index, shift, row, fineness)
-        start, stop = mpq(x) - mpq(gap) / 2, mpq(x) + mpq(gap) / 2
-        share = max(min(high, stop) - max(low, start), 0) / mpq(gap)
-        return pool.bernoulli(int(share.numerator), int(share.denominator))
-
-
-def _range(index: int, shift: int, row: LocAndScale, fineness: Fineness) -> tuple[mpq, mpq]:
-    length = (mpq(row.scale) + mpq(row.tail)) * mpq(fineness.step) * power_of_two(shift)
-    low = mpq(row.loc) + index * length
-    return low, low + length
+def place_exactly(pool: Pool, ends: tuple[mpq, mpq], row: LocAndScale, fineness: Fineness) -> float:
+    if fineness.bits:
+        return rounded(pool, ends, Floats(fineness.bits, DOUBLE_FINEST))
+    tolerance = mpq(fineness.eps + fineness.ratio * row.scale)
+    if not fineness.relative and ends[1] - ends[0] <= 2 * tolerance:
+        return to_double(sum(ends) / 2)
+    step = max(1 - ceil_log2(1 / tolerance), DOUBLE_FINEST)
+    least_bits = 1 - math.frexp(fineness.relative)[1] if fineness.relative else None
+    return rounded(pool, ends, Floats(DOUBLE_PRECISION, step, least_bits, DOUBLE_FINEST))

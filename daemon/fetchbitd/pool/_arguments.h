@@ -61,17 +61,14 @@ INLINE bool read_number(PyObject *given, const Argument *argument, double *x, in
     return read_whole(given, whole) && from_whole(*whole, argument, x);
 }
 
-static bool read_list(PyObject *given, const Argument *argument, double *column, Py_ssize_t length)
+static bool read_column(PyObject *given, const Argument *argument, double *column, Py_ssize_t length)
 {
-    int64_t whole;
-    for (Py_ssize_t i = 0; i < length; i++)
-        if (!read_number(PyList_GET_ITEM(given, i), argument, column + i, &whole))
-            return false;
-    return true;
-}
-
-static bool read_array(PyObject *given, const Argument *argument, double *column, Py_ssize_t length)
-{
+    if (PyList_CheckExact(given)) {
+        int64_t whole, i = 0;
+        while (i < length && read_number(PyList_GET_ITEM(given, i), argument, column + i, &whole))
+            i++;
+        return i == length;
+    }
     Py_buffer view;
     if (PyObject_GetBuffer(given, &view, PyBUF_RECORDS_RO))
         return false;
@@ -102,21 +99,20 @@ static bool read_values(Values *values, const Argument *arguments, int count, Py
             continue;
         }
         PyObject *value = given[argument->place];
-        bool is_list = PyList_CheckExact(value), are_weights = argument->kind == WEIGHTS;
-        if (!is_list && (PyObject *)Py_TYPE(value) != ndarray) {
+        bool are_weights = argument->kind == WEIGHTS;
+        if (!PyList_CheckExact(value) && (PyObject *)Py_TYPE(value) != ndarray) {
             if (are_weights || !read_number(value, argument, &input->value, whole))
                 return false;
             continue;
         }
         Py_ssize_t length = PyObject_Length(value), *known = are_weights ? &values->length : &values->rows;
-        if (length < 1 || length > MOST_ROWS
-            || (values->columns && length != *known))
+        if (length < 1 || length > MOST_ROWS || (values->columns && length != *known))
             return false;
         if (!values->columns && !(values->columns = PyMem_New(double, length * count)))
             return false;
         double *column = values->columns + i * (*known = length);
         input->column = column;
-        if (!(is_list ? read_list : read_array)(value, argument, column, length))
+        if (!read_column(value, argument, column, length))
             return false;
     }
     return true;

@@ -10,9 +10,6 @@ enum { ROWS_FOR_ALL_LANES = 4096, ROWS_FOR_SOME_LANES = 256, SOME_LANES = 16 }; 
 enum { REJECTED = 1, MOST_TRIES = 64 };
 
 typedef struct {
-    PyObject_HEAD
-    vectorcallfunc vectorcall;
-    PyObject *given; /* the constructor's arguments, which own all that is pointed to here */
     Loan *loan;
     int64_t *variates, *uses;
     long long most_rows, most_uses, least;
@@ -20,8 +17,8 @@ typedef struct {
     Argument arguments[MOST_INPUTS];
     Table table;
     Fineness fineness;
-    Code first, again;
-    int first_variate, again_variate;
+    Code codes[2]; /* for the first try, and for the others */
+    int outputs[2]; /* in which each gives the variate */
     double error;
     int removes;
 } Call;
@@ -52,9 +49,8 @@ static double *run_code(Draws *draws, const Code *code, const Input *inputs, int
     Run *run = &draws->run;
     run->done = 0, run->stop = rows;
     if (machine.width > 1) {
-        load(&machine, machine.out + outputs);
-        machine.pause->instruction = 0;
-        run_program(run, &machine);
+        ((Pause *)(machine.out + outputs))->instruction = 0;
+        run_program(run, &machine, machine.out + outputs);
     }
     for (Py_ssize_t row = 0; machine.width == 1 && row < rows && row == run->done; row++)
         run_row(run, &machine, machine.out + outputs);
@@ -64,18 +60,17 @@ static double *run_code(Draws *draws, const Code *code, const Input *inputs, int
     return NULL;
 }
 
-/* `first` on all rows, and then `again` on those with no variate, for as long as it rejects some. */
+/* The first code on all rows, and then the second on those with no variate, while it rejects some. */
 static bool call_tries(const Call *call, Draws *draws, Values *values)
 {
     uint16_t places[MOST_ROWS];
     Py_ssize_t rows = draws->rows;
     for (int tries = 0; rows && tries < MOST_TRIES; tries++) {
-        const Code *code = tries ? &call->again : &call->first;
-        bool may_pass = !tries && call->first.instructions != call->again.instructions;
-        double *outputs = run_code(draws, code, values->inputs, call->count, rows);
+        bool may_pass = !tries && call->codes[0].instructions != call->codes[1].instructions;
+        double *outputs = run_code(draws, call->codes + !!tries, values->inputs, call->count, rows);
         if (!outputs)
             return false;
-        const double *variates = outputs + rows * (tries ? call->again_variate : call->first_variate);
+        const double *variates = outputs + rows * call->outputs[!!tries];
         Py_ssize_t left = 0, row = 0;
         for (; row < rows; row++) {
             uint16_t place = tries ? places[row] : row;
@@ -101,19 +96,19 @@ static bool call_tries(const Call *call, Draws *draws, Values *values)
 /* One row, whose outputs are the coordinates of one variate. */
 static bool call_vector(const Call *call, Draws *draws, const Values *values)
 {
-    double *outputs = run_code(draws, &call->first, values->inputs, call->count, 1);
+    double *outputs = run_code(draws, call->codes, values->inputs, call->count, 1);
     Py_ssize_t i = 0;
-    for (; outputs && i < call->first.outputs && !isnan(outputs[i]); i++)
+    for (; outputs && i < call->codes->outputs && !isnan(outputs[i]); i++)
         draws->out[i] = word_of(call, outputs[i]);
     PyMem_Free(outputs);
-    return i == call->first.outputs;
+    return i == call->codes->outputs;
 }
 
-/* `first` gives each row's loc, scale and tail, and an end that its variate must stay under. */
+/* The code gives each row's loc, scale and tail, and an end that its variate must stay under. */
 static bool call_placing(const Call *call, Draws *draws, const Values *values)
 {
     Py_ssize_t rows = values->rows ? values->rows : 1;
-    double *outputs = run_code(draws, &call->first, values->inputs, call->count, rows);
+    double *outputs = run_code(draws, call->codes, values->inputs, call->count, rows);
     double *out = (double *)draws->out;
     bool is_usual = outputs;
     for (Py_ssize_t row = 0; is_usual && row < rows; row++)
@@ -132,46 +127,28 @@ static bool call_placing(const Call *call, Draws *draws, const Values *values)
     return is_usual;
 }
 
-/* As `uniforms` in loops.py, whose last batch may be short. */
-static void call_uniforms(Run *run, void *out, int64_t low, int64_t high)
-{
-    u64 n = (u64)high - (u64)low, range = n;
-    int batch = 1;
-    while (batch < run->stop && !multiply(range, n).high && range * n <= 1ull << DEPTH && n > 1)
-        range *= n, batch++;
-    run_uniforms(run, out, 8, low, n, batch);
-    if (run->done < run->stop && run->stop - run->done < batch)
-        run_uniforms(run, out, 8, low, n, run->stop - run->done);
-}
-
 static bool call_loop(const Call *call, Draws *draws, Values *values, Py_ssize_t items)
 {
     Run *run = &draws->run;
+    const int64_t *wholes = values->wholes;
     run->done = 0, run->stop = draws->rows;
     switch (call->loop) {
     case TRIES: return call_tries(call, draws, values);
     case VECTOR: return call_vector(call, draws, values);
     case PLACING: return call_placing(call, draws, values);
+    case TABLE: run_table(run, draws->out, 8, call->table); break;
     case UNIFORMS:
-        if (values->wholes[0] < values->wholes[1])
-            call_uniforms(run, draws->out, values->wholes[0], values->wholes[1]);
+        if (wholes[0] < wholes[1])
+            run_uniforms(run, draws->out, 8, wholes[0], (u64)wholes[1] - (u64)wholes[0]);
         break;
     case SHUFFLE:
         for (Py_ssize_t i = 0; i < items; i++)
             draws->out[i] = i;
         run_shuffle(run, (char *)draws->out, 8, items);
         break;
-    case TABLE:
-        if (call->table.slopes)
-            run_sloped(run, draws->out, 8, call->table, false);
-        else
-            run_table(run, draws->out, 8, call->table, false, false);
-        break;
-    case ROWS: {
-        u64 ends[MOST_ROWS + 1];
-        double room = 0x1p40 * (1 - 0x1p-52 * (values->length + 2 * call->error + 3)); /* room_for */
-        run_rows(run, draws->out, values->columns, values->length, 0, call->removes, room, ends);
-    }
+    case ROWS: /* the last argument is as in `room_for` */
+        run_rows(run, draws->out, values->columns, values->length, 0, call->removes,
+                 0x1p40 * (1 - 0x1p-52 * (values->length + 2 * call->error + 3)));
     }
     return run->done == draws->rows;
 }
@@ -180,10 +157,10 @@ static bool call_loop(const Call *call, Draws *draws, Values *values, Py_ssize_t
 static bool call_on_loan(const Call *call, Values *values, Py_ssize_t rows, Py_ssize_t items, void *out)
 {
     Loan *loan = call->loan;
-    if (!loan->is_open || !*(volatile char *)loan->is_current.buf || !has_usual_float_mode()
+    if (!loan->is_open || !*loan->is_current || !has_usual_float_mode()
         || *call->uses + rows >= call->most_uses)
         return false;
-    Draws draws = {loan->run, loan->lanes.buf, rows, out};
+    Draws draws = {loan->run, loan->lanes, rows, out};
     Lanes before;
     bool uses_lanes = call->loop == TRIES && rows > 1;
     if (uses_lanes)
@@ -203,10 +180,11 @@ static bool call_on_loan(const Call *call, Values *values, Py_ssize_t rows, Py_s
     return true;
 }
 
-/* call(size, *values) */
-static PyObject *call_run(Call *call, PyObject *const *args, size_t flagged, PyObject *names)
+/* call(size, *values). `self` holds the bytes of a `Call`, and the arguments that it points into. */
+static PyObject *call_run(PyObject *self, PyObject *const *args, Py_ssize_t count)
 {
-    if (names || PyVectorcall_NARGS(flagged) != 1 + call->places)
+    const Call *call = (const Call *)PyBytes_AS_STRING(PyTuple_GET_ITEM(self, 0));
+    if (count != 1 + call->places)
         Py_RETURN_NONE;
     PyObject *result = NULL;
     Values values;
@@ -221,7 +199,7 @@ static PyObject *call_run(Call *call, PyObject *const *args, size_t flagged, PyO
         goto end;
     int64_t items = args[0] == Py_None && !values.rows ? 0 : rows; /* 0 for a plain number */
     if (call->loop == VECTOR || call->loop == SHUFFLE) {
-        items = call->loop == VECTOR ? call->first.outputs : values.wholes[0];
+        items = call->loop == VECTOR ? call->codes->outputs : values.wholes[0];
         if (call->loop == VECTOR ? args[0] != Py_None : items < rows || items > call->most_rows)
             goto end;
     }
@@ -256,57 +234,39 @@ static bool read_details(Call *call, PyObject *details)
     switch (call->loop) {
     case TABLE: return PyArg_ParseTuple(details, "O&", read_table, &call->table);
     case ROWS: return PyArg_ParseTuple(details, "dp", &call->error, &call->removes);
-    case VECTOR: return PyArg_ParseTuple(details, "O&", read_code, &call->first);
+    case VECTOR: return PyArg_ParseTuple(details, "O&", read_code, call->codes);
     case PLACING:
-        return PyArg_ParseTuple(details, "O&O&O&", read_code, &call->first, read_table, &call->table,
+        return PyArg_ParseTuple(details, "O&O&O&", read_code, call->codes, read_table, &call->table,
                                 read_fineness, &call->fineness);
     case TRIES:
-        return PyArg_ParseTuple(details, "O&iO&i", read_code, &call->first, &call->first_variate,
-                                read_code, &call->again, &call->again_variate);
+        return PyArg_ParseTuple(details, "O&iO&i", read_code, call->codes, call->outputs,
+                                read_code, call->codes + 1, call->outputs + 1);
     }
     return true;
 }
 
-static PyObject *call_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(names))
+/* See `Caller.call`. */
+static PyObject *prepare(PyObject *Py_UNUSED(module), PyObject *args)
 {
+    static PyMethodDef function = {"call", (PyCFunction)call_run, METH_FASTCALL, NULL};
     PyObject *arguments, *details;
     Py_ssize_t length;
-    Call *call = (Call *)type->tp_alloc(type, 0);
-    if (!call)
+    Call call = {0};
+    if (!PyArg_ParseTuple(args, "O!y#y#LLLipO!O!", &LoanType, &call.loan, &call.variates, &length,
+                          &call.uses, &length, &call.most_rows, &call.most_uses, &call.least,
+                          &call.loop, &call.is_whole, &PyTuple_Type, &arguments, &PyTuple_Type, &details)
+        || !read_details(&call, details))
         return NULL;
-    call->vectorcall = (vectorcallfunc)call_run;
-    call->given = Py_NewRef(args);
-    bool is_read = PyArg_ParseTuple(args, "O!y#y#LLLipO!O!", &LoanType, &call->loan, &call->variates,
-                                    &length, &call->uses, &length, &call->most_rows, &call->most_uses,
-                                    &call->least, &call->loop, &call->is_whole, &PyTuple_Type,
-                                    &arguments, &PyTuple_Type, &details)
-                && read_details(call, details);
-    if (is_read && (call->most_rows > MOST_ROWS || PyTuple_GET_SIZE(arguments) > MOST_INPUTS))
-        is_read = PyErr_Format(PyExc_ValueError, "too many rows or arguments");
-    for (; is_read && call->count < PyTuple_GET_SIZE(arguments); call->count++) {
-        Argument *it = call->arguments + call->count;
-        is_read = PyArg_ParseTuple(PyTuple_GET_ITEM(arguments, call->count), "iidd", &it->place,
-                                   &it->kind, &it->least, &it->most);
-        call->places = Py_MAX(call->places, it->place + 1);
+    if (call.most_rows > MOST_ROWS || PyTuple_GET_SIZE(arguments) > MOST_INPUTS)
+        return PyErr_Format(PyExc_ValueError, "too many rows or arguments");
+    for (Argument *it = call.arguments; call.count < PyTuple_GET_SIZE(arguments); it++) {
+        if (!PyArg_ParseTuple(PyTuple_GET_ITEM(arguments, call.count++), "iidd", &it->place,
+                              &it->kind, &it->least, &it->most))
+            return NULL;
+        call.places = Py_MAX(call.places, it->place + 1);
     }
-    if (!is_read)
-        Py_CLEAR(call);
-    return (PyObject *)call;
+    PyObject *self = Py_BuildValue("y#O", &call, (Py_ssize_t)sizeof call, args);
+    PyObject *made = self ? PyCFunction_New(&function, self) : NULL;
+    Py_XDECREF(self);
+    return made;
 }
-
-static void call_free(Call *call)
-{
-    Py_XDECREF(call->given);
-    Py_TYPE(call)->tp_free(call);
-}
-
-static PyTypeObject CallType = {
-    PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "_kernel.Call",
-    .tp_basicsize = sizeof(Call),
-    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_VECTORCALL,
-    .tp_vectorcall_offset = offsetof(Call, vectorcall),
-    .tp_call = PyVectorcall_Call,
-    .tp_new = call_new,
-    .tp_dealloc = (destructor)call_free,
-};

@@ -42,89 +42,6 @@
     }                                                              \
     Py_END_ALLOW_THREADS
 
-/* The memory of an array in C order. The caller's arguments keep it alive. */
-static int read_memory(PyObject *given, Py_buffer *view)
-{
-    if (PyObject_GetBuffer(given, view, PyBUF_SIMPLE))
-        return 0;
-    PyBuffer_Release(view);
-    return 1;
-}
-
-/* In the functions below, false means that an error is set, or that the arrays do not agree. */
-
-static bool uniforms(Run *run, Py_buffer out, PyObject *details)
-{
-    unsigned long long low, n;
-    int batch;
-    if (!PyArg_ParseTuple(details, "KKi", &low, &n, &batch))
-        return false;
-    FOR_WIDTH(run_uniforms, run, out, low, n, batch)
-    return true;
-}
-
-static bool table(Run *run, Py_buffer out, PyObject *details)
-{
-    Py_buffer parked;
-    Table layout;
-    if (!PyArg_ParseTuple(details, "O&O&", read_table, &layout, read_memory, &parked))
-        return false;
-    bool rotates = parked.len == sizeof(Pair[PARKED]);
-    layout.parked = parked.buf;
-    if (layout.slopes) {
-        Py_BEGIN_ALLOW_THREADS
-        run_sloped(run, out.buf, out.itemsize, layout, rotates);
-        Py_END_ALLOW_THREADS
-    } else if (rotates) {
-        FOR_WIDTH(run_table, run, out, layout, true, false)
-    } else {
-        FOR_WIDTH(run_table, run, out, layout, false, false)
-    }
-    return true;
-}
-
-static bool shuffle(Run *run, Py_buffer items, PyObject *details)
-{
-    Py_ssize_t n;
-    if (!PyArg_ParseTuple(details, "n", &n))
-        return false;
-    FOR_WIDTH(run_shuffle, run, items, n)
-    return true;
-}
-
-static bool ranges(Run *run, Py_buffer out, PyObject *details)
-{
-    Py_buffer lows, highs;
-    int endpoint;
-    if (!PyArg_ParseTuple(details, "O&O&p", read_memory, &lows, read_memory, &highs, &endpoint)
-        || out.itemsize != 8 || (lows.len != out.len && lows.len != 8) || highs.len != out.len)
-        return false;
-    run_ranges(run, out.buf, lows.buf, lows.len > 8, highs.buf, endpoint);
-    return true;
-}
-
-WITH_CLONES
-static bool rows(Run *run, Py_buffer out, PyObject *details)
-{
-    Py_buffer weights;
-    Py_ssize_t length;
-    double room;
-    int removes;
-    if (!PyArg_ParseTuple(details, "O&ndp", read_memory, &weights, &length, &room, &removes))
-        return false;
-    Py_ssize_t stride = weights.len == 8 * length ? 0 : length;
-    u64 *ends;
-    if (out.itemsize != 8 || length < 1 || (stride && weights.len / length != out.len)
-        || (removes && weights.readonly) || !(ends = PyMem_New(u64, length + 1)))
-        return false;
-    if (stride == 2) /* coins, for which the compiler then unrolls every loop */
-        run_rows(run, out.buf, weights.buf, 2, 2, false, room, (u64[3]){0});
-    else
-        run_rows(run, out.buf, weights.buf, length, stride, removes, room, ends);
-    PyMem_Free(ends);
-    return true;
-}
-
 /* Each is a number, or an array with a double for each row. */
 static bool read_inputs(PyObject *given, Input *inputs, Py_ssize_t most, Py_ssize_t rows)
 {
@@ -139,92 +56,90 @@ static bool read_inputs(PyObject *given, Input *inputs, Py_ssize_t most, Py_ssiz
     return !PyErr_Occurred();
 }
 
-static bool program(Run *run, Py_buffer out, PyObject *details)
+/* Whether it is this loop, and its details could be read. */
+#define IS_LOOP(name, ...) (!strcmp(loop, name) && PyArg_ParseTuple(details, __VA_ARGS__))
+
+/* False means that an error is set, or that the arrays do not agree. */
+static bool run_loop(const char *loop, Run *run, Py_buffer out, PyObject *details)
 {
+    unsigned long long low, n;
+    Py_ssize_t length;
+    long long joint;
+    int endpoint, removes, rounds_once, scaling;
+    double room, factor;
     PyObject *inputs;
-    Py_buffer memory, lanes;
+    Py_buffer parked, lows, highs, weights, memory, lanes;
     Machine machine = {.out = out.buf};
-    if (!PyArg_ParseTuple(details, "pnO!O&O&O&i", &machine.by_hand, &machine.rows, &PyTuple_Type, &inputs,
-                          read_code, &machine.code, read_memory, &memory, read_memory, &lanes, &machine.width)
-        || !read_inputs(inputs, machine.inputs, MOST_INPUTS, machine.rows))
-        return false;
-    machine.lanes = lanes.len == sizeof(Lanes) ? lanes.buf : NULL;
-    load(&machine, memory.buf);
-    run_program(run, &machine);
-    return true;
-}
-
-static bool placing(Run *run, Py_buffer out, PyObject *details)
-{
-    PyObject *given;
-    Table layout;
-    Input columns[3] = {0};
+    Table table;
     Fineness fineness;
-    if (!PyArg_ParseTuple(details, "O&O!O&", read_table, &layout, &PyTuple_Type, &given, read_fineness, &fineness)
-        || !read_inputs(given, columns, 3, out.len / 8))
-        return false;
-    run_placing(run, out.buf, layout, columns, &fineness);
-    return true;
-}
-
-static bool even(Run *run, Py_buffer out, PyObject *details)
-{
+    Format formats[2], *near = formats, *usual = formats + 1;
     Sum offset, step;
     Range range;
-    int rounds_once;
-    if (!PyArg_ParseTuple(details, "(dd)(dddd)p", &range.low, &range.high, &offset.head, &offset.rest,
-                          &step.head, &step.rest, &rounds_once))
+    if (IS_LOOP("uniforms", "KK", &low, &n)) {
+        FOR_WIDTH(run_uniforms, run, out, low, n)
+    } else if (IS_LOOP("shuffle", "n", &length)) {
+        FOR_WIDTH(run_shuffle, run, out, length)
+    } else if (IS_LOOP("table", "O&O&", read_table, &table, read_memory, &parked)) {
+        table.parked = parked.len == sizeof(Pair[PARKED]) ? parked.buf : NULL;
+        FOR_WIDTH(run_table, run, out, table)
+    } else if (IS_LOOP("ranges", "O&O&p", read_memory, &lows, read_memory, &highs, &endpoint)) {
+        if (out.itemsize != 8 || (lows.len != out.len && lows.len != 8) || highs.len != out.len)
+            return false;
+        run_ranges(run, out.buf, lows.buf, lows.len > 8, highs.buf, endpoint);
+    } else if (IS_LOOP("rows", "O&ndp", read_memory, &weights, &length, &room, &removes)) {
+        Py_ssize_t stride = weights.len == 8 * length ? 0 : length;
+        return out.itemsize == 8 && length > 0 && (!stride || weights.len / length == out.len)
+            && !(removes && weights.readonly)
+            && run_rows(run, out.buf, weights.buf, length, stride, removes, room);
+    } else if (IS_LOOP("program", "pnO!O&O&O&i", &machine.by_hand, &machine.rows, &PyTuple_Type,
+                       &inputs, read_code, &machine.code, read_memory, &memory, read_memory, &lanes,
+                       &machine.width)) {
+        if (!read_inputs(inputs, machine.inputs, MOST_INPUTS, machine.rows))
+            return false;
+        machine.lanes = lanes.len == sizeof(Lanes) ? lanes.buf : NULL;
+        run_program(run, &machine, memory.buf);
+    } else if (IS_LOOP("placing", "O&O!O&", read_table, &table, &PyTuple_Type, &inputs,
+                       read_fineness, &fineness)) {
+        if (!read_inputs(inputs, machine.inputs, 3, out.len / 8))
+            return false;
+        run_placing(run, out.buf, table, machine.inputs, &fineness);
+    } else if (IS_LOOP("even", "(dd)(dddd)p", &range.low, &range.high, &offset.head, &offset.rest,
+                       &step.head, &step.rest, &rounds_once)) {
+        run->done = even_numbers(out.buf, run->done, run->stop, offset, step, rounds_once, range);
+    } else if (IS_LOOP("floating", "(dd)(iiL)(iiL)L(di)", &range.low, &range.high, &near->bits,
+                       &near->finest, &near->zero, &usual->bits, &usual->finest, &usual->zero,
+                       &joint, &factor, &scaling)) {
+        run->done = floating_numbers(out.buf, run->done, run->stop, formats, joint, factor, scaling,
+                                     range);
+    } else {
         return false;
-    run->done = even_numbers(out.buf, run->done, out.len / 8, offset, step, rounds_once, range);
+    }
     return true;
 }
-
-static bool floating(Run *run, Py_buffer out, PyObject *details)
-{
-    Format formats[2], *near = formats, *usual = formats + 1;
-    Range range;
-    long long joint;
-    double factor;
-    int scaling;
-    if (!PyArg_ParseTuple(details, "(dd)(iiL)(iiL)L(di)", &range.low, &range.high, &near->bits, &near->finest,
-                          &near->zero, &usual->bits, &usual->finest, &usual->zero, &joint, &factor, &scaling))
-        return false;
-    run->done = floating_numbers(out.buf, run->done, out.len / 8, formats, joint, factor,
-                                 scaling, range);
-    return true;
-}
-
-#define NAMED(loop) {#loop, loop}
-static const struct {
-    const char *name;
-    bool (*run)(Run *, Py_buffer, PyObject *);
-} LOOPS[] = {NAMED(uniforms), NAMED(table),   NAMED(shuffle), NAMED(ranges),  NAMED(rows),
-             NAMED(program),  NAMED(placing), NAMED(even),    NAMED(floating)};
 
 /* run(the loop's name, the pool's state, the array to fill, the loop's own details) */
 static PyObject *run_named(PyObject *Py_UNUSED(module), PyObject *args)
 {
     const char *name;
-    PyObject *start, *details, *result = NULL;
+    PyObject *details;
     Py_buffer out;
     Run run;
-    if (!PyArg_ParseTuple(args, "sOO&O!", &name, &start, read_memory, &out, &PyTuple_Type, &details)
-        || !begin(&run, start, out.readonly ? 0 : out.len / out.itemsize))
-        return NULL;
-    for (size_t i = 0; i < Py_ARRAY_LENGTH(LOOPS); i++)
-        if (!strcmp(name, LOOPS[i].name) && LOOPS[i].run(&run, out, details))
-            result = state_of(&run);
-    PyBuffer_Release(&run.view);
-    return result || PyErr_Occurred() ? result : PyErr_Format(PyExc_ValueError, "inconsistent arrays");
+    if (PyArg_ParseTuple(args, "sO&O&O!", &name, read_start, &run, read_memory, &out, &PyTuple_Type,
+                         &details)
+        && !out.readonly && run.stop <= out.len / out.itemsize && run_loop(name, &run, out, details))
+        return state_of(&run);
+    return PyErr_Occurred() ? NULL : PyErr_Format(PyExc_ValueError, "inconsistent arrays");
 }
 
-static PyMethodDef methods[] = {{"run", run_named, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
+static PyMethodDef methods[] = {{"run", run_named, METH_VARARGS, NULL},
+                                {"prepare", prepare, METH_VARARGS, NULL},
+                                {NULL, NULL, 0, NULL}};
 static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__kernel(void)
 {
     PyObject *made = find_numpy() ? PyModule_Create(&module) : NULL;
-    if (made && (PyModule_AddType(made, &LoanType) || PyModule_AddType(made, &CallType)))
+    if (made && PyModule_AddType(made, &LoanType))
         Py_CLEAR(made);
     return made;
 }

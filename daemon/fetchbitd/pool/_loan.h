@@ -1,21 +1,28 @@
 /* The pool's state on its way to the kernel and back. A `Loan` keeps it here between calls. */
 
-static bool begin(Run *run, PyObject *start, Py_ssize_t count)
+/* The memory of an array in C order. The caller's arguments keep it alive, and none is resized. */
+static int read_memory(PyObject *given, Py_buffer *view)
+{
+    if (PyObject_GetBuffer(given, view, PyBUF_SIMPLE))
+        return 0;
+    PyBuffer_Release(view);
+    return 1;
+}
+
+static int read_start(PyObject *start, Run *run)
 {
     unsigned long long z, m;
     unsigned char spare;
-    if (!PyArg_ParseTuple(start, "KKbiy*nn", &z, &m, &spare, &run->spared, &run->view, &run->done,
-                          &run->stop))
-        return false;
-    if (z >= m || run->spared < 0 || run->spared > 7 || run->done < 0 || run->stop > count) {
-        PyBuffer_Release(&run->view);
-        PyErr_SetString(PyExc_ValueError, "inconsistent pool state");
-        return false;
-    }
+    Py_buffer bytes;
+    if (!PyArg_ParseTuple(start, "KKbiO&nn", &z, &m, &spare, &run->spared, read_memory, &bytes,
+                          &run->done, &run->stop))
+        return 0;
+    if (z >= m || run->spared < 0 || run->spared > 7 || run->done < 0)
+        return PyErr_Format(PyExc_ValueError, "inconsistent pool state") != NULL;
     run->state = (State){z, m, -run->spared};
-    run->source = (Source){run->view.buf, run->view.len, spare, false};
+    run->source = (Source){bytes.buf, bytes.len, spare, false};
     run->recycled = 0;
-    return true;
+    return 1;
 }
 
 static PyObject *state_of(const Run *run)
@@ -42,31 +49,25 @@ INLINE bool has_usual_float_mode(void)
 typedef struct {
     PyObject_HEAD
     Run run;
-    Py_buffer lanes, is_current; /* the second is a byte, which is 0 once the source has changed */
-    bool is_open;                /* whether calls may draw */
-    char is_out;                 /* whether Python has yet to take the state back */
+    PyObject *given; /* the arguments of `open`, which own all that is pointed to here */
+    Lanes *lanes;
+    const volatile char *is_current; /* 0 once the source has changed */
+    bool is_open;                    /* whether calls may draw */
+    char is_out;                     /* whether Python has yet to take the state back */
 } Loan;
-
-static void release(Loan *loan)
-{
-    loan->is_open = false;
-    PyBuffer_Release(&loan->run.view);
-    PyBuffer_Release(&loan->lanes);
-    PyBuffer_Release(&loan->is_current);
-}
 
 static PyObject *loan_open(Loan *loan, PyObject *args)
 {
-    PyObject *start;
+    Py_buffer lanes, is_current;
     if (loan->is_out)
         return PyErr_Format(PyExc_ValueError, "the state is lent already");
-    release(loan);
-    if (!PyArg_ParseTuple(args, "Ow*y*", &start, &loan->lanes, &loan->is_current))
+    Py_XSETREF(loan->given, Py_NewRef(args));
+    if (!PyArg_ParseTuple(args, "O&O&O&", read_start, &loan->run, read_memory, &lanes, read_memory,
+                          &is_current))
         return NULL;
-    if (loan->lanes.len != sizeof(Lanes) || loan->is_current.len != 1)
+    if (lanes.len != sizeof(Lanes) || lanes.readonly || is_current.len != 1)
         return PyErr_Format(PyExc_ValueError, "inconsistent arrays");
-    if (!begin(&loan->run, start, 0))
-        return NULL;
+    loan->lanes = lanes.buf, loan->is_current = is_current.buf;
     loan->is_open = true, loan->is_out = true;
     Py_RETURN_NONE;
 }
@@ -75,12 +76,12 @@ static PyObject *loan_open(Loan *loan, PyObject *args)
 static PyObject *loan_close(Loan *loan, PyObject *Py_UNUSED(nothing))
 {
     loan->is_open = false;
-    return loan->run.view.obj ? state_of(&loan->run) : PyErr_Format(PyExc_ValueError, "not lent");
+    return loan->is_out ? state_of(&loan->run) : PyErr_Format(PyExc_ValueError, "not lent");
 }
 
 static void loan_free(Loan *loan)
 {
-    release(loan);
+    Py_XDECREF(loan->given);
     Py_TYPE(loan)->tp_free(loan);
 }
 

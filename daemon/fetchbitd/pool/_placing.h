@@ -127,10 +127,7 @@ static void run_placing(Run *run, double *out, Table table, const Input *columns
         u64 value;
         if (UNUSUAL(!uniform(&next, source, 1ull << DEPTH, &value)))
             break;
-        const Entry *entry = table.entries + *guide_slot(table, value);
-        entry += entry[1].head <= (value << 8 | 0xFF);
-        while (UNUSUAL(entry[1].head <= (value << 8 | 0xFF)))
-            entry++;
+        const Entry *entry = entry_of(table, value, true);
         if (UNUSUAL(entry == table.fallback))
             break;
         u64 start = entry->head >> 8, size = (entry[1].head >> 8) - start;
@@ -153,7 +150,5 @@ static void run_placing(Run *run, double *out, Table table, const Input *columns
         state = next;
         tally(run, &sizes, size);
     }
-    run->recycled += log2(sizes);
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, sizes);
 }

@@ -88,14 +88,6 @@ typedef struct {
     int by_hand; /* the pool is in a state that only Python handles */
 } Machine;
 
-static void load(Machine *machine, void *memory)
-{
-    machine->pause = memory;
-    machine->registers = (double *)(((uintptr_t)(machine->pause + 1) + 63) & ~(uintptr_t)63);
-    for (Py_ssize_t i = 0; i < machine->code.constant_count * GROUP; i++)
-        machine->registers[i] = machine->code.constants[i / GROUP];
-}
-
 /* A constant's register holds one group of doubles, and any other holds LANES. */
 INLINE double *register_at(double *registers, size_t constants, size_t number)
 {
@@ -193,10 +185,14 @@ INLINE bool draws(Run *run, const Machine *machine, const Instruction *now, int 
         break;
 
 WITH_CLONES
-static void run_program(Run *run, const Machine *machine)
+static void run_program(Run *run, Machine *machine, void *memory)
 {
+    machine->pause = memory;
+    machine->registers = (double *)(((uintptr_t)(machine->pause + 1) + 63) & ~(uintptr_t)63);
     double *const registers = machine->registers;
     const size_t constants = machine->code.constant_count;
+    for (size_t i = 0; i < constants * GROUP; i++)
+        registers[i] = machine->code.constants[i / GROUP];
     double sizes = 1;
     while (run->done < run->stop) {
         const size_t rows = Py_MIN(machine->width, run->stop - run->done);

@@ -2,8 +2,8 @@
 
 /* `stride` is `length`, or 0 if all the draws are from one row. With `removes`, each winner's weight
  * becomes 0. `ends` has room for `length` + 1 words. */
-INLINE void run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_ssize_t stride,
-                     bool removes, double room, u64 *ends)
+INLINE void row_draws(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_ssize_t stride,
+                      bool removes, double room, u64 *ends)
 {
     State state = run->state;
     const Source source = run->source;
@@ -38,9 +38,22 @@ INLINE void run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_
         if (removes)
             row[index] = 0;
     }
-    run->recycled += log2(sizes);
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, sizes);
+}
+
+/* False if there is no memory. */
+WITH_CLONES
+static bool run_rows(Run *run, u64 *out, double *weights, Py_ssize_t length, Py_ssize_t stride,
+                     bool removes, double room)
+{
+    u64 *ends = PyMem_New(u64, length + 1);
+    if (stride == 2) /* coins, for which the compiler then unrolls every loop */
+        row_draws(run, out, weights, 2, 2, false, room, (u64[3]){0});
+    else if (ends)
+        row_draws(run, out, weights, length, stride, removes, room, ends);
+    bool has_memory = ends;
+    PyMem_Free(ends);
+    return has_memory;
 }
 
 enum { MOST_STEPS = 1 << 14 }; /* as in squeezes.py */

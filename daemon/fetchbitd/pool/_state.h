@@ -80,7 +80,6 @@ typedef struct {
 typedef struct {
     State state;
     Source source;
-    Py_buffer view;
     int spared;
     Py_ssize_t done, stop;
     double recycled;
@@ -168,6 +167,14 @@ INLINE void tally(Run *run, double *sizes, u64 size)
         *sizes *= 0x1p-960;
         run->recycled += 960;
     }
+}
+
+/* A loop works on copies of the state and of `done`, which stay in registers. This ends it. */
+INLINE void finish(Run *run, State state, Py_ssize_t done, double sizes)
+{
+    run->recycled += log2(sizes);
+    run->state = state;
+    run->done = done;
 }
 
 INLINE void store(void *out, Py_ssize_t index, int width, u64 value)

@@ -18,7 +18,7 @@ typedef struct {
     const uint32_t *guide;
     int guide_shift;
     const Slope *slopes; /* NULL if there are none */
-    Pair *parked;
+    Pair *parked;        /* NULL unless the draws rotate */
 } Table;
 
 /* From `Table.arrays`, which must outlive the result. */
@@ -39,6 +39,17 @@ INLINE u64 table_value(u64 z) { return z & ((1ull << DEPTH) - 1); }
 INLINE const uint32_t *guide_slot(Table table, u64 z)
 {
     return table.guide + (table_value(z) >> table.guide_shift);
+}
+
+/* The entry that owns a value. With `steps_often`, the first step is too common to leave to a branch. */
+INLINE const Entry *entry_of(Table table, u64 value, bool steps_often)
+{
+    const u64 key = value << 8 | 0xFF;
+    const Entry *entry = table.entries + *guide_slot(table, value);
+    entry += steps_often && entry[1].head <= key;
+    while (UNUSUAL(entry[1].head <= key))
+        entry++;
+    return entry;
 }
 
 /* `pick` in slopes.py, with no branch: the comparison is a coin toss. */
@@ -73,12 +84,8 @@ INLINE bool table_draws(Run *run, Source source, size_t stop, void *out, int wid
             next.z = table.parked[done % PARKED].z;
             next.m = table.parked[done % PARKED].m;
         }
-        u64 value = table_value(next.z), key = value << 8 | 0xFF;
-        const Entry *entry = table.entries + *guide_slot(table, value);
-        if (rotates || is_sloped) /* too common a step to leave to a branch */
-            entry += entry[1].head <= key;
-        while (UNUSUAL(entry[1].head <= key))
-            entry++;
+        u64 value = table_value(next.z);
+        const Entry *entry = entry_of(table, value, rotates || is_sloped);
         if (UNUSUAL(entry == table.fallback || next.z >> DEPTH == next.m >> DEPTH))
             break;
         u64 start = entry->head >> 8, size = (entry[1].head >> 8) - start, cell = 0;
@@ -97,13 +104,11 @@ INLINE bool table_draws(Run *run, Source source, size_t stop, void *out, int wid
         store(out, done, width, entry->first + cell);
         tally(run, &sizes, size);
     }
-    run->recycled += log2(sizes);
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, sizes);
     return done == stop;
 }
 
-INLINE void run_table(Run *run, void *out, int width, Table table, bool rotates, bool is_sloped)
+INLINE void table_runs(Run *run, void *out, int width, Table table, bool rotates, bool is_sloped)
 {
     const Source ample = {run->source.bytes, run->source.length, 0, true};
     const Source scarce = {run->source.bytes, run->source.length, run->source.spare, false};
@@ -128,11 +133,7 @@ INLINE void take_turn(Turn *restrict turn, Table table)
     u64 heads[PARKED], ends[PARKED];
     int64_t bases[PARKED], rises[PARKED];
     for (int i = 0; i < PARKED; i++) {
-        u64 value = table_value(table.parked[i].z), key = value << 8 | 0xFF;
-        size_t at = *guide_slot(table, value);
-        at += table.entries[at + 1].head <= key;
-        while (UNUSUAL(table.entries[at + 1].head <= key))
-            at++;
+        size_t at = entry_of(table, table_value(table.parked[i].z), true) - table.entries;
         turn->z[i] = table.parked[i].z;
         turn->m[i] = table.parked[i].m;
         heads[i] = table.entries[at].head;
@@ -178,26 +179,34 @@ INLINE void sloped_turns(Run *run, u64 *out, Table table)
         sizes = frexp(sizes * product, &exponent);
         run->recycled += exponent;
     }
-    run->recycled += log2(sizes);
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, sizes);
 }
 
 /* Shifts by a variable count are much of these loops, and newer processors make them cheap. */
 WITH_CLONES
-static void run_sloped(Run *run, void *out, int width, Table table, bool rotates)
+static void run_sloped(Run *run, void *out, int width, Table table)
 {
     const Py_ssize_t stop = run->stop;
-    if (!rotates) {
-        run_table(run, out, width, table, false, true);
+    if (!table.parked) {
+        table_runs(run, out, width, table, false, true);
         return;
     }
     if (width == 8) {
         Py_ssize_t whole = run->stop = Py_MIN(stop, (run->done / PARKED + 1) * PARKED);
-        run_table(run, out, width, table, true, true);
+        table_runs(run, out, width, table, true, true);
         run->stop = stop;
         if (run->done == whole)
             sloped_turns(run, out, table);
     }
-    run_table(run, out, width, table, true, true);
+    table_runs(run, out, width, table, true, true);
+}
+
+INLINE void run_table(Run *run, void *out, int width, Table table)
+{
+    if (table.slopes)
+        run_sloped(run, out, width, table);
+    else if (table.parked)
+        table_runs(run, out, width, table, true, false);
+    else
+        table_runs(run, out, width, table, false, false);
 }

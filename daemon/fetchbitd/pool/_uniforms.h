@@ -1,14 +1,16 @@
 /* Equally likely outcomes: the twins of `uniforms`, `ranges` and `shuffled` in loops.py. */
 
-INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n, int batch)
+/* Whole batches, each of as many digits as fit a draw, or as are left. False if one was unusual. */
+INLINE bool batches(Run *run, void *out, int width, u64 low, u64 n)
 {
     State state = run->state;
     const Source source = run->source;
     Py_ssize_t done = run->done;
     const Py_ssize_t stop = run->stop;
-    u64 range = 1;
-    for (int i = 0; i < batch; i++)
-        range *= n;
+    u64 range = n;
+    int batch = 1;
+    while (done + batch < stop && !multiply(range, n).high && range * n <= 1ull << DEPTH && n > 1)
+        range *= n, batch++;
     /* 2^128 / range, less at most 1. With several digits the range is at most 2^DEPTH. */
     const Wide inverse = {~0ull / range, divide((Wide){~0ull % range, ~0ull}, range)};
     while (done + batch <= stop) {
@@ -35,8 +37,13 @@ INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n, int bat
             fraction = product.low;
         }
     }
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, 1);
+    return done + batch > stop;
+}
+
+INLINE void run_uniforms(Run *run, void *out, int width, u64 low, u64 n)
+{
+    while (run->done < run->stop && batches(run, out, width, low, n)) {}
 }
 
 /* out[i] is uniform from lows[i * step] to highs[i] + endpoint - 1, modulo 2^64. */
@@ -54,8 +61,7 @@ static void run_ranges(Run *run, u64 *out, const u64 *lows, size_t step, const u
         state = next;
         out[done] = low + value;
     }
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, 1);
 }
 
 INLINE void run_shuffle(Run *run, char *items, int width, Py_ssize_t n)
@@ -86,6 +92,5 @@ INLINE void run_shuffle(Run *run, char *items, int width, Py_ssize_t n)
             memcpy(others[i], &here, width);
         }
     }
-    run->state = state;
-    run->done = done;
+    finish(run, state, done, 1);
 }

@@ -104,7 +104,7 @@ class Caller(NamedTuple):
     ) -> Prepared:
         """It gives ints or an array of int64 if `is_whole`, and else floats."""
         fixed = self.loan.kernel, self.variates, self.uses, self.most_rows, self.most_uses
-        return loops._kernel.Call(*fixed, self.least, loop, is_whole, tuple(arguments), details)
+        return loops._kernel.prepare(*fixed, self.least, loop, is_whole, tuple(arguments), details)
 
     def uncounted(self) -> "Caller":
         """For a step that gives only a part of a variate."""

@@ -23,6 +23,8 @@ except ImportError:
 else:
     KERNEL = "c"
 
+Step = Callable[[int], int]  # given the draws done, it makes more, and gives the new number
+
 STRIDE = 2**15  # draws between checkpoints: about half a millisecond in C
 
 
@@ -32,12 +34,7 @@ def is_usual(pool: Pool) -> bool:
 
 
 def run_loop(
-    pool: Pool,
-    count: int,
-    step: Callable[[int], int],
-    loop: str,
-    *arguments: object,
-    unit: float = 1,
+    pool: Pool, count: int, step: Step, loop: str, *arguments: object, unit: float = 1
 ) -> None:
     """Call `step(done)` until `count` are done, letting the kernel's `loop` take what it can."""
     done = 0
@@ -45,18 +42,22 @@ def run_loop(
         checkpoint()
         stop = min(count, done + max(int(STRIDE * unit), 1))
         if is_usual(pool):
-            done = run_ahead(pool, loop, done, stop, arguments)
+            done = run_ahead(pool, loop, done, stop, *arguments)
         if done < stop:
             done = step(done)
 
 
-def run_ahead(pool: Pool, loop: str, done: int, stop: int, arguments: tuple[object, ...]) -> int:
+def peek(pool: Pool) -> memoryview:
     try:
-        source = pool.feed.peek()
+        return pool.feed.peek()
     except SourceUnavailable:
-        source = memoryview(b"")  # the draws may need no more; if they do, the step raises
+        return memoryview(b"")  # the draws may need no more; if they do, the step raises
+
+
+def run_ahead(pool: Pool, loop: str, done: int, stop: int, out: object, *details: object) -> int:
+    source = peek(pool)
     state = (pool.z, pool.m, pool.spare, pool.spared, source, done, stop)
-    return settle(pool, _kernel.run(loop, state, arguments[0], arguments[1:]))
+    return settle(pool, _kernel.run(loop, state, out, details))
 
 
 def settle(pool: Pool, end: "_kernel._End") -> int:
@@ -101,7 +102,7 @@ def uniforms(pool: Pool, low: int, n: int, count: int) -> Array:
             checkpoint()
             step(done)
     else:
-        run_loop(pool, count, step, "uniforms", out, low, n, batch, unit=batch)
+        run_loop(pool, count, step, "uniforms", out, low, n, unit=batch)
     return out
 
 
@@ -121,11 +122,9 @@ def ranges(pool: Pool, lows: Array, highs: Array, endpoint: bool) -> Array:
 
 def table_draw(pool: Pool, table: Table) -> int:
     """One draw. Even for one, the kernel is three times as quick as the step. It never rotates."""
-    if is_usual(pool) and run_ahead(
-        pool, "table", 0, 1, (out := array("q", [0]), table.arrays, b"")
-    ):
-        return out[0]
-    return table.draw(pool)
+    out = array("q", [0])
+    is_drawn = is_usual(pool) and run_ahead(pool, "table", 0, 1, out, table.arrays, b"")
+    return out[0] if is_drawn else table.draw(pool)
 
 
 def table_draws(pool: Pool, table: Table, count: int) -> tuple[Array, dict[int, int]]:

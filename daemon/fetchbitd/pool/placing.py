@@ -8,9 +8,13 @@ product far from overflow and underflow.
 """
 
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gmpy2 import mpq
 
 from fetchbitd.exact.doubles import halves
+from fetchbitd.exact.real import power_of_two
 from fetchbitd.pool.store import DEPTH, Pool
 
 DOMAIN = 2.0**400  # loc, scale and eps are under this, and scale and eps are over its inverse
@@ -42,24 +46,8 @@ class LocAndScale(NamedTuple):
     tail: float
 
 
-class Exact(Protocol):
-    """The way out, in fractions, for a point uniform on the box (index, shift)."""
-
-    def place(
-        self, pool: Pool, index: int, shift: int, row: LocAndScale, fineness: Fineness
-    ) -> float: ...
-
-    def keeps(
-        self,
-        pool: Pool,
-        index: int,
-        shift: int,
-        row: LocAndScale,
-        fineness: Fineness,
-        x: float,
-        gap: float,
-    ) -> bool:
-        """True with the share of x ± gap/2 that the box covers."""
+# The way out, in fractions: the variate for a point uniform on a range.
+Exact = Callable[[Pool, tuple[mpq, mpq], LocAndScale, Fineness], float]
 
 
 def place(
@@ -98,13 +86,25 @@ def place(
                 break
             x, is_sure = _rounded(pool, head, rest, length, gap)
             if x is not None:
-                if is_sure or exact.keeps(pool, index, shift, row, fineness, x, gap):
+                if is_sure or _keeps(pool, _range(index, shift, row, step), mpq(x), mpq(gap)):
                     return x
                 continue
         elif length < fuzz * 64:
             break  # it is too near a power of two to tell
         index, shift = 2 * index + pool.bits(1), shift - 1
-    return exact.place(pool, index, shift, row, fineness)
+    return exact(pool, _range(index, shift, row, step), row, fineness)
+
+
+def _range(index: int, shift: int, row: LocAndScale, step: float) -> tuple[mpq, mpq]:
+    length = (mpq(row.scale) + mpq(row.tail)) * mpq(step) * power_of_two(shift)
+    low = mpq(row.loc) + index * length
+    return low, low + length
+
+
+def _keeps(pool: Pool, ends: tuple[mpq, mpq], x: mpq, gap: mpq) -> bool:
+    """True with the share of x ± gap/2 that the range covers."""
+    share = max(min(ends[1], x + gap / 2) - max(ends[0], x - gap / 2), 0) / gap
+    return pool.bernoulli(int(share.numerator), int(share.denominator))
 
 
 def _edge(z: float, row: LocAndScale) -> tuple[float, float, float]:

@@ -23,7 +23,7 @@ from fetchbitd.pacing import checkpoint
 from fetchbitd.pool import loops
 from fetchbitd.pool.assembly import PAUSE_DOUBLES, assemble, needed_steps
 from fetchbitd.pool.squeezes import RowFallback, pick, walk_squeezes
-from fetchbitd.pool.store import DEPTH, LANES, WORD, Pool
+from fetchbitd.pool.store import DEPTH, LANES, Pool
 from fetchbitd.pool.table import Array
 
 Inputs = tuple[Array | float, ...]  # each has a double for each row, in C order, or one for all
@@ -64,7 +64,6 @@ class Program:
     def __init__(self, trace: Trace, outputs: Sequence[Number]) -> None:
         self._steps, self._outputs = needed_steps(trace, outputs), outputs
         self.code = assemble(self._steps, outputs)
-        self._has_lanes = self.code.has_lanes
         walks = sum(value.step == Step.WALK for value in self._steps)
         self._stride = LANES * max(STRIDE // (len(self._steps) + 2000 * walks + 1) // LANES, 1)
         self.nbytes = 4096 + 600 * len(trace.steps)
@@ -78,11 +77,12 @@ class Program:
     def __call__(self, *inputs: Any) -> Array:
         """For a program that does not draw. Each output has the inputs' shape, broadcast."""
         shape = np.broadcast_shapes(*map(np.shape, inputs))
-        columns = [
-            np.ascontiguousarray(np.broadcast_to(x, shape), float).ravel() if np.ndim(x) else x
+        flat = tuple(
+            np.ascontiguousarray(np.broadcast_to(x, shape), float).ravel()
+            if np.ndim(x)
+            else float(x)
             for x in inputs
-        ]
-        flat = tuple(x if isinstance(x, np.ndarray) and x.ndim else float(x) for x in columns)
+        )
         outputs = self.run(no_bits(), flat, int(np.prod(shape)))
         return outputs.reshape(len(outputs), *shape)
 
@@ -92,7 +92,7 @@ class Program:
         """A matrix with a row for each output. `fallback` is for a walk."""
         out = np.empty((len(self._outputs), rows))
         width = LANES
-        if self._has_lanes:
+        if self.code.has_lanes:
             pool.lanes[-1] += rows
             if rows == 1 or pool.lanes[-1] < ROWS_FOR_SOME_LANES:
                 width = 1
@@ -108,32 +108,31 @@ class Program:
         rows = out.shape[1]
         # Its own, as another request may run this at a checkpoint.
         memory = array("d", bytes(8 * self.code.memory_doubles))
-        lanes = pool.lanes if self._has_lanes and width > 1 else b""
+        lanes = pool.lanes if self.code.has_lanes and width > 1 else b""
         fixed = (rows, inputs, self.code, memory, lanes, width)
-        done, stop = 0, min(rows, self._stride)
-        while True:
-            if pool.queued or pool.m >> WORD:  # the kernel then pauses at every draw
-                held, pool.z, pool.m = (pool.z, pool.m), 0, 1
-                done = loops.run_ahead(pool, "program", done, stop, (out, True, *fixed))
+        done = 0
+        while done < rows:
+            held, stop = (pool.z, pool.m), min(rows, done + self._stride)
+            if by_hand := not loops.is_usual(pool):  # the kernel then pauses at every draw
+                pool.z, pool.m = 0, 1
+            done = loops.run_ahead(pool, "program", done, stop, out, by_hand, *fixed)
+            if by_hand:
                 pool.z, pool.m = held
-            else:
-                done = loops.run_ahead(pool, "program", done, stop, (out, False, *fixed))
-            if done == rows:
-                return
-            checkpoint()
-            if done == stop:
-                stop = min(rows, done + self._stride)
-                continue
-            _, place, step, _, *operands = memory[:PAUSE_DOUBLES]
-            lane = int(place) if lanes else None
-            memory[3] = _draw(pool, Step(int(step)), operands, done + int(place), lane, fallback)
+            if done < rows:
+                checkpoint()
+            if done < stop:
+                _, place, step, _, *operands = memory[:PAUSE_DOUBLES]
+                row, lane = done + int(place), int(place) if lanes else None
+                memory[3] = _draw(pool, Step(int(step)), operands, row, lane, fallback)
 
     @np.errstate(all="ignore")
     def _in_python(
         self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: RowFallback | None
     ) -> None:
         rows = out.shape[1]
-        if not self._has_lanes:  # the blocks then make no difference, and longer ones are quicker
+        if (
+            not self.code.has_lanes
+        ):  # the blocks then make no difference, and longer ones are quicker
             width = 16 * LANES
         for start in range(0, rows, width):
             checkpoint()
@@ -146,8 +145,7 @@ class Program:
                 if meaning := MEANINGS.get(value.step):
                     result = meaning(*operands)
                 elif value.step == Step.INPUT:
-                    given = inputs[value.operands[0]]
-                    result = np.asarray(given, float)
+                    result = np.asarray(inputs[value.operands[0]], float)
                     result = result[block.start : block.stop] if result.ndim else result
                 else:
                     lines = np.stack([np.broadcast_to(x, len(block)) for x in operands], 1).tolist()

@@ -53,32 +53,23 @@ class Table:
         # A start, its shift and its first value lie together, in one cache line.
         self.entries = np.zeros((count + 2, 2), np.int64)
         starts = np.zeros(count + 2, np.int64)
+        self._slopes, self.slopes = slopes, np.zeros((count + 2 if slopes else 0, 2), np.int64)
         least = most = 0
         for block in blocks(count):
             starts[1:][block] = starts[block.start] + np.cumsum(weights[block], dtype=np.int64)
-            first = (
-                np.arange(block.start, block.stop, dtype=np.int64)
-                if firsts is None
-                else np.array(firsts[block], np.int64)
-            )
+            given = np.arange(block.start, block.stop) if firsts is None else firsts[block]
+            first = np.asarray(given, np.int64)
             shift = 0 if shifts is None else np.array(shifts[block], np.int64)
             self.entries[block, 0], self.entries[block, 1] = (starts[block] << 8) | shift, first
             least, most = min(least, first.min()), max(most, (first + ((1 << shift) - 1)).max())
+            if slopes:  # the kernel wants a piece's shift, and the bits that name a pair
+                cuts, base, rise = np.array(slopes[block], np.int64).T
+                self.entries[block, 0] -= cuts
+                self.slopes[block] = np.stack([base, (rise << 8) | np.maximum(cuts - 1, 0)], 1)
         self.covered = int(starts[count])
         assert self.covered <= 1 << depth
         starts[-1] = 1 << depth  # entry `count` is the fallback, and this ends every scan
         self.entries[count:, 0] = starts[count:] << 8
-
-        # The kernel wants a piece's shift, and the bits that name a pair.
-        self._slopes, self.slopes = slopes, np.zeros((count + 2 if slopes else 0, 2), np.int64)
-        for block in blocks(count if slopes else 0):
-            assert slopes
-            cuts, base, rise = np.array(slopes[block], np.int64).T
-            self.entries[block, 0] -= cuts
-            self.slopes[block, 0], self.slopes[block, 1] = (
-                base,
-                (rise << 8) | np.maximum(cuts - 1, 0),
-            )
 
         # Eight guide slots an entry keep scans short; two, once the cache matters more.
         slack = 3 if count <= MOST_CACHED else 1

@@ -13,13 +13,12 @@ from fetchbit import InvalidRequest
 from fetchbitd import Local
 from fetchbitd.graphs.floats import Floats
 from fetchbitd.methods.fallback import rounded
-from fetchbitd.methods.location_scale import LocationScaleTable
+from fetchbitd.methods.location_scale import place_exactly
 from fetchbitd.pool import loops, placing
 from fetchbitd.pool.placing import Fineness, LocAndScale, place
 from support.bits import IdealPool, bits_used, fits, follows, noise, seeded
 
 STEP = 2.0**-39
-EXACT = LocationScaleTable(None, 40)
 
 
 def overlaps(low, high, floats):
@@ -59,7 +58,7 @@ def test_a_rounded_box_gives_each_number_its_exact_chance(monkeypatch, row, bits
     fineness = Fineness(1.0, 0.0, 2.0**-40, 0.0, bits)
     low = mpq(row.loc)
     chances = overlaps(low, low + mpq(row.scale) + mpq(row.tail), Floats(bits or 53, -1074))
-    assert_has_law(lambda pool: place(pool, 0, 0, row, fineness, EXACT), chances, 2**-20)
+    assert_has_law(lambda pool: place(pool, 0, 0, row, fineness, place_exactly), chances, 2**-20)
 
 
 class Chosen:
@@ -100,7 +99,7 @@ def test_an_even_cell_is_within_its_tolerance_of_the_true_point(
         tolerance = min(tolerance, abs(true) * mpq(relative))
     assume(abs(true) * 2**-53 < tolerance)  # or it is rounded, and a coin may move the point
     fineness = Fineness(STEP, eps * scale, ratio, relative, 0)
-    x = place(Chosen(share), index, shift, row, fineness, EXACT)
+    x = place(Chosen(share), index, shift, row, fineness, place_exactly)
     assert abs(mpq(x) - true) <= tolerance + mpq(math.ulp(x))
 
 
