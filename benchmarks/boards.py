@@ -16,8 +16,7 @@ from figures import BOARD_RATE, Daemon, Figure, board, median_seconds, report
 import fetchbit
 from fetchbit_drivers import Supply, parse_spec
 from fetchbit_drivers.driver import READ_SIZE
-from fetchbit_drivers.health import History
-from fetchbit_drivers.health.repeats import Starts
+from fetchbit_drivers.health import History, Starts
 from fetchbit_drivers.pipeline import Pipeline
 
 DICE_SECONDS = 20  # bytes arrive in lumps of up to 0.1 s, which is then 0.5% of the whole

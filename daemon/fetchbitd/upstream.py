@@ -47,6 +47,7 @@ class Upstream(Driver):
     stall = 8.0  # seconds: more than a board's, and less than a client's timeout, so reasons arrive
     _tested = False  # the upstream daemon has tested and conditioned them
     _on_demand = True
+    _stays_open = True  # once a search has found a daemon, no other may take its place
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         super().__init__(target, options)
@@ -60,7 +61,6 @@ class Upstream(Driver):
             raise SpecError(str(error)) from None
         self._connection = self._connections[0]
         self._upstream: dict[str, Any] | None = None  # what status shows of it
-        self._rate = 0.0
         self._looked = 0.0
 
     def _connect(self, endpoint: str | None) -> Connection:
@@ -159,9 +159,6 @@ class Upstream(Driver):
         for connection in self._connections:
             connection.close()
 
-    def _rest(self) -> None:
-        """Keep the connections. Once a search has found a daemon, no other may take its place."""
-
     def _stop(self) -> None:
         super()._stop()
         self.close()
@@ -192,4 +189,4 @@ def _why_empty(where: str, wanted: str, sources: list[dict[str, Any]]) -> Source
     return kind(f"the daemon at {where} has no {wanted} that serves: {reasons or 'it reads none'}")
 
 
-spec.register("daemon", Upstream)
+spec.added["daemon"] = Upstream

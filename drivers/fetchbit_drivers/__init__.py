@@ -8,9 +8,8 @@ Public, for outside drivers: `Driver`, `Absent`, `Ended`, `Restarted`, `SourceEr
 
 from .driver import Driver
 from .errors import Absent, Ended, NoSource, Restarted, SourceError, SpecError
-from .hardware import HardwareSupply
 from .spec import SourceSpec, parse_spec
-from .supply import Supply
+from .supply import HardwareSupply, Supply
 
 __all__ = [
     "Absent",

@@ -1,25 +1,31 @@
-"""Judges a capture of a source, for `fetchbitd check`."""
+"""Captures a stretch of a source and judges it, for `fetchbitd check`."""
 
 import contextlib
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Context
 
-from .capture import Capture
-from .errors import HealthFailure, SourceError, SpecError
+import numpy as np
+
+from . import fips
+from .driver import Opening, Samples, checked_samples, sample_bits, sample_type
+from .errors import Ended, HealthFailure, Restarted, SourceError, SpecError, printable
 from .estimates import ENOUGH_SAMPLES, Findings, Progress, examine
-from .estimates.causes import likely_causes
-from .estimates.independence import objection
-from .extractors import CONTEXT_BITS, Extraction
+from .estimates.causes import likely_causes, objection
+from .extractors import CONTEXT_BITS, Extraction, Packer
 from .extractors import KEYS as EXTRACTOR_KEYS
-from .extractors.plain import Packer
-from .health import History, fips
-from .health.long_run import Watch
-from .health.repeats import Repeats, Starts
-from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
+from .health import (
+    STARTUP_SAMPLES,
+    AdaptiveProportion,
+    History,
+    Repeats,
+    RepetitionCount,
+    Starts,
+    Watch,
+)
 from .pipeline import BY_THE_CLAIM, Pipeline, is_full_entropy
-from .samples import sample_bits
 from .spec import MIN_ENTROPY, SourceSpec
 
 SUGGESTED_DIGITS = 2
@@ -28,6 +34,75 @@ SUGGESTED_DIGITS = 2
 PERFECT_SHARE = 0.7
 RETREAT = 2 / 3  # of a claim at which the health tests fail, is tried in its place
 MOST_ORDER = 3  # that is tried for `elias`
+
+
+@dataclass
+class Capture:
+    data: bytes = b""
+    levels: int = 256
+    claim: float = 8.0
+    raw_rate: float = 0.0  # bits a second
+    stored: bool = False  # so the rate is that of a disk, and no more samples can be had
+    breakdown: str = ""
+    lines: tuple[bytes, ...] = ()  # the first, if it is text and no column was chosen
+
+    @property
+    def samples(self) -> Samples:
+        return np.frombuffer(self.data, sample_type(self.levels))
+
+    @property
+    def samples_a_second(self) -> float | None:
+        return None if self.stored else self.raw_rate / sample_bits(self.levels) or None
+
+
+def collect(
+    spec: SourceSpec, wanted: int, seconds: float, progress: Progress = lambda _: None
+) -> Capture:
+    """Up to `wanted` samples, untested, or as many as come in `seconds`."""
+    driver = spec.driver()
+    capture = Capture(levels=driver.levels, claim=spec.claim(driver))
+    width = sample_type(driver.levels).itemsize
+    reads: list[bytes] = []
+    last_break = ""
+    began = first = last = time.monotonic()
+    try:
+        driver.open()
+        capture.claim = spec.claim(driver)  # which opening may have changed
+        capture.stored = driver._read_once
+        opening, count = Opening(driver, spec.stall(driver)), 0
+        began = time.monotonic()
+        while count < wanted and (not reads or time.monotonic() - first < seconds):
+            try:
+                data = opening.read()
+            except Restarted as error:
+                if count >= STARTUP_SAMPLES:
+                    raise SourceError(f"the stream broke off: {error}") from None
+                reads, count, last_break = [], 0, f"; {error}"
+                continue
+            if data:
+                checked_samples(data, driver.levels)
+                last = time.monotonic()
+                first = first if reads else last
+                reads.append(data)
+                count += len(data) // width
+                progress(max(count / wanted, (last - first) / seconds))
+    except Ended as end:
+        capture.breakdown = "" if reads else printable(f"{end}{last_break}")
+    except SourceError as failure:
+        capture.breakdown = printable(str(failure))
+    except Exception as error:  # an outside driver may raise anything
+        capture.breakdown = printable(f"{type(error).__name__}: {error}")
+    finally:
+        with contextlib.suppress(Exception):
+            driver.close()
+    if reads and "column" not in driver.options:
+        capture.lines = tuple(driver._excerpt)
+    # The first read also waited for the board to boot.
+    timed, elapsed = (reads[1:], last - first) if len(reads) > 1 else (reads, last - began)
+    if timed:
+        capture.raw_rate = sum(map(len, timed)) / width * sample_bits(driver.levels) / elapsed
+    capture.data = b"".join(reads)[: wanted * width]
+    return capture
 
 
 @dataclass

@@ -12,36 +12,42 @@ import numpy as np
 from .driver import READ_SIZE
 from .errors import SpecError
 from .reader import FIRST_START, Condition, Reader
-from .reservoir import EMPTY, Relayed, Reservoir, origins_of
+from .reservoir import EMPTY, Relayed, origins_of
 from .spec import SourceSpec
 
 ALIKE_BYTES = 16  # two fair sources agree on so many once in 2^128
 
 
 class Xor:
-    """Stands in for a reservoir. It holds no stock, so a part's quarantine takes effect at once."""
+    """Stands in for the readers of its parts, and for their reservoirs.
 
+    It holds no stock, so a part's quarantine takes effect at once.
+    """
+
+    name, fallback = "xor", False
     origin = "stored"  # never given out, as each piece names its own
 
-    def __init__(self, parts: Sequence[Reservoir]) -> None:
-        self._parts = parts
+    def __init__(self, parts: list[Reader]) -> None:
+        self.parts, self.reservoir = parts, self
+        self._stocks = [part.reservoir for part in parts]
         self._heads = [EMPTY] * len(parts)  # of which `_mixed` was made
         self._mixed = EMPTY
         self._owed = 0  # bytes of each of those heads that were served, and may still be there
+        self._hardware_part: Xor | None = None
         self.cancels = False
 
     @property
     def size(self) -> int:
-        return 0 if self.cancels else min(part.size for part in self._parts)
+        return 0 if self.cancels else min(part.size for part in self._stocks)
 
     @property
     def refill_level(self) -> int:
-        return min(part.refill_level for part in self._parts)
+        return min(part.refill_level for part in self._stocks)
 
     def head(self) -> memoryview:
         if self._owed:  # Ctrl-C cut the last `take` short
             self.take(EMPTY, self._owed)
-        heads = [part.head() for part in self._parts]
+        heads = [part.head() for part in self._stocks]
         if not (
             self._mixed and all(new is old for new, old in zip(heads, self._heads, strict=True))
         ):
@@ -50,7 +56,7 @@ class Xor:
 
     def take(self, head: memoryview, count: int) -> memoryview:
         self._owed, self._mixed = count, EMPTY
-        rests = [part.take(old, count) for part, old in zip(self._parts, self._heads, strict=True)]
+        rests = [part.take(old, count) for part, old in zip(self._stocks, self._heads, strict=True)]
         self._heads, self._mixed, self._owed = rests, head[count:] if all(rests) else EMPTY, 0
         return self._mixed
 
@@ -63,26 +69,15 @@ class Xor:
         arrays = [np.frombuffer(head[:length], np.uint8) for head in heads]
         mixed = Relayed(functools.reduce(np.bitwise_xor, arrays))
         kinds = (
-            origins_of(head, part.origin) for part, head in zip(self._parts, heads, strict=True)
+            origins_of(head, part.origin) for part, head in zip(self._stocks, heads, strict=True)
         )
         mixed.origins = tuple(sorted(set().union(*kinds)))
         return memoryview(mixed)
 
-
-class Combination:
-    """Stands in for the readers of its parts, where the supply chooses among readers."""
-
-    name, fallback = "xor", False
-
-    def __init__(self, parts: list[Reader]) -> None:
-        self.parts = parts
-        self.reservoir = Xor([part.reservoir for part in parts])
-        self._hardware_part: Combination | None = None
-
     @property
     def condition(self) -> Condition:
         """That of the worst part. One that has stopped counts only once its stock is gone."""
-        if self.reservoir.cancels:
+        if self.cancels:
             return Condition("failed", "two sources give the same bytes, which XOR would cancel")
         wanting = [p for p in self.parts if p.condition.state != "ok" and not p.reservoir.size]
         for part in wanting:
@@ -94,27 +89,25 @@ class Combination:
 
     @property
     def given_up(self) -> bool:
-        return self.reservoir.cancels or any(
-            p.given_up and not p.reservoir.size for p in self.parts
-        )
+        return self.cancels or any(p.given_up and not p.reservoir.size for p in self.parts)
 
     @property
     def rate(self) -> float:
         """What each part reports: an equal share of the slowest's, so that they still add up."""
         return min(part.rate for part in self.parts) / len(self.parts)
 
-    def for_hardware(self) -> "Combination | None":
+    def for_hardware(self) -> "Xor | None":
         """It counts as hardware only if every part does."""
         parts = [found for part in self.parts if (found := part.for_hardware())]
         if len(parts) < len(self.parts):
             return None
         if parts == self.parts:
             return self
-        self._hardware_part = self._hardware_part or Combination(parts)
+        self._hardware_part = self._hardware_part or Xor(parts)
         return self._hardware_part
 
 
-Supplier = Reader | Combination
+Supplier = Reader | Xor
 
 
 def check_combine(combine: object, specs: Sequence[SourceSpec]) -> None:
@@ -128,8 +121,8 @@ def suppliers_of(readers: list[Reader], combine: str | None) -> list[Supplier]:
     if not combine:
         return list(readers)
     parts = [reader for reader in readers if not reader.fallback]
-    return [Combination(parts), *(reader for reader in readers if reader.fallback)]
+    return [Xor(parts), *(reader for reader in readers if reader.fallback)]
 
 
 def readers_of(suppliers: Sequence[Supplier]) -> list[Reader]:
-    return [r for s in suppliers for r in (s.parts if isinstance(s, Combination) else [s])]
+    return [r for s in suppliers for r in (s.parts if isinstance(s, Xor) else [s])]

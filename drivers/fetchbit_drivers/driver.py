@@ -2,17 +2,23 @@
 
 import re
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
-from .errors import Restarted, SourceError, SpecError
-from .wakeup import Flag
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import HealthFailure, Restarted, SourceError, SpecError
+from .reservoir import Flag
 
 READ_SIZE = 1 << 16  # bytes: enough to hide NumPy's overhead, and small enough to stay in cache
 POLL = 0.1  # seconds that one wait may last, so that a stop is noticed soon
 SHORTEST_WAIT = 0.005  # seconds: /dev/hwrng always looks ready, and asking must not cost a core
 MAX_BROKEN_STARTS = 200  # more lines than any boot log has; past that, the format is wrong
 _SIZE = re.compile(r"([1-9][0-9]{0,11}) ?(?:([KMG])(i?))?B?", re.IGNORECASE)
+
+Samples = NDArray[np.unsignedinteger[Any]]
+MAX_LEVELS = 1 << 16  # a sample takes two bytes at most
 
 
 class Stopped(BaseException):
@@ -37,6 +43,7 @@ class Driver:
     _tested: ClassVar[bool] = True
     _serves_tail: ClassVar[bool] = True  # whether the last bytes before a breakdown are served
     _read_once = False  # reopening would give the same bytes again
+    _stays_open = False  # between a failure and the next `open`
     _open_seconds = 30.0  # after which `open` has hung: several times the longest board's set-up
     # An on-demand source shares its bytes with others, so it is read only a little ahead of use.
     _on_demand: ClassVar[bool] = False
@@ -44,6 +51,7 @@ class Driver:
     _wanted = READ_SIZE  # the most bytes that its next `read` should return
     _claim = 8.0  # the spec's, in bits a sample
     _pending = 0  # samples that came, and that it holds back until it knows them for noise
+    _excerpt: Sequence[bytes] = ()  # the first lines of text that gave samples, for `check`
     _remark = ""  # what status gives as the reason, while the source has not failed
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
@@ -69,17 +77,9 @@ class Driver:
         if self._stopping.wait(seconds) if seconds > 0 else self._stopping.is_set:
             raise Stopped
 
-    def _rest(self) -> None:
-        """Get ready to be opened again."""
-        self.close()
-
     def _stop(self) -> None:
         """Called from another thread, to end whatever call is in progress."""
         self._stopping.set()
-
-    def _excerpt(self) -> list[bytes]:
-        """The first lines of text that gave samples, for `check` to look at."""
-        return []
 
     def _details(self) -> dict[str, Any]:
         """More entries for the source's status. Called from any thread."""
@@ -165,3 +165,26 @@ def size(options: Mapping[str, str], key: str) -> int | None:
         raise SpecError(f"{key} must be a size such as 4096, 64kB or 1MiB, not {options[key]!r}")
     base = 1000 if match[0][-1] in "Bb" and not match[3] else 1024
     return int(int(match[1]) * base ** " KMG".index((match[2] or " ").upper()))
+
+
+def sample_type(levels: int) -> np.dtype[np.unsignedinteger[Any]]:
+    return np.dtype("u1" if levels <= 256 else "<u2")
+
+
+def sample_bits(levels: int) -> int:
+    return (levels - 1).bit_length()
+
+
+def checked_samples(data: bytes, levels: int) -> Samples:
+    if len(data) % sample_type(levels).itemsize:
+        raise HealthFailure("the driver gave half a sample")
+    samples = np.frombuffer(data, sample_type(levels))
+    if samples.max() >= levels:
+        raise HealthFailure(f"the driver gave a sample above {levels - 1}")
+    return samples
+
+
+def to_bits(samples: Samples, levels: int) -> NDArray[np.uint8]:
+    """Each sample's bits, top bit first."""
+    wide = np.unpackbits(samples.astype(">u2").view(np.uint8)).reshape(-1, 16)
+    return wide[:, 16 - sample_bits(levels) :].ravel()

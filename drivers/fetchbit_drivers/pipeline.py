@@ -2,15 +2,19 @@
 
 import math
 
-from .driver import READ_SIZE
+from . import fips
+from .driver import READ_SIZE, checked_samples, sample_bits, sample_type
 from .errors import SourceError
-from .extractors import Extraction
-from .extractors.plain import Packer
-from .health import History, fips
-from .health.long_run import FairBits
-from .health.repeats import Repeats, Starts
-from .health.sp800_90b import STARTUP_SAMPLES, AdaptiveProportion, RepetitionCount
-from .samples import checked_samples, sample_bits, sample_type
+from .extractors import Extraction, Packer
+from .health import (
+    STARTUP_SAMPLES,
+    AdaptiveProportion,
+    FairBits,
+    History,
+    Repeats,
+    RepetitionCount,
+    Starts,
+)
 
 BY_THE_CLAIM = Extraction()
 

@@ -10,15 +10,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .driver import READ_SIZE, Opening, Stopped
+from .driver import READ_SIZE, Opening, Stopped, sample_type
 from .errors import Absent, Ended, HealthFailure, Restarted, SourceError, printable
-from .health import History
-from .health.repeats import Starts
+from .health import History, Starts
 from .pipeline import Pipeline
-from .reservoir import CAPACITY, Reservoir
-from .samples import sample_type
+from .reservoir import CAPACITY, Flag, Reservoir
 from .spec import SourceSpec
-from .wakeup import Flag
 
 log = logging.getLogger("fetchbit_drivers")
 log.addHandler(logging.NullHandler())
@@ -177,7 +174,8 @@ class Reader:
             if self.given_up:
                 return
             with contextlib.suppress(Exception):
-                self.driver._rest()
+                if not self.driver._stays_open:
+                    self.driver.close()
             self._back_off(retry)
             retry = min(2 * retry, ABSENT_RETRY if absent else LAST_RETRY)
 
@@ -188,7 +186,7 @@ class Reader:
 
     def _attempt(self) -> SourceError:
         """Open the source and read it for as long as it works. Returns why it stopped."""
-        self._pipeline, self._batch, self._last_break = None, b"", ""
+        self._pipeline, self._batch, opening = None, b"", None
         try:
             limit = self.driver._open_seconds
             with self._watched(limit, f"it has not opened in {limit:g} s"):
@@ -208,7 +206,7 @@ class Reader:
         except HealthFailure as failure:
             return failure
         except SourceError as failure:
-            return self._serve_tail(failure)
+            return self._serve_tail(failure, opening.last_break if opening else "")
         except Exception as error:  # an outside driver may raise anything
             log.debug("source %s", self.name, exc_info=True)
             return SourceError(f"{type(error).__name__}: {error}")
@@ -245,7 +243,6 @@ class Reader:
             with self._watched(opening.stall, hang):
                 data = opening.read()
         except Restarted as error:
-            self._last_break = f"; {error}"
             if self.condition.state == "ok":
                 self._become(Condition("starting", f"testing afresh: {printable(str(error))}"))
             self._test_afresh()
@@ -272,7 +269,7 @@ class Reader:
             self.driver.idle()
         self._rate_clock += time.monotonic() - began
 
-    def _serve_tail(self, failure: SourceError) -> SourceError:
+    def _serve_tail(self, failure: SourceError, last_break: str) -> SourceError:
         """Test and serve what was read before `failure`. Returns the reason to report."""
         if self._pipeline is None:
             self._deliver(self._batch)
@@ -285,7 +282,7 @@ class Reader:
             return worse
         except SourceError as too_short:
             if isinstance(failure, Ended) and (self._pipeline.seen or self.driver._read_once):
-                return SourceError(f"{failure}: {too_short}{self._last_break}")
+                return SourceError(f"{failure}: {too_short}{last_break}")
         return failure
 
     def _deliver(self, data: bytes) -> bool:

@@ -32,7 +32,7 @@ class Recording:
         """Returns a warning if it cannot. The recording is of use without its note."""
         note = _note_of(self._path)
         try:
-            if _noted_version(note):  # left by an earlier recording of this name
+            if noted_version(self._path):  # left by an earlier recording of this name
                 note.unlink()
             with note.open("x") as file:
                 file.write(f"fetchbit {_version()}\n")
@@ -52,7 +52,7 @@ class Recording:
 
 def replay_warning(path: str) -> str | None:
     """What to say if another version made this recording. One with no note gets no warning."""
-    noted = _noted_version(_note_of(path))
+    noted = noted_version(path)
     if noted is None or noted == _version():
         return None
     return (
@@ -62,17 +62,13 @@ def replay_warning(path: str) -> str | None:
     )
 
 
-def has_note(path: str) -> bool:
-    return _noted_version(_note_of(path)) is not None
-
-
 def _note_of(path: str | Path) -> Path:
     return Path(os.path.realpath(path) + NOTE_SUFFIX)
 
 
-def _noted_version(note: Path) -> str | None:
+def noted_version(path: str | Path) -> str | None:
     try:
-        if not note.is_file():  # opening a FIFO would hang
+        if not (note := _note_of(path)).is_file():  # opening a FIFO would hang
             return None
         with note.open("rb") as file:
             match = _NOTE.fullmatch(file.read(_LONGEST_NOTE))

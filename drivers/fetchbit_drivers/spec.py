@@ -6,18 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from .boards import BOARDS
-from .driver import Driver, choice, number, size
+from .driver import MAX_LEVELS, Driver, choice, number, size
 from .errors import SpecError, printable
 from .extractors import KEYS as EXTRACTOR_KEYS
 from .extractors import Extraction
-from .health.long_run import Watch
-from .layout import KEYS as LAYOUT_KEYS
-from .samples import MAX_LEVELS
-from .sources.command import Command, program_of
+from .framing import KEYS as LAYOUT_KEYS
+from .health import Watch
 from .sources.dice import Dice
-from .sources.file import File, Replay
-from .sources.homemade import HomeMade
 from .sources.software import Seed, Urandom
+from .sources.streams import Command, File, HomeMade, Replay, program_of
 
 ENTRY_POINTS = "fetchbit.drivers"
 BUILT_IN: dict[str, type[Driver]] = {
@@ -30,8 +27,7 @@ BUILT_IN: dict[str, type[Driver]] = {
     "seed": Seed,
     "dice": Dice,
 }
-_registered: dict[str, type[Driver]] = {}
-_loaded: set[str] = set()  # the kinds that entry points gave
+added: dict[str, type[Driver]] = {}  # by entry points, or as they need more than we may import
 MIN_ENTROPY = 0.01  # bits a sample: below this, a stuck source takes too long to tell from a live
 ELIAS_ENTROPY = 0.1  # bits a sample: without a claim, the health tests stop only a near-dead source
 STALL_RANGE = (0.05, 86_400.0)  # seconds: from the scheduler's jitter to a day
@@ -68,18 +64,16 @@ class SourceSpec:
         return cls(fields.pop("kind"), fields.pop("target", ""), tuple(sorted(fields.items())))
 
     def __str__(self) -> str:
-        head = f"{self.kind}:{self.target}" if self.target else self.kind
-        return head + self._keys
+        return self._with_keys(f"{self.kind}:{self.target}" if self.target else self.kind)
 
     @property
     def shown(self) -> str:
         """As it is typed, but that "..." stands for a command's arguments, which may be secret."""
-        hidden = "" if self._head + self._keys == str(self) else " ..."
-        return printable(self._head + hidden + self._keys)
+        whole = self._with_keys(self._head) == str(self)
+        return printable(self._with_keys(self._head if whole else f"{self._head} ..."))
 
-    @property
-    def _keys(self) -> str:
-        return "".join(f",{key}={value}" for key, value in self.options)
+    def _with_keys(self, head: str) -> str:
+        return head + "".join(f",{key}={value}" for key, value in self.options)
 
     def __repr__(self) -> str:
         return f"<source {self.shown}>"
@@ -182,12 +176,7 @@ class SourceSpec:
 
 def _may_be_command(kind: str) -> bool:
     """A kind that is not known may be a misspelt one."""
-    return kind == "command" or not (kind in BUILT_IN or kind in _registered or kind in _loaded)
-
-
-def register(kind: str, driver: type[Driver]) -> None:
-    """Add a kind whose driver needs more than this package may import."""
-    _registered[kind] = driver
+    return kind == "command" or kind not in BUILT_IN | added
 
 
 def parse_spec(text: str) -> SourceSpec:
@@ -210,13 +199,13 @@ def parse_spec(text: str) -> SourceSpec:
 
 
 def _driver_class(kind: str) -> type[Driver]:
-    if known := BUILT_IN.get(kind) or _registered.get(kind):
+    if known := BUILT_IN.get(kind) or added.get(kind):
         return known
     from importlib.metadata import entry_points  # slow to import, and seldom needed
 
     outside = entry_points(group=ENTRY_POINTS)
     if kind not in outside.names:
-        kinds = ", ".join([*BUILT_IN, *_registered, *sorted(outside.names)])
+        kinds = ", ".join([*BUILT_IN, *sorted({*added, *outside.names})])
         raise SpecError(f"unknown kind {program_of(kind)!r}; the kinds are {kinds}")
     try:
         loaded = outside[kind].load()
@@ -224,5 +213,5 @@ def _driver_class(kind: str) -> type[Driver]:
         raise SpecError(f"its driver does not load: {error!r}") from error
     if not (isinstance(loaded, type) and issubclass(loaded, Driver)):
         raise SpecError(f"{outside[kind].value} is not a subclass of fetchbit_drivers.Driver")
-    _loaded.add(kind)
+    added[kind] = loaded
     return loaded

@@ -8,22 +8,25 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .combination import Combination, Supplier, Xor, check_combine, readers_of, suppliers_of
+from .combination import Supplier, Xor, check_combine, readers_of, suppliers_of
 from .errors import NoSource, SpecError
-from .health.repeats import Starts
+from .health import Starts
 from .port import readable
 from .reader import FIRST_START, NOT_HARDWARE, Condition, Reader, log
 from .recording import Recording, replay_warning
-from .reservoir import EMPTY, Reservoir, origins_of
+from .reservoir import EMPTY, Reservoir, Wakeup, origins_of
 from .spec import SourceSpec
-from .wakeup import Wakeup
 
 CLOSE_SECONDS = 0.9  # for all readers together; one that is stuck in a device is left behind
 WAIT_SLICE = 0.5  # seconds: another thread may close the descriptor that `sleep` waits on
+NOTHING = Reservoir(), EMPTY  # a peek that found no bytes
+GIVEN = SourceSpec("replay", "bytes", (("name", "bytes"),))  # what a caller's bytes count as
 UNEXTRACTED = (
     "its bits are served as they come, so any bias reaches the variates; "
     "`fetchbitd check` gives a spec with an extractor"
 )
+
+CLAIM_SECONDS = 1.0  # for which others spare the hardware after a peek: a request looks more often
 
 
 class Supply:
@@ -35,8 +38,7 @@ class Supply:
         self._suppliers: list[Supplier] = []  # changed in place, as the finaliser holds it
         self._starts = Starts()
         self._files_read: set[tuple[int, ...]] = set()
-        self._given = Reservoir()
-        self._peeked: tuple[Reservoir | Xor, memoryview] = self._given, EMPTY
+        self._peeked: tuple[Reservoir | Xor, memoryview] = NOTHING
         self._turn = 0
         self._on_fallback = False
         self.hardware_claimed_until = 0.0  # see `HardwareSupply`
@@ -58,8 +60,12 @@ class Supply:
     def from_bytes(cls, data: bytes) -> "Supply":
         """Serves `data` untested, until it runs out."""
         supply = cls([])
+        reader = Reader(GIVEN, GIVEN.name, supply._starts, supply._wakeup.set)  # never started
+        reader.condition = Condition("failed", "the given bytes ran out")
+        reader.finished = reader.given_up = True
         if data:
-            supply._given.put(bytes(data))
+            reader.reservoir.put(bytes(data))
+        supply._suppliers.append(reader)
         return supply
 
     @property
@@ -72,7 +78,7 @@ class Supply:
         return min((reader.reservoir.refill_level for reader in self._serving()), default=0)
 
     def available(self) -> int:
-        return self._given.size + sum(reader.reservoir.size for reader in self._serving())
+        return sum(reader.reservoir.size for reader in self._serving())
 
     def peek(self) -> memoryview:
         """The next unserved bytes: none if they are yet to come, `NoSource` if they are not."""
@@ -90,7 +96,7 @@ class Supply:
         if not 0 <= count <= len(head):
             raise ValueError(f"cannot consume {count} of {len(head)} bytes")
         rest = reservoir.take(head, count)
-        self._peeked = (reservoir if rest else self._given), rest  # else the next source's turn
+        self._peeked = (reservoir, rest) if rest else NOTHING  # else the next source's turn
         if self._recording:
             try:
                 self._recording.write(head[:count])
@@ -139,9 +145,6 @@ class Supply:
         readable([max(self._wakeup.fd, 0)], min(seconds, WAIT_SLICE))
 
     def status(self) -> list[dict[str, Any]]:
-        if not self._readers:
-            ended = Condition("failed", self._dead or "the given bytes ran out")
-            return [_status("bytes", self._given, Condition("ok") if self._given.size else ended)]
         serving = self._serving()
         return [
             self._status_of(reader, supplier, supplier in serving)
@@ -176,7 +179,7 @@ class Supply:
                 if reader.spec.is_home_made and reader.extract == "none":
                     self._warn(f"source {reader.name}: {UNEXTRACTED}")
                 reader.start(after=list(leaving))
-        self._peeked = self._given, EMPTY
+        self._peeked = NOTHING
         self._wakeup.set()
 
     def close(self) -> None:
@@ -189,8 +192,7 @@ class Supply:
         """In a forked child: forget the parent's bytes, and leave its devices alone."""
         self._dead = "the sources belong to the parent process"
         self._finaliser.detach()
-        self._suppliers, self._given = [], Reservoir()
-        self._peeked = self._given, EMPTY
+        self._suppliers, self._peeked = [], NOTHING
         self._wakeup.abandon()
         if self._recording:
             self._recording.close()
@@ -213,8 +215,6 @@ class Supply:
         return any(reader.condition.state in ("starting", "ok") for reader in self._suppliers)
 
     def _choose(self) -> tuple[Reservoir | Xor, memoryview]:
-        if not self._suppliers and self._given.size:
-            return self._given, self._given.head()
         hopeful = self._hopeful()  # first, as a source delivers its last bytes and then fails
         serving = self._serving()
         if time.monotonic() < self.hardware_claimed_until:  # leave it to those with no other choice
@@ -227,7 +227,7 @@ class Supply:
                 self._note_fallback(reader)
                 return reader.reservoir, head
         if hopeful or self._hopeful():
-            return self._given, EMPTY
+            return NOTHING
         raise NoSource("; ".join(f"{s['name']}: {s['reason']}" for s in self.status()))
 
     def _note_fallback(self, reader: Supplier) -> None:
@@ -248,14 +248,19 @@ class Supply:
             condition = Condition(condition.state, remark)
         elif condition.state == "starting":
             condition = Condition("starting", condition.reason + reader.progress)
-        if isinstance(supplier, Combination) and condition.state == "ok" and whole.state != "ok":
-            state = whole.state if supplier.reservoir.cancels else "ok"
+        if isinstance(supplier, Xor) and condition.state == "ok" and whole.state != "ok":
+            state = whole.state if supplier.cancels else "ok"
             condition, serving = Condition(state, whole.reason), False
         if reader.fallback and condition.state == "ok":
             in_use = "fallback in use: no other source is healthy"
             condition = Condition("ok", in_use if serving else "fallback on standby")
         serving &= condition.state == "ok"
-        return _status(reader.name, reader.reservoir, condition) | {
+        return {
+            "name": reader.name,
+            "state": condition.state,
+            "reason": condition.reason,
+            "bytes": reader.reservoir.received,
+            "bytes_used": reader.reservoir.served,
             "rate": supplier.rate if serving else 0.0,
             "serving": serving,
             "fallback": reader.fallback,
@@ -277,24 +282,6 @@ class Supply:
         for spec in new:
             if _identity(spec, files_only=True) in self._files_read:
                 raise SpecError(f"source {spec.name}: a file is read once, and this one has been")
-
-
-def _status(name: str, reservoir: Reservoir, condition: Condition) -> dict[str, Any]:
-    return {
-        "name": name,
-        "state": condition.state,
-        "reason": condition.reason,
-        "bytes": reservoir.received,
-        "bytes_used": reservoir.served,
-        "rate": 0.0,
-        "serving": condition.state == "ok",
-        "fallback": False,
-        "entropy": 8.0,
-        "extract": "none",
-        "failures": 0,
-        "health_failures": 0,
-        "hardware": False,
-    }
 
 
 def _identity(spec: SourceSpec, files_only: bool) -> tuple[int, ...] | None:
@@ -335,3 +322,58 @@ def _shut(pid: int, suppliers: list[Supplier], wakeup: Wakeup, recording: Record
     wakeup.close()
     if recording:
         recording.close()
+
+
+class HardwareSupply(Supply):
+    """The part of a supply that is hardware, for those who will take no other bit.
+
+    It keeps its own place in the reservoirs of `whole`, so each byte still goes to one of the two,
+    once. All else, such as the recording, is that of `whole`.
+    """
+
+    def __init__(self, whole: Supply) -> None:
+        self._whole = whole
+        self._peeked = NOTHING
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._whole, name)
+
+    @property
+    def _suppliers(self) -> list[Supplier]:  # type: ignore[override]
+        return [part for each in self._whole._suppliers if (part := each.for_hardware())]
+
+    def peek(self) -> memoryview:
+        if self._dead:
+            raise NoSource(self._dead)
+        self._whole.hardware_claimed_until = time.monotonic() + CLAIM_SECONDS
+        try:
+            self._peeked = self._choose()
+        except NoSource as error:
+            raise NoSource(f"no hardware serves: {error}") from None
+        # The bytes themselves have the last word: a path may turn out to name a stored file.
+        if not NOT_HARDWARE.isdisjoint(self.origins()):
+            self._peeked = NOTHING
+        return self._peeked[1]
+
+    def consume(self, count: int) -> None:
+        try:
+            super().consume(count)
+        except NoSource:  # a recording with a gap would be of no use, so neither serves again
+            self._whole._dead = self._dead
+            raise
+
+    def status(self) -> list[dict[str, Any]]:
+        if self._suppliers:
+            return super().status()
+        unfit = {"state": "failed", "reason": "it is not hardware", "serving": False, "rate": 0.0}
+        return [source | unfit for source in self._whole.status()]
+
+    def close(self) -> None:
+        self._whole.close()
+
+    def abandon(self) -> None:
+        self._peeked = NOTHING
+        self._whole.abandon()
+
+    def _note_fallback(self, reader: Supplier) -> None:
+        """Nothing: the log follows what ordinary clients get."""

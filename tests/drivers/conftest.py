@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
-from fetchbit_drivers import discovery
+from fetchbit_drivers import boards
 
 
 @pytest.fixture
@@ -20,8 +20,8 @@ def usb(monkeypatch, tmp_path):
     """Attaches a pretended USB device."""
     ports = []
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
-    monkeypatch.setattr(discovery, "DEV", tmp_path)
-    monkeypatch.setattr(discovery, "HWRNG", tmp_path / "rng_current")
+    monkeypatch.setattr(boards, "DEV", tmp_path)
+    monkeypatch.setattr(boards, "HWRNG", tmp_path / "rng_current")
 
     def attach(path, usb_id, product=None):
         ports.append(port := ListPortInfo(path))

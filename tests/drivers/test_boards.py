@@ -9,8 +9,8 @@ import pytest
 import serial
 from serial import rfc2217
 
-from fetchbit_drivers import discovery, parse_spec
-from fetchbit_drivers.emulators import MODELS, models
+from fetchbit_drivers import boards, emulators, parse_spec
+from fetchbit_drivers.emulators import MODELS
 from fetchbit_drivers.errors import Restarted, SourceError
 from fetchbit_drivers.port import Port
 from support.sources import (
@@ -46,7 +46,7 @@ def test_modes_reach_the_board_and_do_not_outlive_the_daemon(name, options, stat
 
 
 def test_raw_packets_become_ten_bit_samples_and_are_hashed():
-    model = models.TrueRNGpro(source := LoggedNoise())
+    model = emulators.TrueRNGpro(source := LoggedNoise())
     model.rate = 4e5  # leaves less to search
     with emulated(model) as port:
         with supplied(f"truerngpro:{port},mode=raw") as supply:
@@ -67,7 +67,7 @@ def test_raw_packets_become_ten_bit_samples_and_are_hashed():
     ],
 )
 def test_faults_in_raw_packets(packets, words):
-    model = models.TrueRNGpro(LoggedNoise())
+    model = emulators.TrueRNGpro(LoggedNoise())
     with emulated(model) as port, supplied(f"truerngpro:{port},mode=raw") as supply:
         reaches(supply, "ok")
         model.send = lambda count: b"".join(map(packets, range(100)))
@@ -75,14 +75,14 @@ def test_faults_in_raw_packets(packets, words):
 
 
 def test_a_truerngpro_that_ignores_the_knock_is_refused():
-    model = models.TrueRNGpro(LoggedNoise())
+    model = emulators.TrueRNGpro(LoggedNoise())
     model.mode, model.notice = termios.B19200, lambda *_, **__: None
     with emulated(model) as port, supplied(f"truerngpro:{port}") as supply:
         assert reaches(supply, "failed", "ignored the knock")["bytes"] == 0
 
 
 def test_a_onerng_that_was_left_answering_serves_no_reply_and_is_paused_at_the_end():
-    model = models.OneRNG(source := LoggedNoise())
+    model = emulators.OneRNG(source := LoggedNoise())
     model.hear(b"cmd4cmdIcmdO")
     with emulated(model) as port:
         with supplied(f"onerng:{port},entropy=8") as supply:
@@ -92,7 +92,7 @@ def test_a_onerng_that_was_left_answering_serves_no_reply_and_is_paused_at_the_e
 
 @pytest.mark.parametrize(("version", "claim"), [(b"V1.2", 4), (b"V2.0", 7)])
 def test_an_old_swiftrng_gets_a_lower_claim(version, claim):
-    model = models.SwiftRNG(LoggedNoise())
+    model = emulators.SwiftRNG(LoggedNoise())
     model.version = version
     with emulated(model) as port, supplied(f"swiftrng:{port}") as supply:
         assert reaches(supply, "ok")["entropy"] == claim
@@ -100,7 +100,7 @@ def test_an_old_swiftrng_gets_a_lower_claim(version, claim):
 
 @pytest.mark.parametrize(("ending", "words"), [(b"\7", "status 7"), (b"\0\0", "out of step")])
 def test_a_bad_swiftrng_reply_is_not_served(ending, words):
-    model = models.SwiftRNG(LoggedNoise())
+    model = emulators.SwiftRNG(LoggedNoise())
     model._answer = lambda command: b"V2.1\0" if command == b"v" else noise(16_000) + ending
     with emulated(model) as port, supplied(f"swiftrng:{port}") as supply:
         assert reaches(supply, "failed", words)["bytes"] == 0
@@ -155,7 +155,7 @@ def test_a_banner_in_mid_stream_reruns_the_start_up_test():
 
 @pytest.mark.parametrize("reopened", [False, True])
 def test_a_banner_that_came_while_the_board_settled_is_known_at_a_reboot(reopened, monkeypatch):
-    banner, running = models.HomeMade.BANNER, noise(3000, seed=1)
+    banner, running = emulators.HomeMade.BANNER, noise(3000, seed=1)
     boots = [banner + noise(2000), b""]
     reads = [running, banner, noise(3000, seed=2)]
     monkeypatch.setattr(Port, "discard", lambda _, wait, shown_to: shown_to(boots.pop(0)))
@@ -216,7 +216,7 @@ def test_ports_over_tcp(scheme):
 )
 def test_boards_are_known_by_usb_id(usb, usb_id, product, kind):
     usb("/dev/ttyACM7", usb_id, product)
-    [device] = discovery.attached()
+    [device] = boards.attached()
     assert (device.spec, device.known) == (f"{kind}:/dev/ttyACM7", kind != "serial")
     assert device.model.isprintable()
 
@@ -228,10 +228,10 @@ def test_listed_names_survive_a_replug(usb, tmp_path):
     for number, usb_id in enumerate(["04d8:f5fe", "1d50:6086", "1d50:6086"]):
         usb(f"/dev/ttyACM{number}", usb_id)
     (tmp_path / "rng_current").write_text("tpm-rng-0\n")
-    assert len(discovery.attached()) == 3
+    assert len(boards.attached()) == 3
     (tmp_path / "chaoskey0").touch()
     (tmp_path / "hwrng").touch()
-    assert [device.spec.replace(str(tmp_path), "") for device in discovery.attached()] == [
+    assert [device.spec.replace(str(tmp_path), "") for device in boards.attached()] == [
         "truerng:/serial/by-id/0",
         "onerng:/serial/by-path/1",
         "onerng:/serial/by-path/2",
@@ -244,8 +244,8 @@ def test_sources_without_a_target_each_find_a_board(usb):
     with pytest.raises(SourceError, match="no board with USB id 04d8:f5fe"):
         parse_spec("truerng").driver().open()
     with (
-        emulated(models.Model(LoggedNoise(1))) as one,
-        emulated(models.Model(LoggedNoise(2))) as two,
+        emulated(emulators.Model(LoggedNoise(1))) as one,
+        emulated(emulators.Model(LoggedNoise(2))) as two,
         supplied("truerng", "truerng") as supply,
     ):
         usb(one, "04d8:f5fe")

@@ -10,12 +10,10 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from fetchbit_drivers import estimates, plots
-from fetchbit_drivers.capture import Capture
-from fetchbit_drivers.emulators import models
-from fetchbit_drivers.estimates.causes import likely_causes
-from fetchbit_drivers.estimates.independence import objection
-from fetchbitd.cli.check import check
+from fetchbit_drivers import emulators, estimates
+from fetchbit_drivers.assessment import Capture
+from fetchbit_drivers.estimates.causes import likely_causes, objection
+from fetchbitd.cli.check import check, draw
 from support import nist
 from support.circuits import CIRCUITS, simulate
 from support.sources import LoggedNoise, Wire, emulated, noise, supplied, take_all
@@ -132,7 +130,7 @@ def test_a_terminal_shows_progress(capture):
 
 def plotted(name, encoding="utf-8"):
     """The rows of the histogram, the spectrum and the level, each 100 columns wide."""
-    text = plots.draw(Capture(simulate(name, 25_000).samples.tobytes()), 112, encoding)
+    text = draw(Capture(simulate(name, 25_000).samples.tobytes()), 112, encoding)
     text.encode(encoding)
     return [re.findall(r"\|(.*)", plot) for plot in text.split("\n\n")]
 
@@ -177,7 +175,7 @@ def test_check_names_a_missing_board_and_a_bad_spec(tmp_path):
 
 
 def test_check_reads_a_board_and_allows_for_conditioning():
-    with emulated(models.Model(LoggedNoise())) as port:
+    with emulated(emulators.Model(LoggedNoise())) as port:
         report = report_on(f"truerng:{port}", "--samples", 8300)
     assert (report["fit"], report["samples"], report["claim"]) == (True, 8300, 7)
     assert report["rate"] / report["raw_rate"] == pytest.approx(64 / 83)

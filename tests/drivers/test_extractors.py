@@ -14,11 +14,15 @@ from scipy.linalg import toeplitz
 
 from fetchbit_drivers import SpecError, parse_spec
 from fetchbit_drivers.errors import HealthFailure
-from fetchbit_drivers.extractors import Extraction, elias
-from fetchbit_drivers.extractors.toeplitz import MATRIX_BYTES, Toeplitz
-from fetchbit_drivers.health import History
-from fetchbit_drivers.health.long_run import Watch
-from fetchbit_drivers.health.repeats import Starts
+from fetchbit_drivers.extractors import (
+    MATRIX_BYTES,
+    Extraction,
+    Toeplitz,
+    fair_bits,
+    free_samples,
+    rank,
+)
+from fetchbit_drivers.health import History, Starts, Watch
 from fetchbit_drivers.pipeline import Pipeline
 from support.sources import noise, supplied, take_all
 
@@ -46,7 +50,7 @@ def law_of_the_output(levels, order, blocks, chance):
         counts, bits, end = [], 0, 0
         for length in blocks:
             samples = np.array(walk[max(0, end - order) : (end := end + length)])
-            more, count = elias.fair_bits(*elias.rank(*elias.free_samples(samples, levels, order)))
+            more, count = fair_bits(*rank(*free_samples(samples, levels, order)))
             counts, bits = [*counts, count], bits << count | more
         law[tuple(counts)][bits] += weight
     return law
@@ -94,7 +98,7 @@ def test_elias_is_exactly_fair_on_a_chain_of_three_states():
 def test_the_enumeration_notices_too_low_an_order():
     law = defaultdict(lambda: defaultdict(F))
     for walk in itertools.product((0, 1), repeat=6):
-        bits, count = elias.fair_bits(*elias.rank(*elias.free_samples(np.array(walk), 2, 0)))
+        bits, count = fair_bits(*rank(*free_samples(np.array(walk), 2, 0)))
         law[count,][bits] += math.prod(
             chain(walk[max(0, i - 1) : i], x) for i, x in enumerate(walk)
         )
@@ -116,14 +120,14 @@ def counted_rank(values):
 def test_the_rank_of_a_long_block_is_that_of_the_textbook(levels, length):
     values = np.random.default_rng(length).integers(levels, size=length)
     values[: length - 9000] = 0 if length > 9000 else values[: length - 9000]
-    assert elias.rank(np.zeros(length, np.int64), values) == counted_rank(values.tolist())
+    assert rank(np.zeros(length, np.int64), values) == counted_rank(values.tolist())
 
 
 def test_the_stream_of_elias_is_its_blocks_bits_end_to_end():
     samples, expected = sticky(1500, 0.3), ""
     for start, end in itertools.pairwise((0, 256, 512, 1024, 1500)):
         block = samples[max(0, start - 1) : end]
-        bits, count = elias.fair_bits(*elias.rank(*elias.free_samples(block, 2, 1)))
+        bits, count = fair_bits(*rank(*free_samples(block, 2, 1)))
         expected += format(bits, f"0{count}b")
     output = served(samples, 0.3, 2, name="elias", order=1)
     assert "".join(f"{byte:08b}" for byte in output) == expected[: len(expected) // 8 * 8]

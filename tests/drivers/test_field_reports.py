@@ -15,12 +15,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fetchbit_drivers import SpecError, parse_spec
+from fetchbit_drivers import SpecError, emulators, fips, parse_spec
 from fetchbit_drivers.boards import BOARDS
-from fetchbit_drivers.emulators import MODELS, models
+from fetchbit_drivers.emulators import MODELS
 from fetchbit_drivers.errors import HealthFailure, SourceError
-from fetchbit_drivers.health import fips
-from fetchbit_drivers.health.sp800_90b import RepetitionCount
+from fetchbit_drivers.health import RepetitionCount
 from support.sources import (
     SLACK,
     LoggedNoise,
@@ -67,7 +66,7 @@ def test_01_a_cooked_terminal_changes_no_byte(kind):
 
 @pytest.mark.parametrize("half", [b"cm", b"cmd"])
 def test_02_echo_and_half_a_command_do_not_stop_a_onerng(half):
-    model, heard = models.OneRNG(LoggedNoise()), []
+    model, heard = emulators.OneRNG(LoggedNoise()), []
     model.hear(b"cmdO")
     with emulated(model) as port:
         bystander = os.open(port, os.O_RDWR | os.O_NOCTTY)
@@ -85,7 +84,7 @@ def test_02_echo_and_half_a_command_do_not_stop_a_onerng(half):
 
 
 def test_03_a_modem_probe_causes_a_full_set_up():
-    model = models.OneRNG(source := LoggedNoise())
+    model = emulators.OneRNG(source := LoggedNoise())
     with emulated(model) as port:
         intruder = os.open(port, os.O_RDWR | os.O_NOCTTY)
         with supplied(f"onerng:{port},entropy=8") as supply:
@@ -194,7 +193,7 @@ def test_10_a_board_that_is_missing_at_the_start_is_picked_up(tmp_path):
     with supplied(f"truerng:{tmp_path / 'port'}") as supply:
         reaches(supply, "absent")
         assert "does not exist" in take_all(supply)[1]
-        with emulated(models.Model(LoggedNoise()), tmp_path / "port"):
+        with emulated(emulators.Model(LoggedNoise()), tmp_path / "port"):
             reaches(supply, "ok")
             assert len(take(supply, 1000)) == 1000
 
@@ -234,7 +233,7 @@ def test_11_each_way_of_not_starting_has_its_own_message(tmp_path):
 
 
 def test_12_status_shows_the_board_in_use_and_nothing_takes_its_place():
-    model = models.Model(source := LoggedNoise())
+    model = emulators.Model(source := LoggedNoise())
     with emulated(model) as port, supplied(f"truerng:{port},entropy=8,stall={SLACK}") as supply:
         reaches(supply, "ok")
         source.fault = lambda count: b""
@@ -255,7 +254,7 @@ def test_13_constants_and_cycles_are_not_served_even_after_reopening(good, perio
         places = np.where(places < good, places, good + (places - good) % period)
         return np.frombuffer(once, "u1")[places].tobytes()
 
-    model, served = models.Model(board), b""
+    model, served = emulators.Model(board), b""
     model.rate = 2e6
     with emulated(model) as port, supplied(f"serial:{port}") as supply:
         while len(waits) < 3:
@@ -309,7 +308,7 @@ def test_16_odd_reads_and_requests_neither_repeat_nor_pad():
 
 
 def test_17_old_bytes_after_the_flush_are_not_served():
-    model = models.TrueRNGpro(source := LoggedNoise())
+    model = emulators.TrueRNGpro(source := LoggedNoise())
     model.mode, stale = termios.B38400, []
     notice, send = model.notice, model.send
 
@@ -325,7 +324,7 @@ def test_17_old_bytes_after_the_flush_are_not_served():
 
 
 def test_18_a_board_that_lost_its_state_is_set_up_again():
-    model = models.OneRNG(LoggedNoise())
+    model = emulators.OneRNG(LoggedNoise())
     with emulated(model) as port, supplied(f"onerng:{port},mode=raw,stall={SLACK}") as supply:
         reaches(supply, "ok")
         model.running, model.mode = False, 0

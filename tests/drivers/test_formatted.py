@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fetchbit_drivers import parse_spec
-from fetchbit_drivers.capture import collect
-from fetchbit_drivers.framing import LongLines, Packed
-from fetchbit_drivers.layout import Layout
+from fetchbit_drivers.assessment import collect
+from fetchbit_drivers.framing import Layout, LongLines, Packed
 from support.sources import noise, reaches, supplied, take, take_all
 
 DATA = noise(6000)

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fetchbit_drivers import Restarted
-from fetchbit_drivers.framing import Banner, Binary, Lines
-from fetchbit_drivers.layout import Layout
+from fetchbit_drivers.framing import Binary, Layout, Lines
 from support.sources import noise
 
 BANNER = b"\xf8\x00\xfe\r\nNoise board v1.10\r\n42\r\nok\r\n"
@@ -76,13 +75,15 @@ def test_an_endless_line_is_not_hoarded():
 @given(st.integers(1, 3000))
 def test_binary_starts_after_the_banner_and_again_after_a_reboot(size):
     first, second = noise(3000), noise(3000, seed=1)
-    before, after = filter(None, streams(Binary(Banner()), BANNER + first + BANNER + second, size))
+    before, after = filter(
+        None, streams(Binary(Layout({}), {}), BANNER + first + BANNER + second, size)
+    )
     assert first.startswith(before)
     assert len(after) > 2000 and second.startswith(after)
 
 
 def test_binary_without_a_banner_is_untouched():
-    assert streams(Binary(Banner()), noise(5000), 7) == [noise(5000)]
+    assert streams(Binary(Layout({}), {}), noise(5000), 7) == [noise(5000)]
 
 
 @pytest.mark.parametrize("size", [1, 50, 4096])
@@ -93,13 +94,13 @@ def test_a_long_banner_whose_first_line_changes_is_known_again(size, ending):
 
     first, second = noise(8000), noise(3000, seed=1)
     data = boot(b"power on") + first + boot(b"watchdog") + second
-    before, after = filter(None, streams(Binary(Banner()), data, size))
+    before, after = filter(None, streams(Binary(Layout({}), {}), data, size))
     assert first.startswith(before) and second.startswith(after)
 
 
 @pytest.mark.parametrize("cut", range(len(BANNER) + 3))
 def test_the_end_of_the_wait_for_a_boot_may_fall_anywhere_in_the_banner(cut):
-    framing, data = Binary(Banner()), BANNER + noise(3000)
+    framing, data = Binary(Layout({}), {}), BANNER + noise(3000)
     streams(framing, data[:cut])
     framing.resynchronise()
     served = b"".join(streams(framing, data[cut:]))

@@ -13,13 +13,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from fetchbit_drivers import fips
 from fetchbit_drivers.errors import HealthFailure, SourceError
-from fetchbit_drivers.health import History, fips
-from fetchbit_drivers.health.repeats import Repeats, Starts, TwinFinder
-from fetchbit_drivers.health.sp800_90b import (
+from fetchbit_drivers.health import (
     AdaptiveProportion,
+    History,
+    Repeats,
+    Starts,
     proportion_cutoff,
     repetition_cutoff,
+    twins,
 )
 from fetchbit_drivers.pipeline import Pipeline
 from support.sources import noise, pipeline
@@ -179,18 +182,18 @@ def test_the_search_for_twins_misses_none(levels, block, window, seed):
         start = max(0, to - window + rng.integers(2))
         samples[to : to + block] = samples[start : start + block]
     data = samples.tobytes()
-    twins = {
+    expected = {
         at
         for at in range(len(data) - block + 1)
         if data[at : at + block] in data[max(0, at - window) : at + block - 1]
     }
-    assert twins <= set(TwinFinder(block, window, 240).suspects(samples).tolist())
+    assert expected <= set(twins(samples, block, window).tolist())
 
 
 @pytest.mark.parametrize(("ones", "block"), [(0.5, 79), (0.16, 316), (0.01, 5450)])
 def test_the_search_for_twins_suspects_little_in_sparse_noise(ones, block):
     samples = (np.random.default_rng(0).random(80_000) < ones).astype("u1")
-    assert len(TwinFinder(block, 32_768, 80_000).suspects(samples)) < 200
+    assert len(twins(samples, block, 32_768)) < 200
 
 
 def test_a_long_cycle_is_caught_in_the_end():

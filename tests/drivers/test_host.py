@@ -2,7 +2,7 @@
 
 import os
 
-from fetchbit_drivers import host
+from fetchbit_drivers import errors
 
 MOUNTS = """\
 20 1 254:0 / / ro - ext4 /dev/vda rw
@@ -13,11 +13,11 @@ MOUNTS = """\
 
 
 def test_only_what_systemd_covers_is_hidden(tmp_path, monkeypatch):
-    monkeypatch.setattr(host, "MOUNTS", tmp_path / "mountinfo")
-    assert host.hidden_folder("/tmp/board") is None
-    host.MOUNTS.write_text(MOUNTS)
+    monkeypatch.setattr(errors, "MOUNTS", tmp_path / "mountinfo")
+    assert errors.hidden_folder("/tmp/board") is None
+    errors.MOUNTS.write_text(MOUNTS)
     paths = ("/tmp/a/board", "/home/a/board", "/tmpx/board", "/run/board")
-    assert [host.hidden_folder(path) for path in paths] == ["/tmp", "/home", None, None]
+    assert [errors.hidden_folder(path) for path in paths] == ["/tmp", "/home", None, None]
 
 
 def test_udev_is_not_awaited_for_a_pty_or_a_file(tmp_path):
@@ -25,13 +25,13 @@ def test_udev_is_not_awaited_for_a_pty_or_a_file(tmp_path):
     master, slave = os.openpty()
     with open(master), open(slave):
         for path in (os.ttyname(slave), tmp_path / "file", tmp_path / "gone"):
-            assert not host.awaits_udev(str(path))
+            assert not errors.awaits_udev(str(path))
 
 
 def test_the_service_is_suspected_of_a_lock_only_by_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(host, "SERVICE_SOCKET", tmp_path / "socket")
-    assert host.advice_on_a_lock() == ""
-    host.SERVICE_SOCKET.touch()
-    assert "systemctl stop fetchbit.socket" in host.advice_on_a_lock()
+    monkeypatch.setattr(errors, "SERVICE_SOCKET", tmp_path / "socket")
+    assert errors.advice_on_a_lock() == ""
+    errors.SERVICE_SOCKET.touch()
+    assert "systemctl stop fetchbit.socket" in errors.advice_on_a_lock()
     monkeypatch.setenv("SYSTEMD_EXEC_PID", str(os.getpid()))
-    assert host.advice_on_a_lock() == ""
+    assert errors.advice_on_a_lock() == ""

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from fetchbit_drivers import Supply, parse_spec
-from fetchbit_drivers.wakeup import Flag
+from fetchbit_drivers.reservoir import Flag
 from support.interrupts import interrupting
 from support.sources import PATIENCE, noise, supplied, take, until
 

@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fetchbit_drivers import Restarted, SpecError, parse_spec
-from fetchbit_drivers.capture import collect
-from fetchbit_drivers.framing import Lines, LongLines
-from fetchbit_drivers.layout import Layout
+from fetchbit_drivers.assessment import collect
+from fetchbit_drivers.framing import Layout, Lines, LongLines
 from support.sources import SLACK, Wire, noise, reaches, supplied, take, take_all
 
 DATA = noise(3000)

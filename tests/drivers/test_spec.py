@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fetchbit_drivers import Driver, SourceSpec, SpecError, parse_spec
-from fetchbit_drivers.assessment import assess
-from fetchbit_drivers.capture import collect
+from fetchbit_drivers.assessment import assess, collect
 from fetchbit_drivers.driver import SHORTEST_WAIT
 from fetchbit_drivers.spec import BUILT_IN
 from support.sources import noise, reaches, supplied, take, take_all, until

@@ -13,7 +13,8 @@ import pytest
 from scipy import stats
 
 from fetchbit import SourceUnavailable
-from fetchbit_drivers.emulators import MODELS, models
+from fetchbit_drivers import emulators
+from fetchbit_drivers.emulators import MODELS
 from support.daemons import FETCHBITD, Daemon
 from support.sources import PATIENCE, SLACK, LoggedNoise, Wire, emulated, noise, until
 
@@ -53,7 +54,7 @@ def test_a_broken_board_is_an_error_with_its_reason_until_it_is_replugged(tmp_pa
             with pytest.raises(SourceUnavailable, match=f"{link} (does not exist|was unplugged)"):
                 client.bytes(100)
             before, endless = recording.stat().st_size, itertools.cycle(cycle)
-            with emulated(models.Model(source := LoggedNoise(seed)), link):
+            with emulated(emulators.Model(source := LoggedNoise(seed)), link):
                 becomes(client, "ok")
                 assert len(client.bytes(1000)) == 1000
                 source.fault = lambda count, endless=endless: bytes(
@@ -90,7 +91,7 @@ def test_the_emulate_command_plays_a_file_once_and_unplugs(tmp_path, capture):
 
 def test_a_daemon_that_was_suspended_does_not_blame_its_board():
     with (
-        emulated(models.Model(LoggedNoise())) as port,
+        emulated(emulators.Model(LoggedNoise())) as port,
         Daemon("--source", f"truerng:{port},stall={SLACK}") as daemon,
         daemon.client() as client,
     ):

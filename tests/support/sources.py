@@ -11,8 +11,7 @@ import time
 
 from fetchbit_drivers import NoSource, Supply, parse_spec
 from fetchbit_drivers.emulators import Terminal
-from fetchbit_drivers.health import History
-from fetchbit_drivers.health.repeats import Starts
+from fetchbit_drivers.health import History, Starts
 from fetchbit_drivers.pipeline import Pipeline
 
 PATIENCE = 30  # seconds

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import click
 
-from fetchbit_drivers.discovery import attached
+from fetchbit_drivers.boards import attached
 from fetchbit_drivers.emulators import MODELS, Terminal
 
 MAX_RATE = 1e10  # bits a second: far more than a pty carries

@@ -9,13 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..driver import Samples, sample_bits, sample_type, to_bits
 from ..errors import HealthFailure
-from ..health import History
-from ..health.repeats import Repeats
-from ..samples import Samples, sample_bits, sample_type, to_bits
+from ..health import History, Repeats
 from ..spec import MIN_ENTROPY
-from . import circuits, simple, standard
-from .scores import Guesses
+from . import circuits, standard
+from .scores import COMMONEST, Guesses, simple_guesses
 
 ENOUGH_SAMPLES = 1_000_000  # what SP 800-90B asks for
 # More bits than these are assessed in equal pieces, and the worst counts. Looking for patterns
@@ -51,7 +50,7 @@ def examine(samples: Samples, levels: int, progress: Progress = lambda _: None) 
     if len(values) <= 2:
         samples, levels = (samples != values[0]).astype(np.uint8), 2
     levels = min(levels, 1 << max(1, int(values[-1]).bit_length()))
-    for name, score in simple.guess(samples, levels).items():
+    for name, score in simple_guesses(samples, levels).items():
         findings.add(name, min(math.log2(levels), score.estimate), score)
     try:
         Repeats(MIN_ENTROPY, levels, History()).feed(samples.astype(sample_type(levels)).tobytes())
@@ -59,18 +58,17 @@ def examine(samples: Samples, levels: int, progress: Progress = lambda _: None) 
         findings.add("repeated block", 0.0, None)
         return findings
     for name, score in circuits.guess(samples, levels):
-        share = ALLOWANCE if score.beat(findings.scores[simple.COMMONEST]) else 1
+        share = ALLOWANCE if score.beat(findings.scores[COMMONEST]) else 1
         findings.add(name, share * score.estimate, score)
 
     # SP 800-90B 3.1.3: a sample has at most its width times the estimate for one of its bits.
     width = sample_bits(levels)
     prefix, bits = "bits: " * (levels > 2), to_bits(samples, levels)
-    tasks = [(prefix, width, standard.of_frequencies(b, True)) for b in _pieces(bits, MOST_BITS)]
+    tasks = [(prefix, width, standard.of_frequencies(b)) for b in _pieces(bits, MOST_BITS)]
     most = PATTERN_BITS if levels > 2 else 2 * PATTERN_BITS  # a default capture of bits stays whole
     tasks += [(prefix, width, standard.of_patterns(b)) for b in _pieces(bits, most)]
     if levels > 2:
-        whole = standard.of_frequencies(samples, False), standard.of_patterns(samples)
-        tasks[:0] = [("", 1, results) for results in whole]
+        tasks.insert(0, ("", 1, standard.of_patterns(samples)))
     for step, (prefix, width, results) in enumerate(tasks, 1):
         for name, estimate, its_score in results:
             if estimate is not None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..samples import Samples
+from ..driver import Samples
 from .scores import Flags
 
 WINDOWS = (63, 255, 1023, 4095)  # odd, so that bits never tie

@@ -1,4 +1,4 @@
-"""From counts of right guesses to bits of min-entropy."""
+"""From counts of right guesses to bits of min-entropy, and the simplest guessers."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..driver import Samples, sample_bits, to_bits
+
 Flags = NDArray[np.bool_]
 
 CONFIDENCE = 2.576  # standard errors, as in SP 800-90B: 99%
 DISPROOF = 6.0  # standard errors: a true claim is rejected less than once in 10^6 checks
 BISECTIONS = 50  # each halves the error, so these leave about a double's
+
+COMMONEST = "most common value"
+LAGS = (1, 2, 3, 4)  # reaches the same channel of up to four interleaved ones
+CONTEXT_BITS = 8
 
 
 class Guesses(NamedTuple):
@@ -69,23 +75,37 @@ def solve_falling(function: Callable[[float], float], value: float, low: float) 
     return high
 
 
-def prediction_estimate(hits: Flags, symbols: int) -> float:
-    """The last steps of SP 800-90B 6.3.7 to 6.3.10.
+def simple_guesses(samples: Samples, levels: int) -> dict[str, Guesses]:
+    """The scores of guessers that look at one earlier sample, or at the last few bits."""
+    values = samples.astype(np.int64)
+    steps = [_best_guess((values[lag:] - values[:-lag]) % levels) for lag in LAGS]
+    followers = [_learned_guess(values[:-lag], values[lag:], levels) for lag in LAGS]
+    return {
+        COMMONEST: _best_guess(values),
+        "most common step": max(steps),
+        "from an earlier sample": max(followers),
+        "from the bits before": _bitwise_guess(samples, levels),
+    }
 
-    A predictor is judged by its share of right guesses, and by its longest run of them.
-    """
-    # The widest gap between misses is one more than the longest run: the shortest that never came.
-    run = int(np.diff(np.flatnonzero(~hits), prepend=-1, append=len(hits)).max())
-    local = solve_falling(lambda chance: _no_run(chance, run, len(hits)), 0.99, 1 / symbols)
-    return min(Guesses.of(hits).estimate, bits_of(local))
+
+def _best_guess(values: np.ndarray) -> Guesses:
+    return Guesses(int(np.bincount(values).max()), len(values))
 
 
-def _no_run(chance: float, run: int, trials: int) -> float:
-    """Feller's approximation to the probability that `trials` have no `run` successes in a row."""
-    miss, root = 1 - chance, 1.0
-    for _ in range(10):  # as the standard prescribes
-        root = 1 + miss * root * (chance * root) ** run
-    above, below = 1 - chance * root, (run + 1 - run * root) * miss
-    if above <= 0 or below <= 0:  # the approximation breaks down only where a run is near certain
-        return 0.0
-    return above / below * math.exp(-(trials + 1) * math.log(root))
+def _learned_guess(contexts: np.ndarray, values: np.ndarray, levels: int) -> Guesses:
+    """Learns each context's commonest value from the first half, and is scored on the second."""
+    half = len(values) // 2
+    pairs, counts = np.unique(contexts[:half] * levels + values[:half], return_counts=True)
+    ranked = pairs[np.argsort(-counts, kind="stable")]
+    known, first = np.unique(ranked // levels, return_index=True)
+    table = np.full(int(contexts.max()) + 1, -1, values.dtype)
+    table[known] = ranked[first] % levels
+    return Guesses(int((table[contexts[half:]] == values[half:]).sum()), len(values) - half)
+
+
+def _bitwise_guess(samples: Samples, levels: int) -> Guesses:
+    bits = to_bits(samples, levels).astype(np.int16)
+    contexts = np.zeros(len(bits) - CONTEXT_BITS, np.int16)
+    for back in range(CONTEXT_BITS):
+        contexts = (contexts << 1) | bits[back : back - CONTEXT_BITS]
+    return _learned_guess(contexts, bits[CONTEXT_BITS:], 2)._replace(per_sample=sample_bits(levels))

@@ -1,26 +1,19 @@
 """The ten estimators of NIST SP 800-90B section 6.3, for sources whose samples may be dependent.
 
-The first four, which compare a statistic with its expectation, are here. Each returns bits a
-symbol, or None if there are too few symbols. All but the first take bits only.
+The first six, which compare a statistic with its expectation, are here. Each returns bits a
+symbol, or None if there are too few symbols. The second to the fourth take bits only.
 """
 
 import math
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..samples import Samples
-from . import predictors, tuples
-from .scores import (
-    CONFIDENCE,
-    Flags,
-    Guesses,
-    bits_of,
-    bounded_entropy,
-    prediction_estimate,
-    solve_falling,
-)
+from ..driver import Samples
+from . import predictors
+from .scores import COMMONEST, CONFIDENCE, Flags, Guesses, bits_of, bounded_entropy, solve_falling
 
 Result = tuple[str, float | None, Guesses | None]  # a name, bits a symbol, and a predictor's score
 
@@ -34,14 +27,15 @@ NEGLIGIBLE = 50  # a geometric series is cut where its terms have fallen by e^50
 # Two equal bits collide at once. After two different ones, any third collides.
 _UP_TO_A_COLLISION = re.compile(rb"\x00\x00|\x01\x01|...")
 
+CUTOFF = 35  # occurrences, from which a tuple is common enough for the t-tuple estimate
 
-def of_frequencies(symbols: Samples, binary: bool) -> Iterator[Result]:
+
+def of_frequencies(bits: Samples) -> Iterator[Result]:
     """Those that need little memory."""
-    yield "most common value", most_common_value(symbols), None
-    if binary:
-        yield "collision", collision(symbols), None
-        yield "Markov", markov(symbols), None
-        yield "compression", compression(symbols), None
+    yield COMMONEST, most_common_value(bits), None
+    yield "collision", collision(bits), None
+    yield "Markov", markov(bits), None
+    yield "compression", compression(bits), None
 
 
 def of_patterns(symbols: Samples) -> Iterator[Result]:
@@ -53,9 +47,9 @@ def of_patterns(symbols: Samples) -> Iterator[Result]:
     def judged(name: str, hits: Flags) -> Result:
         return name, prediction_estimate(hits, alphabet), Guesses.of(hits)
 
-    counts = tuples.count_tuples(symbols)
-    yield "t-tuple", tuples.t_tuple(counts), None
-    yield "LRS", tuples.longest_repeated_substring(counts), None
+    counts = count_tuples(symbols)
+    yield "t-tuple", t_tuple(counts), None
+    yield "LRS", longest_repeated_substring(counts), None
     yield judged("MultiMCW", predictors.multi_mcw(symbols))
     yield judged("lag", predictors.lag(symbols))
     numbered = predictors.number_tuples(symbols)
@@ -136,3 +130,108 @@ def _distances_back(blocks: Samples) -> np.ndarray:
     distances = np.arange(1, len(blocks) + 1)
     distances[order[1:][repeated]] = np.diff(order)[repeated]
     return distances
+
+
+def prediction_estimate(hits: Flags, symbols: int) -> float:
+    """The last steps of SP 800-90B 6.3.7 to 6.3.10.
+
+    A predictor is judged by its share of right guesses, and by its longest run of them.
+    """
+    # The widest gap between misses is one more than the longest run: the shortest that never came.
+    run = int(np.diff(np.flatnonzero(~hits), prepend=-1, append=len(hits)).max())
+    local = solve_falling(lambda chance: _no_run(chance, run, len(hits)), 0.99, 1 / symbols)
+    return min(Guesses.of(hits).estimate, bits_of(local))
+
+
+def _no_run(chance: float, run: int, trials: int) -> float:
+    """Feller's approximation to the probability that `trials` have no `run` successes in a row."""
+    miss, root = 1 - chance, 1.0
+    for _ in range(10):  # as the standard prescribes
+        root = 1 + miss * root * (chance * root) ** run
+    above, below = 1 - chance * root, (run + 1 - run * root) * miss
+    if above <= 0 or below <= 0:  # the approximation breaks down only where a run is near certain
+        return 0.0
+    return above / below * math.exp(-(trials + 1) * math.log(root))
+
+
+class TupleCounts(NamedTuple):
+    """Element i is for tuples of i + 1 symbols, up to the longest that comes twice."""
+
+    commonest: np.ndarray  # how often the commonest tuple comes
+    pairs: np.ndarray  # how many pairs of places hold equal tuples
+    symbols: int  # in the sequence
+
+
+def t_tuple(counts: TupleCounts, cutoff: int = CUTOFF) -> float | None:
+    """From the frequency of the commonest tuple of each length, while that is common."""
+    lengths = 1 + np.flatnonzero(counts.commonest >= cutoff)
+    places = counts.symbols - lengths + 1
+    return _per_symbol(counts.commonest[lengths - 1] / places, lengths, counts.symbols)
+
+
+def longest_repeated_substring(counts: TupleCounts, cutoff: int = CUTOFF) -> float | None:
+    """From the chance that two tuples are equal, at the lengths too rare for `t_tuple`."""
+    lengths = 1 + np.flatnonzero(counts.commonest < cutoff)
+    places = counts.symbols - lengths + 1
+    chances = counts.pairs[lengths - 1] / (places * (places - 1) / 2)
+    return _per_symbol(chances, lengths, counts.symbols)
+
+
+def _per_symbol(chances: np.ndarray, lengths: np.ndarray, symbols: int) -> float | None:
+    if not len(lengths):
+        return None
+    return bounded_entropy(float((chances ** (1 / lengths)).max()), symbols)
+
+
+def count_tuples(symbols: Samples) -> TupleCounts:
+    """Counting each length apart would take hours on a poor source, whose repeats are long.
+
+    So the suffixes of the sequence are sorted once. Equal tuples then begin neighbouring suffixes,
+    and the lengths that neighbours share give the counts for every length together.
+    """
+    shared = _shared_lengths(symbols)
+    # Around each gap between neighbours lies a range of suffixes that share at least as much as
+    # those two. Two suffixes share the least of the gaps between them, so each pair is counted at
+    # that gap, or at the last such gap if there are several.
+    before = _distance_to_smaller(shared, or_equal=False)
+    after = _distance_to_smaller(shared[::-1], or_equal=True)[::-1]
+    pairs = np.bincount(shared, weights=before.astype(float) * after)
+    commonest = np.zeros(len(pairs), np.int32)
+    np.maximum.at(commonest, shared, before + after)
+    # Suffixes that share a length share every shorter one too.
+    return TupleCounts(
+        np.maximum.accumulate(commonest[:0:-1])[::-1], np.cumsum(pairs[:0:-1])[::-1], len(symbols)
+    )
+
+
+def _shared_lengths(symbols: Samples) -> np.ndarray:
+    """For the suffixes in sorted order, how many symbols each shares with the next.
+
+    By prefix doubling: `rankings[k]` orders the suffixes by their first 2^k symbols.
+    """
+    ranks = np.append(symbols.astype(np.int64) + 1, 0)  # the end is a symbol like no other
+    rankings: list[np.ndarray] = []
+    while True:
+        length = 1 << len(rankings)
+        if ranks.max() >> 31 or length > len(symbols):  # till then, two ranks fit in a word
+            ranks = np.unique(ranks, return_inverse=True)[1]
+            if ranks.max() == len(symbols):  # no ties are left
+                break
+        rankings.append(ranks.astype(np.int32))
+        ranks = ranks * (ranks.max() + 1) + np.pad(ranks[length:], (0, length))
+    order = np.argsort(ranks)[1:]
+    shared = np.zeros(len(order) - 1, np.int32)
+    for k, ranks in reversed(list(enumerate(rankings))):  # finds the lengths' binary digits
+        shared[ranks[order[:-1] + shared] == ranks[order[1:] + shared]] += 1 << k
+    return shared
+
+
+def _distance_to_smaller(values: np.ndarray, or_equal: bool) -> np.ndarray:
+    """How far back the nearest smaller value lies. One is taken to stand just before the start."""
+    padded = np.append(-1, values)
+    places = searching = np.arange(1, len(padded))
+    nearest = np.arange(-1, len(values))  # nothing between a place and this one is smaller
+    while len(searching):
+        searching = searching[padded[nearest[searching]] >= padded[searching] + or_equal]
+        nearest[searching] = nearest[nearest[searching]]
+    return np.asarray(places - nearest[1:], np.int32)

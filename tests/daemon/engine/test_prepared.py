@@ -382,7 +382,7 @@ def test_bytes_that_a_source_has_withdrawn_are_not_served():
     rng = Local(noise(999))
     rng.integers(256), rng.integers(256)
     supply = rng._running.supply
-    supply._given.drop()
+    supply._readers[0].reservoir.drop()
     supply._wakeup.set()  # as a reader does when its health tests fail
     with pytest.raises(SourceUnavailable):
         rng.integers(256)
@@ -393,11 +393,11 @@ def test_nor_are_they_after_ctrl_c():
     supply = rng._running.supply
 
     def refill():
-        supply._given.put(noise(99))
+        supply._readers[0].reservoir.put(noise(99))
         rng.integers(2**32), rng.status()
 
     for point in interrupting(lambda: rng.integers(2**32), refill):
-        supply._given.drop()
+        supply._readers[0].reservoir.drop()
         supply._wakeup.set()
         with pytest.raises(SourceUnavailable):
             pytest.fail(f"{rng.integers(2**32)} was served after {point}")

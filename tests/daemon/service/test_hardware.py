@@ -11,8 +11,7 @@ import pytest
 
 import fetchbit
 from fetchbit import InvalidRequest, SourceUnavailable
-from fetchbit_drivers import HardwareSupply
-from fetchbit_drivers.emulators import models
+from fetchbit_drivers import HardwareSupply, emulators
 from fetchbitd import Local
 from support import commands
 from support.daemons import PATIENCE, Daemon, Raw, scrape
@@ -33,7 +32,7 @@ def specs(folder):
 def plugged(folder):
     """Gives all that the board has sent so far."""
     sent = LoggedNoise(seed=1)
-    with emulated(models.Model(sent), folder / "port"):
+    with emulated(emulators.Model(sent), folder / "port"):
         yield sent.log
 
 
@@ -177,7 +176,7 @@ def test_an_xor_is_hardware_only_while_all_its_parts_are(specs, folder):
 
 
 def test_a_failed_health_test_is_counted(specs, folder):
-    stuck = models.Model(io.BytesIO(bytes(1 << 20)).read)
+    stuck = emulators.Model(io.BytesIO(bytes(1 << 20)).read)
     with (
         emulated(stuck, folder / "port"),
         Daemon("--metrics=127.0.0.1:0", f"--source={specs[0]}") as daemon,

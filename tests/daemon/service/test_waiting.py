@@ -13,7 +13,7 @@ from scipy import stats
 
 import fetchbit
 from fetchbit import InvalidRequest, SourceUnavailable
-from fetchbit_drivers.emulators import models
+from fetchbit_drivers import emulators
 from fetchbitd import Local
 from support.daemons import FETCHBITD, PATIENCE, Daemon, Raw
 from support.sources import SLACK, emulated, noise, until
@@ -98,7 +98,7 @@ def test_bytes_that_fail_a_health_test_are_still_thrown_away(way, folder):
 
     link, good = folder / "port", io.BytesIO(FIRST[:90_000])
     with ThreadPoolExecutor(1) as thread, sampler(way, f"truerng:{link},entropy=8") as rng:
-        with emulated(models.Model(breaking), link):
+        with emulated(emulators.Model(breaking), link):
             draw = thread.submit(rng.bytes, 100_000)
             until(lambda: is_starved(rng, "quarantined"))
         with board_until_killed(link, SECOND):

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fetchbit_drivers.estimates import predictors, standard, tuples
-from fetchbit_drivers.estimates.scores import prediction_estimate
+from fetchbit_drivers.estimates import predictors, standard
+from fetchbit_drivers.estimates.standard import prediction_estimate
 
 
 def digits(text):
@@ -16,7 +16,7 @@ def digits(text):
 
 
 BITS = "1000111001010101110011000111001010101110"
-TUPLES = tuples.count_tuples(digits("220102012120121001000"))
+TUPLES = standard.count_tuples(digits("220102012120121001000"))
 
 
 def of_three(hits):
@@ -28,8 +28,8 @@ EXAMPLES = {
     "6.3.2": (lambda: standard.collision(digits(BITS)), 0.4483),
     "6.3.3": (lambda: standard.markov(digits(BITS)), 0.761),
     "6.3.4": (lambda: standard.compression(digits(BITS + "11100011"), 4), 0.1345),
-    "6.3.5": (lambda: tuples.t_tuple(TUPLES, 3), 0.273),
-    "6.3.6": (lambda: tuples.longest_repeated_substring(TUPLES, 3), 0.6146),
+    "6.3.5": (lambda: standard.t_tuple(TUPLES, 3), 0.273),
+    "6.3.6": (lambda: standard.longest_repeated_substring(TUPLES, 3), 0.6146),
     "6.3.7": (lambda: of_three(predictors.multi_mcw(digits("121021122000"), (3, 5, 7, 9))), 0.3908),
     "6.3.8": (lambda: of_three(predictors.lag(digits("2132131312"), 3)), 0.735),
     "6.3.9": (
@@ -90,7 +90,7 @@ def favourite(followers):
 @seeded
 @given(sequences())
 def test_tuples_are_counted_as_one_length_at_a_time_would(symbols):
-    found, s = tuples.count_tuples(symbols), tuple(symbols.tolist())
+    found, s = standard.count_tuples(symbols), tuple(symbols.tolist())
     commonest, pairs = [], []
     for length in range(1, len(s)):
         counts = Counter(s[at : at + length] for at in range(len(s) - length + 1)).values()

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import HealthFailure, SourceError
-from . import History
+from .errors import HealthFailure, SourceError
+from .health import History
 
 BLOCK = 2500  # bytes
 PRIMER = 4  # bytes before a block, which the continuous test compares with its first word
