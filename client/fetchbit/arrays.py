@@ -1,9 +1,11 @@
 """NumPy, which only arrays need. `np` imports it on first use, or says what to install."""
 
+import contextlib
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-__all__ = ["Array", "DTypeLike", "np", "require_numpy"]
+__all__ = ["Array", "DTypeLike", "has_numpy", "np", "require_numpy"]
 
 
 def require_numpy() -> Any:
@@ -12,6 +14,13 @@ def require_numpy() -> Any:
     except ModuleNotFoundError as error:
         message = "arrays need NumPy: pip install 'fetchbit-client[numpy]'"
         raise ModuleNotFoundError(message, name=error.name) from None
+
+
+@cache
+def has_numpy() -> bool:
+    with contextlib.suppress(ModuleNotFoundError):
+        return bool(require_numpy())
+    return False
 
 
 class _Lazy:

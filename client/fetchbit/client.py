@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterat
 from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 from fetchbit.samplers import Blocking, Samplers
-from fetchbit.samplers.calls import Batch, Parts, Request
+from fetchbit.samplers.calls import Request
 from fetchbit.samplers.streams import AsyncStream
 from fetchbit.samplers.types import FloatArray, IntArray
 from fetchbit.transport.asynchronous import AsyncConnection
@@ -72,10 +72,9 @@ class AsyncClient(
         result = await self._connection.ask(request)
         return finish(result) if finish else result
 
-    async def _gather(self, batch: Batch | Parts) -> Any:
-        async for chunk in self._connection.ask_many(batch.requests()):
-            batch.add(chunk)
-        return batch.result()
+    async def _gather(self, requests: Iterable[Request], add: Callable[[Any], object]) -> None:
+        async for result in self._connection.ask_many(requests):
+            add(result)
 
     def stream(self, law: str, **params: Any) -> AsyncIterator[Any]:
         """`Client.stream`, for `async for`."""

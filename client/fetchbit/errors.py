@@ -1,7 +1,8 @@
 """The errors a caller can get, sorted by who is at fault. `code` is the name on the wire."""
 
-from collections.abc import Iterable
-from typing import Self
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 
 class FetchbitError(Exception):
@@ -64,3 +65,20 @@ class DaemonUnavailable(FetchbitError, ConnectionError):
 def past_limit(reason: str, key: str) -> InvalidRequest:
     """For one of the engine's limits, by its key in the configuration."""
     return InvalidRequest(f"{reason} ({key})", key, kind="limit")
+
+
+def decode_error(error: Mapping[str, Any]) -> FetchbitError:
+    kinds = {kind.code: kind for kind in (SourceUnavailable, Busy, DaemonUnavailable)}
+    code, message = error["code"], error["message"]
+    if code != InvalidRequest.code:
+        return kinds.get(code, FetchbitError)(message)
+    if "kind" in error:
+        return InvalidRequest(error["reason"], error["parameter"], error["index"], error["kind"])
+    # Daemons before 0.3 say these things only in words. Before 0.2 they take no matrices.
+    if entry := re.match(r"(\w+)\[([\d, ]+)\]: (.*)", message, re.DOTALL):
+        return InvalidRequest(entry[3], entry[1], map(int, entry[2].split(",")))
+    if key := re.search(r"\((\w+_bytes|weights)\)|unknown extension type|each passes", message):
+        return InvalidRequest(message, key[1] or "request_bytes", kind="limit")
+    if field := re.search(r"^(op) must be one of|request has no field '(\w+)'$", message):
+        return InvalidRequest(message, field[1] or field[2], kind="unknown")
+    return InvalidRequest(message)

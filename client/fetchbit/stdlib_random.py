@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator, MutableSequence, Sequence
 from fractions import Fraction
 from typing import Any, NoReturn, Self, TypeVar
 
+from fetchbit.arrays import has_numpy
 from fetchbit.client import Client
 from fetchbit.errors import InvalidRequest
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
-from fetchbit.samplers.calls import Draw, listed
+from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.items import length
 from fetchbit.samplers.numbers import plain
-from fetchbit.wire import has_numpy
 
 _T = TypeVar("_T")
 
@@ -73,12 +73,8 @@ class Random(random.Random):
     def shuffle(self, x: MutableSequence[Any]) -> None:
         if isinstance(x, MutableSequence) or hasattr(x, "__array_interface__"):
             self._rng.shuffle(x)
-            return
-        # The standard library asks only for len(), and for getting and setting by index.
-        items = [x[place] for place in range(len(x))]
-        self._rng.shuffle(items)
-        for place, item in enumerate(items):
-            x[place] = item
+        else:  # the standard library asks only for len(), and for getting and setting by index
+            shuffle_by_index(self._rng, x)
 
     def sample(
         self, population: Sequence[_T], k: int, *, counts: Iterable[int] | None = None
@@ -119,7 +115,7 @@ class Random(random.Random):
         elif has_numpy():
             places = self._rng.choice(count, k, **how).tolist()
         else:
-            places = self._rng._gather(listed(Draw("choice", k, {"a": count, **how}), k))
+            places = self._rng._follow(self._rng._listed, Draw("choice", k, {"a": count, **how}), k)
         return [population[place] for place in places]
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
@@ -174,6 +170,13 @@ def blocking(rng: Blocking | None) -> Blocking:
             f"rng must be a Client or a Local, not {type(rng).__name__}; it has no seed"
         )
     return rng
+
+
+def shuffle_by_index(rng: Blocking, x: Any) -> None:
+    items = [x[place] for place in range(len(x))]
+    rng.shuffle(items)
+    for place, item in enumerate(items):
+        x[place] = item
 
 
 def _differences(cumulative: Iterable[Any]) -> list[Fraction]:

@@ -1,25 +1,14 @@
 """The client's side of the wire format that docs/protocol.md specifies. No I/O."""
 
-import contextlib
-import re
 import struct
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cache
-from importlib import import_module
 from typing import Any
 
 import msgpack
 
-from fetchbit.arrays import np
-from fetchbit.errors import (
-    Busy,
-    DaemonUnavailable,
-    FetchbitError,
-    InvalidRequest,
-    SourceUnavailable,
-    past_limit,
-)
+from fetchbit.arrays import has_numpy, np
+from fetchbit.errors import InvalidRequest, past_limit
 
 VERSION = 1
 # Bytes. ZeroMQ cuts the connection at a longer frame, with no error, so the client checks first.
@@ -37,14 +26,6 @@ DTYPES |= {"uint8": "B", "uint16": "H", "uint32": "I", "uint64": "Q"}
 
 _VECTOR_TYPES = {dtype: code for code, dtype in VECTORS.items()}
 _MATRIX_TYPES = {dtype: code for code, dtype in MATRICES.items()}
-_ERRORS = {kind.code: kind for kind in (InvalidRequest, SourceUnavailable, Busy, DaemonUnavailable)}
-
-
-@cache
-def has_numpy() -> bool:
-    with contextlib.suppress(ModuleNotFoundError):
-        return bool(import_module("numpy"))
-    return False
 
 
 def pack(message: object) -> bytes:
@@ -73,34 +54,17 @@ def decode_reply(frame: bytes) -> dict[str, Any]:
     return reply
 
 
-def decode_error(error: Mapping[str, Any]) -> FetchbitError:
-    kind, message = _ERRORS.get(error["code"], FetchbitError), error["message"]
-    if kind is not InvalidRequest:
-        return kind(message)
-    if "kind" in error:
-        return InvalidRequest(error["reason"], error["parameter"], error["index"], error["kind"])
-    # Daemons before 0.3 say these things only in words. Before 0.2 they take no matrices.
-    if entry := re.match(r"(\w+)\[([\d, ]+)\]: (.*)", message, re.DOTALL):
-        return InvalidRequest(entry[3], entry[1], map(int, entry[2].split(",")))
-    if key := re.search(r"\((\w+_bytes|weights)\)|unknown extension type|each passes", message):
-        return InvalidRequest(message, key[1] or "request_bytes", kind="limit")
-    if field := re.search(r"^(op) must be one of|request has no field '(\w+)'$", message):
-        return InvalidRequest(message, field[1] or field[2], kind="unknown")
-    return InvalidRequest(message)
-
-
 def decode_bulk(description: Mapping[str, Any], data: bytes) -> Any:
     """The result in a second frame. An array shares its memory, or is a list without NumPy."""
     dtype, shape = description["dtype"], description["shape"]
     if dtype == "bytes":
         return data
-    if len(shape) == 1 and not has_numpy():
-        if dtype == "object":
-            return msgpack.unpackb(data, ext_hook=from_extension)
-        return list(struct.unpack(f"<{shape[0]}{DTYPES[dtype]}", data))
+    as_list = len(shape) == 1 and not has_numpy()
     if dtype == "object":
         values = msgpack.unpackb(data, ext_hook=from_extension)
-        return np.fromiter(values, object, len(values)).reshape(shape)
+        return values if as_list else np.fromiter(values, object, len(values)).reshape(shape)
+    if as_list:
+        return list(struct.unpack(f"<{shape[0]}{DTYPES[dtype]}", data))
     return np.frombuffer(data, np.dtype(dtype).newbyteorder("<")).reshape(shape)
 
 

@@ -1,8 +1,9 @@
 """The base of both subclasses: its laws in one variable, with NumPy's rules for their arguments."""
 
+import contextlib
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -39,39 +40,20 @@ _LIGHT_ZIPF = 2  # from this exponent on, a variate passes _LARGEST with probabi
 Params = dict[str, Any]
 
 
-class Judge:
-    """Has NumPy check arguments, by calling its own method for no variates.
-
-    So the subclasses refuse what the installed NumPy refuses, in its words. The pseudo-random
-    generator in here never gives a value.
-    """
-
-    def __init__(self, kind: type) -> None:
-        self._kind = kind
-        self._forget_parent()
-        forks.watch(self)
-
-    def _forget_parent(self) -> None:
-        self._numpy = self._kind(np.random.PCG64(0))  # another thread may have held its lock
-
-    def __call__(self, method: str, /, *arguments: Any, **named: Any) -> Any:
-        """The caller passes a `size` that has no elements, and gets NumPy's empty array."""
-        try:
-            return getattr(self._numpy, method)(*arguments, **named)
-        except (ValueError, TypeError, OverflowError) as error:
-            raise as_ours(error) from None
-
-
-def as_ours(error: Exception) -> Exception:
-    """An `InvalidRequest` that is also of the error's type, if that is a built-in one."""
-    kind = _OURS.get(type(error))
-    return kind(str(error)) if kind else error
+@contextlib.contextmanager
+def our_errors() -> Iterator[None]:
+    """Raises an `InvalidRequest` that is also of the error's type, if that is a built-in one."""
+    try:
+        yield
+    except (ValueError, TypeError, OverflowError) as error:
+        kind = _OURS.get(type(error))
+        raise (kind(str(error)) if kind else error) from None
 
 
 class Adapter:
     """Comes before NumPy's class among the bases."""
 
-    _judge: Judge
+    _kind: type  # NumPy's class
 
     def __init__(self, rng: Blocking | None = None, *, precision: int | None = None) -> None:
         if precision is not None and not (type(precision) is int and 1 < precision <= 53):
@@ -79,6 +61,20 @@ class Adapter:
         self._rng = blocking(rng)
         self._accuracy = {} if precision is None else {"precision": precision}
         super().__init__(BitGenerator(self._rng))  # type: ignore[call-arg]
+        self._forget_parent()
+        forks.watch(self)
+
+    def _forget_parent(self) -> None:
+        self._numpy = self._kind(np.random.PCG64(0))  # another thread may have held its lock
+
+    def _judge(self, method: str, /, *arguments: Any, **named: Any) -> Any:
+        """Has NumPy check arguments. Given a `size` with no elements, it returns an empty array.
+
+        So the subclasses refuse what the installed NumPy refuses, in its words. The pseudo-random
+        generator never gives a value.
+        """
+        with our_errors():
+            return getattr(self._numpy, method)(*arguments, **named)
 
     def _on(self, rng: Blocking) -> Self:
         return type(self)(rng, **self._accuracy)
@@ -92,8 +88,7 @@ class Adapter:
     def __repr__(self) -> str:
         return f"fetchbit.{type(self).__name__}({type(self._rng).__name__})"
 
-    def __str__(self) -> str:
-        return repr(self)
+    __str__: Any = __repr__
 
     def _draw(self, law: str, params: Params, size: Any, **options: Any) -> Any:
         """The parameters are first made doubles or integers, as NumPy makes them."""

@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, cast
 
 from fetchbit.errors import InvalidRequest, InvalidType
-from fetchbit.samplers.calls import Batch, Draw, Parts, Request, check_name
+from fetchbit.samplers.calls import Draw, Request, check_name
 from fetchbit.samplers.continuous import ContinuousLaws
 from fetchbit.samplers.discrete import DiscreteLaws
-from fetchbit.samplers.rounds import Rounds
 from fetchbit.samplers.streams import Variates
 from fetchbit.samplers.types import Bytes, FloatArray, Int, IntArray, Ints, Real, Reals, Size, Value
 
@@ -77,17 +76,13 @@ class Blocking(Samplers[int, IntArray, float, FloatArray, builtins.bytes, Any]):
         result = self._ask(request)
         return finish(result) if finish else result
 
-    def _gather(self, batch: Batch | Parts) -> Any:
-        for chunk in self._ask_many(batch.requests()):
-            batch.add(chunk)
-        return batch.result()
+    async def _gather(self, requests: Iterable[Request], add: Callable[[Any], object]) -> None:
+        for result in self._ask_many(requests):
+            add(result)
 
-    def _follow(self, rounds: Rounds, draw: Draw) -> Any:
-        async def gather(batch: Batch | Parts) -> Any:
-            return self._gather(batch)
-
+    def _follow(self, call: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            rounds(gather, draw).send(None)  # which runs it to its end
+            call(*arguments).send(None)  # which runs it to its end
         except StopIteration as end:
             return end.value
 

@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from fetchbit.arrays import Array, np, require_numpy
+from fetchbit.arrays import Array, has_numpy, np, require_numpy
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers.columns import Column, Columns, ranges
 from fetchbit.samplers.numbers import PLAIN, as_array, check_room, is_array, plain
-from fetchbit.wire import has_numpy
 
 Request = dict[str, Any]
 
@@ -32,7 +31,6 @@ _STEP = 2**19
 _OBJECT_STEP = 2**15  # fractions and other Python objects; also what any daemon takes in `each`
 _COLUMN_STEP = 2**21  # entries of `each` and of its results: 16 MiB, a quarter of request_bytes
 _LONGEST_STEP = 2**22  # 32 MiB of results at most, well inside the daemon's limit on a reply
-BYTES_STEP = 2**20
 
 
 class Traits(NamedTuple):
@@ -47,6 +45,10 @@ class Traits(NamedTuple):
     # Rewrites the parameters for the engine, and says how to read the result.
     prepare: Callable[[Draw], None] | None = None
     is_continuous: bool = False
+    # The engine's name for the law, if it has another.
+    alias: str | None = None
+    # NumPy's names for ways to the same law, which all mean "auto".
+    methods: tuple[str, ...] = ()
 
 
 TRAITS: dict[str, Traits] = {}
@@ -73,10 +75,11 @@ class Draw:
     def __init__(self, law: str, size: Any, params: dict[str, Any], is_raw: bool = False) -> None:
         """With `is_raw`, the values stay as the caller gave them until `normalise`."""
         check_name(law)
-        self.law = law
-        self.params = params
-        self.shape = None if size is None else shape_of(size)
         self.traits = traits = TRAITS.get(law, _UNKNOWN)
+        self.law, self.params = traits.alias or law, params
+        self.shape = None if size is None else shape_of(size)
+        if traits.methods and params.get("method") in traits.methods:
+            del params["method"]
         if traits.prepare:
             traits.prepare(self)
         if not is_raw:
@@ -198,38 +201,6 @@ class Batch:
             variate = variate or self._draw.variate_shape()
         values = self._values.reshape(self._shape + variate)
         return self._draw.convert(values) if self._draw.convert else values
-
-
-class Parts:
-    """Gathers the results of any requests, of which `join` makes one value."""
-
-    def __init__(self, requests: Iterable[Request], join: Callable[[list[Any]], Any]) -> None:
-        self._requests, self._join, self._parts = requests, join, list[Any]()
-
-    def requests(self) -> Iterable[Request]:
-        return self._requests
-
-    def add(self, part: Any) -> None:
-        self._parts.append(part)
-
-    def result(self) -> Any:
-        return self._join(self._parts)
-
-
-def listed(draw: Draw, count: int) -> Parts:
-    """Single numbers as a list, for streams and `Random` where NumPy is absent."""
-    return Parts(draw.requests(count), lambda parts: [number for part in parts for number in part])
-
-
-def long_bytes(draw: Draw) -> Parts:
-    """More bytes than one request should carry."""
-    try:
-        bytes(draw.params["length"])  # as in `check_room`, but with no NumPy
-    except (MemoryError, OverflowError):
-        raise InvalidRequest("size is too large for this process's memory") from None
-    lengths = (min(left, BYTES_STEP) for left in range(draw.params["length"], 0, -BYTES_STEP))
-    requests = (draw.request() | {"params": draw.params | {"length": n}} for n in lengths)
-    return Parts(requests, b"".join)
 
 
 def shape_of(size: Any) -> tuple[int, ...]:

@@ -6,45 +6,54 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Unpack, cast
+from typing import Any, TypedDict, Unpack, cast
 
 from fetchbit.arrays import Array, DTypeLike, np
 from fetchbit.errors import InvalidRange
 from fetchbit.samplers.calls import Draw
 from fetchbit.samplers.core import Core
 from fetchbit.samplers.declarations import NONE, ONE, THREE, TWO, Places, continuous, law
+from fetchbit.samplers.discrete import Options, Recycling
 from fetchbit.samplers.dtypes import floats, unit_floats
 from fetchbit.samplers.numbers import as_array, is_array
-from fetchbit.samplers.types import (
-    Accuracy,
-    Bytes,
-    Cells,
-    Floats,
-    Int,
-    Ints,
-    Norms,
-    Number,
-    Numbers,
-    Real,
-    Reals,
-    Shares,
-    Size,
-    Value,
-)
+from fetchbit.samplers.types import Bytes, Int, Ints, Number, Numbers, Real, Reals, Size, Value
 
 _TEXT_AND_RANGE: Places[str, Sequence[Number], None, None] = Places()
 
 
-def _standard_exponential(draw: Draw) -> None:
-    draw.law = "exponential"
-    if draw.params.get("method") in ("zig", "inv"):  # NumPy's two ways to the same law
-        del draw.params["method"]
-    floats(draw)
+class _Rounding(Recycling, total=False):
+    eps: Number | None
+    precision: int | None
+    exact: bool | None
+    norm: Number | None
 
 
-def _standard_gamma(draw: Draw) -> None:
-    draw.law = "gamma"
-    floats(draw)
+class _Storage(TypedDict, total=False):
+    dtype: DTypeLike | None
+    out: Array | None
+
+
+class Cells(_Rounding, total=False):
+    """What a continuous law takes, if its method names `method`, `dtype` and `out` itself."""
+
+    within: Numbers | None
+    dim: int | None
+
+
+class Accuracy(Cells, Options):
+    """The same, if it names only `dtype` and `out`."""
+
+
+class Floats(Accuracy, _Storage):
+    """The same, if it names none of them."""
+
+
+class Norms(_Rounding, _Storage):
+    """What a continuous law in several variables takes, besides `method`."""
+
+
+class Shares(Norms, Options):
+    """The same, with `method`."""
 
 
 def _uniform(draw: Draw) -> None:
@@ -68,10 +77,7 @@ def _density(draw: Draw) -> None:
 
 
 def _multivariate_normal(draw: Draw) -> None:
-    params = draw.params
-    if params.get("method") in ("svd", "eigh", "cholesky"):  # NumPy's three ways to the same law
-        del params["method"]
-    if params.get("check_valid", "warn") == "warn" and _is_invalid(params):
+    if draw.params.get("check_valid", "warn") == "warn" and _is_invalid(draw.params):
         message = "covariance is not symmetric positive-semidefinite."
         warnings.warn(message, RuntimeWarning, stacklevel=5)
     floats(draw)
@@ -121,7 +127,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     ) -> Any:
         """Exponential with mean `scale`, within `eps`."""
 
-    @continuous(NONE, prepare=_standard_exponential)
+    @continuous(NONE, alias="exponential", methods=("zig", "inv"))
     def standard_exponential(
         self,
         size: Size = None,
@@ -204,7 +210,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     ) -> Any:
         """Density proportional to x^(shape - 1) exp(-x / scale) on x >= 0, within `eps`."""
 
-    @continuous(ONE, prepare=_standard_gamma)
+    @continuous(ONE, alias="gamma")
     def standard_gamma(
         self,
         shape: Numbers,
@@ -322,6 +328,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         whole=("cov", "tol", "check_valid"),
         length="mean",
         prepare=_multivariate_normal,
+        methods=("svd", "eigh", "cholesky"),
     )
     def multivariate_normal(
         self,

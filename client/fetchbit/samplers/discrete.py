@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import MutableSequence, Sequence
-from typing import Any, Unpack, overload
+from functools import partial
+from typing import Any, TypedDict, Unpack, overload
 
 from fetchbit.arrays import Array, DTypeLike
 from fetchbit.errors import InvalidRequest
@@ -13,21 +14,27 @@ from fetchbit.samplers.core import Core
 from fetchbit.samplers.declarations import ONE, THREE, TWO, discrete, law
 from fetchbit.samplers.dtypes import integer_type
 from fetchbit.samplers.numbers import plain
-from fetchbit.samplers.types import (
-    Bytes,
-    Int,
-    Ints,
-    Number,
-    Numbers,
-    Options,
-    Range,
-    Real,
-    Reals,
-    Recycling,
-    Size,
-    Tempered,
-    Value,
-)
+from fetchbit.samplers.types import Bytes, Int, Ints, Number, Numbers, Real, Reals, Size, Value
+
+
+class Recycling(TypedDict, total=False):
+    recycle: bool | None
+
+
+class Options(Recycling, total=False):
+    """What every law takes."""
+
+    method: str | None
+
+
+class Tempered(Options, total=False):
+    temperature: Numbers | None
+
+
+class Range(Options, total=False):
+    """What a law on the integers takes."""
+
+    within: Numbers | None
 
 
 def _integers(draw: Draw) -> None:
@@ -64,11 +71,6 @@ def _categorical(draw: Draw) -> None:
 
 def _centre(loc: Numbers) -> dict[str, Any]:
     return {} if type(loc) is int and not loc else {"loc": loc}  # an older daemon knows no loc
-
-
-def _multivariate_hypergeometric(draw: Draw) -> None:
-    if draw.params.get("method") in ("marginals", "count"):  # NumPy's two ways to the same law
-        del draw.params["method"]
 
 
 class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
@@ -159,20 +161,20 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         random whatever `shuffle` is. `logits` are as in `categorical`. Costs the entropy.
         """
 
-    @law(length="x", prepare=items.permutation)
+    @law(length="x", prepare=partial(items.index_items, name="x"))
     def permutation(self, x: Any, axis: int = 0, **options: Unpack[Options]) -> Value:
         """A new array of the items of `x`, or of the integers below `x`, in uniform order.
 
         For n items it costs log2(n!) bits.
         """
 
-    @law(length="x", prepare=items.shuffle)
+    @law(length="x", prepare=items.shuffle, alias="permutation")
     def shuffle(
         self, x: MutableSequence[Any] | Array, axis: int = 0, **options: Unpack[Options]
     ) -> Value:
         """`permutation` in place. If the draw fails, `x` is left as it was."""
 
-    @law(length="x", prepare=items.permuted)
+    @law(length="x", prepare=items.permuted, alias="permutation")
     def permuted(
         self,
         x: Any,
@@ -258,7 +260,7 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         The weights are divided by their exact total. Exact; costs the entropy.
         """
 
-    @law(ranks={"colors": 1}, length="colors", prepare=_multivariate_hypergeometric)
+    @law(ranks={"colors": 1}, length="colors", methods=("marginals", "count"))
     def multivariate_hypergeometric(
         self,
         colors: Numbers,

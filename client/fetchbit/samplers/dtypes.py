@@ -38,8 +38,6 @@ def integer_type(name: Any, params: dict[str, Any]) -> Any:
 def floats(draw: Draw) -> None:
     """`dtype` and `out` for a continuous law. float32 means a precision of 24 bits."""
     params = draw.params
-    if "dtype" not in params and "out" not in params:
-        return
     dtype, out = params.pop("dtype", None), params.pop("out", None)
     if dtype is None and out is None:
         return

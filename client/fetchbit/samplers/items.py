@@ -25,10 +25,6 @@ def choice(draw: Draw) -> None:
     index_items(draw)
 
 
-def permutation(draw: Draw) -> None:
-    index_items(draw, "x")
-
-
 def label_items(draw: Draw) -> None:
     """The engine arranges labels: for each item, the place of the first that is like it."""
     items: Any = draw.params.get("items")
@@ -138,14 +134,14 @@ def _axis(array: Array, axis: Any) -> int:
 
 def shuffle(draw: Draw) -> None:
     items: Any = draw.params.get("x")
-    draw.law, axis = "permutation", draw.params.pop("axis", 0)
+    axis = draw.params.pop("axis", 0)
     if draw.shape is not None:
         raise InvalidRequest("shuffle takes no size")
     is_ndarray = hasattr(items, "setflags") and items.ndim  # asked so, a list needs no NumPy
     if is_ndarray and items.flags.writeable:
         axis = _axis(items, axis)
         draw.params["x"] = items.shape[axis]
-        draw.convert = partial(_reorder_array, items, axis)
+        draw.convert = lambda order: operator.setitem(items, ..., items.take(order, axis))
     elif isinstance(items, MutableSequence):
         if axis != 0:
             raise InvalidRequest("axis must be 0 unless x is an array")
@@ -155,10 +151,6 @@ def shuffle(draw: Draw) -> None:
         raise InvalidRequest("x is read-only; permutation makes a copy")
     else:
         raise InvalidType("x must be a list or a writable array; permutation makes a copy")
-
-
-def _reorder_array(items: Array, axis: int, order: Array) -> None:
-    items[...] = items.take(order, axis)
 
 
 def _reorder_sequence(items: MutableSequence[Any], order: Any) -> None:
@@ -185,17 +177,11 @@ def permuted(draw: Draw) -> None:
             raise InvalidRequest("out is read-only")
         if not np.can_cast(items.dtype, out.dtype):
             raise InvalidType(f"Cannot cast x from {items.dtype} to {out.dtype} safely, for out")
-    draw.law = "permutation"
     if axis is None:
         params["x"] = items.size
-    else:
-        axis = _axis(items, axis)
-        params["x"] = items.shape[axis]
-        draw.shape = items.shape[:axis] + items.shape[axis + 1 :]
-    draw.convert = partial(_from_slices, items, axis, out)
-
-
-def _from_slices(items: Any, axis: int | None, out: Any, orders: Array) -> Any:
-    if axis is None:
-        return stored(out, items.take(orders).reshape(items.shape))
-    return stored(out, np.take_along_axis(items, np.moveaxis(orders, -1, axis), axis))
+        draw.convert = lambda order: stored(out, items.take(order).reshape(items.shape))
+        return
+    axis = _axis(items, axis)
+    params["x"], draw.shape = items.shape[axis], items.shape[:axis] + items.shape[axis + 1 :]
+    along = partial(np.take_along_axis, items, axis=axis)
+    draw.convert = lambda orders: stored(out, along(np.moveaxis(orders, -1, axis)))

@@ -13,9 +13,8 @@ from fractions import Fraction
 from numbers import Rational
 from typing import Any
 
-from fetchbit.arrays import Array, np
+from fetchbit.arrays import Array, has_numpy, np
 from fetchbit.errors import InvalidRequest, InvalidType
-from fetchbit.wire import has_numpy
 
 PLAIN = frozenset({int, float, str, bool, Fraction, type(None)})
 are_numbers = frozenset({int, float}).issuperset  # of an iterable of types

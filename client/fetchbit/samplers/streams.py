@@ -1,13 +1,14 @@
 """Endless iterators of variates that fetch ahead."""
 
 from collections import deque
-from typing import Any, Self
+from collections.abc import AsyncIterator, Iterator
+from typing import Any
 
 from fetchbit import forks
+from fetchbit.arrays import has_numpy
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers.calls import Batch, Draw, listed
+from fetchbit.samplers.calls import Batch, Draw
 from fetchbit.samplers.core import Core
-from fetchbit.wire import has_numpy
 
 _MOST_AHEAD = 16_384  # values: the round trip is then a small part of each one's time
 
@@ -40,12 +41,13 @@ class _Buffered:
         forks.watch(self)
 
     def _fetch(self) -> Any:
-        draw = self._draw
-        if self._in_batches:
-            count = how_far_ahead(self._fetched, draw.width())
-            batch = Batch(draw, (count,)) if has_numpy() else listed(draw, count)
-            return self._client._gather(batch)
-        return self._client._run(draw)
+        client, draw = self._client, self._draw
+        if not self._in_batches:
+            return client._run(draw)
+        count = how_far_ahead(self._fetched, draw.width())
+        if has_numpy():
+            return client._follow(client._filled, Batch(draw, (count,)))
+        return client._follow(client._listed, draw, count)
 
     def _keep(self, drawn: Any) -> None:
         if self._in_batches:
@@ -64,10 +66,7 @@ class _Buffered:
         return type(self), (self._client, self._arguments[0], dict(self._arguments[1]))
 
 
-class Variates(_Buffered):
-    def __iter__(self) -> Self:
-        return self
-
+class Variates(_Buffered, Iterator[Any]):
     def __next__(self) -> Any:
         while True:  # another thread may take all that this one fetched
             try:
@@ -77,10 +76,7 @@ class Variates(_Buffered):
             self._keep(self._fetch())
 
 
-class AsyncStream(_Buffered):
-    def __aiter__(self) -> Self:
-        return self
-
+class AsyncStream(_Buffered, AsyncIterator[Any]):
     async def __anext__(self) -> Any:
         if not self._ready:
             self._keep(await self._fetch())

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, SupportsIndex, TypeAlias, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
     import numpy as np
-    from numpy.typing import ArrayLike, DTypeLike, NDArray
+    from numpy.typing import ArrayLike, NDArray
 
 Number: TypeAlias = "int | float | str | Fraction | Decimal | np.integer[Any] | np.floating[Any]"
 Numbers: TypeAlias = "Number | Sequence[Numbers] | ArrayLike"
@@ -24,58 +24,3 @@ Real = TypeVar("Real")
 Reals = TypeVar("Reals")
 Bytes = TypeVar("Bytes")
 Value = TypeVar("Value")
-
-
-class Recycling(TypedDict, total=False):
-    recycle: bool | None
-
-
-class Options(Recycling, total=False):
-    """What every law takes."""
-
-    method: str | None
-
-
-class Tempered(Options, total=False):
-    temperature: "Numbers | None"
-
-
-class Range(Options, total=False):
-    """What a law on the integers takes."""
-
-    within: "Numbers | None"
-
-
-class _Rounding(Recycling, total=False):
-    eps: "Number | None"
-    precision: int | None
-    exact: bool | None
-    norm: "Number | None"
-
-
-class _Storage(TypedDict, total=False):
-    dtype: "DTypeLike | None"
-    out: "NDArray[Any] | None"
-
-
-class Cells(_Rounding, total=False):
-    """What a continuous law takes, if its method names `method`, `dtype` and `out` itself."""
-
-    within: "Numbers | None"
-    dim: int | None
-
-
-class Accuracy(Cells, Options):
-    """The same, if it names only `dtype` and `out`."""
-
-
-class Floats(Accuracy, _Storage):
-    """The same, if it names none of them."""
-
-
-class Norms(_Rounding, _Storage):
-    """What a continuous law in several variables takes, besides `method`."""
-
-
-class Shares(Norms, Options):
-    """The same, with `method`."""

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 import zmq
 
 from fetchbit import wire
-from fetchbit.errors import DaemonUnavailable
+from fetchbit.errors import DaemonUnavailable, FetchbitError
 from fetchbit.transport import endpoints
 from fetchbit.transport.endpoints import Route
 
@@ -22,11 +22,12 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 # Yields a socket to read for one TICK, or None to sleep for one. Is sent the frame, or None.
 # Frames are received as copies: a Ctrl-C that comes while pyzmq frees a `zmq.Frame` is lost.
 Steps: TypeAlias = Generator[Any, bytes | None, _T]
+Failures: TypeAlias = dict[Route, FetchbitError]
 
 TICK = 0.05  # seconds between looks at the deadline, and at whether the daemon is still there
 LONGEST_TICK = 0.25  # the most that one counts for, however long it took
 DONTWAIT = int(zmq.DONTWAIT)  # the enumeration's operators are slow
-RCVMORE = int(zmq.RCVMORE)
+SYSTEM_SETTINGS = "/etc/fetchbit"
 
 _LINGER_MS = 100  # for a last `cancel` to leave
 _MAX_SOCKETS = 16_384  # ZeroMQ's default of 1,023 is less than a large server's threads
@@ -181,3 +182,34 @@ def _explain_path(path: str) -> DaemonUnavailable:
         errno.ECONNREFUSED: "nothing listens on the socket",
     }.get(code, os.strerror(code))
     return NotListening(f"no daemon at ipc://{path}: {reason}")
+
+
+def _is_system_service(route: Route, error: FetchbitError) -> bool:
+    """Whether the system's daemon is down, and not merely one that was never installed."""
+    if route.endpoint.path != str(endpoints.SYSTEM_SOCKET) or isinstance(error, Forbidden):
+        return False
+    if isinstance(error, NotListening):
+        return os.path.exists(SYSTEM_SETTINGS) or os.path.exists(route.endpoint.path)
+    return isinstance(error, DaemonUnavailable)
+
+
+def combined(failures: Failures) -> FetchbitError:
+    """One error for all routes. What a daemon said tells more than that another is away."""
+    errors = list(failures.values())
+    said = [type(error) for error in errors if not isinstance(error, DaemonUnavailable)]
+    reasons = [
+        str(error)
+        if len(errors) == 1 or isinstance(error, DaemonUnavailable)
+        else f"{route.endpoint}: {error}"
+        for route, error in failures.items()
+    ]
+    text = "; ".join(dict.fromkeys(reasons))
+    if away := all(isinstance(error, NotListening) for error in errors):
+        text += ". Is fetchbitd running?"
+    if any(_is_system_service(route, error) for route, error in failures.items()):
+        text += "" if text.endswith("?") else "."
+        text += (
+            " `systemctl status fetchbit` and `journalctl -u fetchbit -p err` say why the system"
+            " service is down"
+        )
+    return (said[0] if said else NotListening if away else DaemonUnavailable)(text)

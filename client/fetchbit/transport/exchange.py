@@ -10,33 +10,16 @@ import msgpack
 import zmq
 
 from fetchbit import forks, wire
-from fetchbit.errors import (
-    Busy,
-    DaemonUnavailable,
-    FetchbitError,
-    InvalidRequest,
-    SourceUnavailable,
-)
-from fetchbit.transport import endpoints
-from fetchbit.transport.channel import (
-    DONTWAIT,
-    RCVMORE,
-    Channel,
-    Forbidden,
-    NotListening,
-    Steps,
-    Stopwatch,
-)
+from fetchbit.errors import Busy, DaemonUnavailable, InvalidRequest, SourceUnavailable, decode_error
+from fetchbit.transport.channel import Channel, Failures, NotListening, Steps, Stopwatch, combined
 from fetchbit.transport.endpoints import Route, routes_to
 
 WINDOW = 2  # requests in flight: the daemon has the next at hand when it has drawn one
 # The least wait for a daemon that is not there: enough for one to start, and soon enough to say so.
 START_SECONDS = 3.0
 MOST_IDLE = 32  # connections kept after a burst of calls at once
-SYSTEM_SETTINGS = "/etc/fetchbit"
 
 _TAKE_BITS = ("draw", "fetch")
-
 
 Request = Mapping[str, Any]
 _Sent = dict[int, bytes]  # the requests in flight by id, oldest first
@@ -111,7 +94,7 @@ class Exchange:
     def _steps(self, requests: Iterable[Request]) -> Steps[None]:
         """Besides what `Steps` says, yields each result in a tuple of one."""
         unsent = iter(requests)
-        failures: dict[Route, FetchbitError] = {}
+        failures: Failures = {}
         channel, sent = self._take_idle(), _Sent()
         try:
             channel = self._top_up(channel, sent, unsent)
@@ -127,7 +110,7 @@ class Exchange:
                 except (DaemonUnavailable, SourceUnavailable, Busy) as error:
                     failures[channel.route] = error
                     if all(route in failures for route in self._routes):
-                        raise _combined(failures) from None
+                        raise combined(failures) from None
                     channel.abandon(sent)
                     channel = None
                     self._drop_idle()
@@ -175,7 +158,7 @@ class Exchange:
             sent[request["id"]] = frame = msgpack.packb(request)
             channel.send(frame)  # if the daemon has gone, the wait for its answer says so
 
-    def _connect(self, failures: dict[Route, FetchbitError], sent: _Sent) -> Steps[Channel]:
+    def _connect(self, failures: Failures, sent: _Sent) -> Steps[Channel]:
         """A channel on which `sent` has been sent, by a route that has not failed in this call."""
         watch = Stopwatch()
         patience = 0.0 if failures else self.patience
@@ -197,18 +180,18 @@ class Exchange:
                     channel.close()
                     failures[route] = error.with_traceback(None)
                     if self._searching and not isinstance(error, NotListening):
-                        raise _combined(failures) from None
+                        raise combined(failures) from None
                 else:
                     failures.pop(route, None)
                     self._prefer(route, failures)
                     return channel
             hopeful = any(isinstance(failures[route], NotListening) for route in routes)
             if not hopeful or watch.read() >= patience:
-                raise _combined(failures)
+                raise combined(failures)
             routes = [route for route in routes if isinstance(failures[route], NotListening)]
             yield None
 
-    def _prefer(self, route: Route, failures: dict[Route, FetchbitError]) -> None:
+    def _prefer(self, route: Route, failures: Failures) -> None:
         # Only listed daemons stand in for each other. The system's may have another source.
         others = [] if self._searching else [other for other in self._routes if other != route]
         self._routes = [route, *others]
@@ -218,7 +201,7 @@ class Exchange:
 
     def _answer(self, channel: Channel, sent: _Sent) -> Steps[Any]:
         """The result of the oldest request in `sent`."""
-        number, dealer = next(iter(sent)), channel.socket
+        number, dealer, where = next(iter(sent)), channel.socket, channel.route.endpoint
         watch = Stopwatch()
         moved = heard = 0.0
         delay = None  # what the daemon last said of its sources
@@ -226,7 +209,7 @@ class Exchange:
             frame = yield dealer
             now = watch.read()
             if frame is not None:
-                data = dealer.recv(DONTWAIT) if dealer.get(RCVMORE) else None
+                data = dealer.recv(zmq.DONTWAIT) if dealer.get(zmq.RCVMORE) else None
                 try:
                     reply = wire.decode_reply(frame)
                     if reply["id"] == number and "result" in reply:
@@ -235,9 +218,8 @@ class Exchange:
                         return result if data is None else wire.decode_bulk(result, data)
                     # For any request in flight, since `Busy` does not wait its turn.
                     refused = "error" in reply and reply["id"] in sent
-                    error = wire.decode_error(reply["error"]) if refused else None
+                    error = decode_error(reply["error"]) if refused else None
                 except (ValueError, TypeError, KeyError):
-                    where = channel.route.endpoint
                     raise DaemonUnavailable(f"{where} does not speak this protocol") from None
                 if isinstance(error, SourceUnavailable) and not channel.knows_wait:
                     raise SourceUnavailable(f"{error} (this daemon is too old to wait)")
@@ -250,13 +232,11 @@ class Exchange:
                     self._heard, moved = time.monotonic(), now
                 delay = reply.get("reason")
             elif not channel.is_connected():
-                where = channel.route.endpoint
                 raise DaemonUnavailable(f"the daemon at {where} went away before it answered")
             self._check_open()
             if now - moved > self._timeout:
                 if now - heard < self._timeout / 2:
                     raise SourceUnavailable(silence(self._timeout, delay))
-                where = channel.route.endpoint
                 raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
 
     def _check_open(self) -> None:
@@ -277,37 +257,6 @@ def check_waiting(timeout: object, wait: object, hardware: object) -> float:
         if not isinstance(flag, bool):
             raise InvalidRequest(f"{name} must be True or False")
     return float(timeout)
-
-
-def _is_system_service(route: Route, error: FetchbitError) -> bool:
-    """Whether the system's daemon is down, and not merely one that was never installed."""
-    if route.endpoint.path != str(endpoints.SYSTEM_SOCKET) or isinstance(error, Forbidden):
-        return False
-    if isinstance(error, NotListening):
-        return os.path.exists(SYSTEM_SETTINGS) or os.path.exists(route.endpoint.path)
-    return isinstance(error, DaemonUnavailable)
-
-
-def _combined(failures: dict[Route, FetchbitError]) -> FetchbitError:
-    """One error for all routes. What a daemon said tells more than that another is away."""
-    errors = list(failures.values())
-    said = [type(error) for error in errors if not isinstance(error, DaemonUnavailable)]
-    reasons = [
-        str(error)
-        if len(errors) == 1 or isinstance(error, DaemonUnavailable)
-        else f"{route.endpoint}: {error}"
-        for route, error in failures.items()
-    ]
-    text = "; ".join(dict.fromkeys(reasons))
-    if away := all(isinstance(error, NotListening) for error in errors):
-        text += ". Is fetchbitd running?"
-    if any(_is_system_service(route, error) for route, error in failures.items()):
-        text += "" if text.endswith("?") else "."
-        text += (
-            " `systemctl status fetchbit` and `journalctl -u fetchbit -p err` say why the system"
-            " service is down"
-        )
-    return (said[0] if said else NotListening if away else DaemonUnavailable)(text)
 
 
 def _is_unknown(error: object, field: str) -> bool:

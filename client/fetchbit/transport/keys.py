@@ -1,7 +1,9 @@
 """CURVE keys, in ZeroMQ's certificate files or as their 40 characters of Z85."""
 
+import contextlib
 import os
 import re
+import struct
 from pathlib import Path
 
 import zmq
@@ -34,13 +36,9 @@ def is_literal(text: str) -> bool:
 
 
 def _is_key(text: str) -> bool:
-    if not re.fullmatch(_KEY, text):
-        return False
-    try:
-        z85.decode(text)
-    except Exception:  # a group of five characters past 2^32
-        return False
-    return True
+    with contextlib.suppress(struct.error):  # a group of five characters past 2^32
+        return bool(re.fullmatch(_KEY, text) and z85.decode(text))
+    return False
 
 
 def _read(source: object, kind: str) -> bytes:

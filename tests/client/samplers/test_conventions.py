@@ -12,7 +12,7 @@ from scipy import stats
 
 from fetchbit import InvalidRequest, SourceUnavailable
 from fetchbit.errors import past_limit
-from fetchbit.samplers import core, rounds
+from fetchbit.samplers import core
 from fetchbitd import Local
 
 SOURCE = random.Random(2).randbytes(2**20)
@@ -148,7 +148,7 @@ def test_piles_give_every_order_equally_often(monkeypatch):
             return super()._ask(request)
 
     monkeypatch.setattr(core, "LONG", 2)
-    monkeypatch.setattr(rounds, "_PILES", 2)
+    monkeypatch.setattr(core, "_PILES", 2)
     rng = Cramped(SOURCE)
     counts = Counter(tuple(rng.permutation(3)) for _ in range(1200))
     assert len(counts) == 6
@@ -161,4 +161,4 @@ def test_the_swaps_are_fisher_and_yatess(offsets):
     for place, offset in enumerate(offsets):
         items[place], items[place + offset] = items[place + offset], items[place]
     others = np.arange(len(offsets)) + offsets
-    assert rounds.swapped(others).tolist() == items[: len(offsets)]
+    assert core.swapped(others).tolist() == items[: len(offsets)]
