@@ -1,10 +1,13 @@
 """`Local`: the sampler methods, with the engine in the caller's process."""
 
+import contextlib
 import os
 import threading
+import time
 import warnings
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,14 +15,75 @@ from fetchbit import forks
 from fetchbit.errors import InvalidRequest, SourceUnavailable
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
-from fetchbit.transport.exchange import check_waiting
-from fetchbit_drivers import HardwareSupply, SpecError, Supply
+from fetchbit.transport.exchange import check_waiting, silence
+from fetchbit_drivers import HardwareSupply, NoSource, Supply
 from fetchbitd.engine import Engine, Limits, Session
 from fetchbitd.engine.operations import respond
-from fetchbitd.feed import BlockingFeed
 from fetchbitd.limits import ENGINE_KEYS, checked
-from fetchbitd.seeds import Lineage, seed_spec
 from fetchbitd.upstream import SourceSpec, parse_spec
+
+OPENING_SECONDS = 1.0  # far more than it takes to reach a daemon that is there
+
+
+class BlockingFeed:
+    """A supply whose `peek` blocks. A draw stays inside it, so no variate is ever restarted."""
+
+    def __init__(self, supply: Supply, timeout: float, wait: bool) -> None:
+        self._supply = supply
+        self._timeout = timeout
+        self._waits = wait
+        self._opened = time.monotonic()
+        self.begin()
+
+    def let_open(self) -> None:
+        """Give a source that was only just opened a moment to find its daemon, for `status`."""
+        while time.monotonic() - self._opened < OPENING_SECONDS and any(
+            "upstream" in source and source["state"] == "starting"
+            for source in self._supply.status()
+        ):
+            time.sleep(0.002)
+
+    def begin(self) -> None:
+        """Call before each request."""
+        # A sampler may look ahead, and ask again when that fails. It must not wait twice.
+        self._failure: str | None = None
+
+    def at_hand(self) -> memoryview:
+        try:
+            return self._supply.peek()
+        except NoSource:
+            return memoryview(b"")
+
+    def peek(self) -> memoryview:
+        if ready := self.at_hand():
+            return ready
+        if self._failure is None:
+            try:
+                return self._wait_for_bytes()
+            except NoSource as error:
+                self._failure = str(error)
+        raise SourceUnavailable(self._failure)
+
+    def consume(self, count: int) -> None:
+        try:
+            self._supply.consume(count)
+        except NoSource as error:  # the bytes could not be recorded
+            raise SourceUnavailable(str(error)) from None
+
+    def _wait_for_bytes(self) -> memoryview:
+        supply, deadline = self._supply, time.monotonic() + self._timeout
+        supply.look_again()
+        while True:
+            supply.clear_wakeup()
+            try:
+                if ready := supply.peek():
+                    return ready
+            except NoSource:
+                if not self._waits or supply.is_spent():
+                    raise
+            if (left := deadline - time.monotonic()) <= 0:
+                raise NoSource(silence(self._timeout, supply.delay()))
+            supply.sleep(left)
 
 
 class _Settings(NamedTuple):
@@ -29,9 +93,10 @@ class _Settings(NamedTuple):
     wait: bool = False
     limits: Limits = Limits()
     specs: tuple[SourceSpec, ...] = (SourceSpec("urandom"),)  # none if a copy would reuse bits
-    seed: Lineage | None = None
+    seed: str | None = None
     hardware: bool = False
     combine: str | None = None
+    children: int = 0  # that the seed has had
 
 
 class _Running(NamedTuple):
@@ -77,19 +142,27 @@ class Local(Blocking):
         if seed is not None and source != "urandom":
             raise InvalidRequest("seed is a source, so give either seed or source")
         timeout = check_waiting(timeout, wait, hardware)
-        settings = _Settings(timeout, wait, _limits(limits), (), hardware=hardware)
-        if isinstance(source, bytes | bytearray | memoryview):
-            if record is not None or combine is not None:
-                raise InvalidRequest("record and combine need source specs, not bytes")
-            supply = Supply.from_bytes(bytes(source))
-        else:
-            specs = _specs(source) if seed is None else [seed_spec(seed)]
-            specs = [spec.for_hardware() for spec in specs] if hardware else specs
-            settings = settings._replace(seed=Lineage.of(specs), combine=combine)
-            supply = _open(specs, record, combine)
-            copies = [copy for spec in specs if (copy := spec.for_another_process())]
-            if record is None and len(copies) == len(specs):
-                settings = settings._replace(specs=tuple(copies))
+        if not isinstance(limits, Mapping | None):
+            raise InvalidRequest("limits must be a dict, such as {'weights': 10**8}")
+        with _as_invalid():
+            engine = Limits(**checked(limits or {}, ENGINE_KEYS))
+            settings = _Settings(timeout, wait, engine, (), hardware=hardware, combine=combine)
+            if isinstance(source, bytes | bytearray | memoryview):
+                if record is not None or combine is not None:
+                    raise InvalidRequest("record and combine need source specs, not bytes")
+                supply = Supply.from_bytes(bytes(source))
+            else:
+                specs = _specs(source) if seed is None else [_seed_spec(seed)]
+                specs = [spec.for_hardware() for spec in specs] if hardware else specs
+                if not isinstance(record, str | os.PathLike | None):
+                    raise InvalidRequest("record must be the path of a new file")
+                path = None if record is None else Path(record)
+                supply = Supply(specs, record=path, combine=combine)
+                if [spec.kind for spec in specs] == ["seed"]:
+                    settings = settings._replace(seed=specs[0].target)
+                copies = [copy for spec in specs if (copy := spec.for_another_process())]
+                if record is None and len(copies) == len(specs):
+                    settings = settings._replace(specs=tuple(copies))
         self.__setstate__(settings)
         self._start(supply)
         for warning in supply.warnings:
@@ -114,15 +187,16 @@ class Local(Blocking):
         specs = self._settings.specs
         if self._settings.seed:  # a copy made from now on would give the same variates again
             self._settings = self._settings._replace(specs=())
-        return self._start(_open(specs, None, self._settings.combine))
+        with _as_invalid():
+            return self._start(Supply(specs, combine=self._settings.combine))
 
     def _child(self) -> Self:
-        with self._lock:
-            if lineage := self._settings.seed:
-                mine, its = lineage.spawned()
-                self._settings = self._settings._replace(seed=mine)
+        with self._lock, _as_invalid():
+            if (mine := self._settings).seed:
+                spec = _seed_spec(f"{mine.seed}/{mine.children}")
+                self._settings = mine._replace(children=mine.children + 1)
                 child = type(self).__new__(type(self))
-                child.__setstate__(self._settings._replace(specs=(seed_spec(its.text),), seed=its))
+                child.__setstate__(mine._replace(specs=(spec,), seed=spec.target, children=0))
                 return child
         return super()._child()
 
@@ -188,11 +262,11 @@ class Local(Blocking):
         forks.watch(self)
 
 
-def _limits(table: object) -> Limits:
-    if not isinstance(table, Mapping | None):
-        raise InvalidRequest("limits must be a dict, such as {'weights': 10**8}")
+@contextlib.contextmanager
+def _as_invalid() -> Iterator[None]:
+    """The drivers and the limits have their own kinds of `ValueError`."""
     try:
-        return Limits(**checked(table or {}, ENGINE_KEYS))
+        yield
     except ValueError as error:
         raise InvalidRequest(str(error)) from None
 
@@ -201,16 +275,12 @@ def _specs(source: object) -> list[SourceSpec]:
     texts: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not texts or not all(isinstance(text, str) for text in texts):
         raise InvalidRequest("source must be a spec such as 'file:PATH', a list of specs, or bytes")
-    try:
-        return [parse_spec(text) for text in texts]
-    except SpecError as error:
-        raise InvalidRequest(str(error)) from None
+    return [parse_spec(text) for text in texts]
 
 
-def _open(specs: Iterable[SourceSpec], record: object, combine: str | None) -> Supply:
-    if not isinstance(record, str | os.PathLike | None):
-        raise InvalidRequest("record must be the path of a new file")
-    try:
-        return Supply(specs, record=None if record is None else Path(record), combine=combine)
-    except SpecError as error:
-        raise InvalidRequest(str(error)) from None
+def _seed_spec(seed: object) -> SourceSpec:
+    if isinstance(seed, Integral) and not isinstance(seed, bool):
+        seed = str(int(seed))
+    if not (isinstance(seed, str) and seed):
+        raise InvalidRequest("seed must be an integer, or text that is not empty")
+    return SourceSpec("seed", seed)

@@ -153,12 +153,6 @@ class Terms:
     labels_sha256: str
     weights_sha256: str
 
-    @classmethod
-    def of(cls, command: str, picks: Picks, labels: Iterable[str]) -> "Terms":
-        weights = picks.weights or itertools.repeat(1, picks.entries)
-        digests = digest(labels), digest(weights)
-        return cls(command, picks.count, picks.replace, picks.entries, *digests)
-
     def commit(self) -> str:
         options = f"{self.command} {self.count} {json.dumps(self.replace)}"
         return digest([f"fetchbit {VERSION} {options} {self.labels_sha256} {self.weights_sha256}"])

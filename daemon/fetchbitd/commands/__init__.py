@@ -13,12 +13,10 @@ from fetchbit.errors import FetchbitError, InvalidRequest
 from fetchbit.samplers.calls import TRAITS
 from fetchbitd import systemd
 from fetchbitd.commands.bridges import egd, feed_kernel
-from fetchbitd.commands.catalogue import cost, laws
-from fetchbitd.commands.draw import bytes_, draw
-from fetchbitd.commands.lists import pick, shuffle
+from fetchbitd.commands.draw import bytes_, cost, draw, laws
+from fetchbitd.commands.lists import pick, shuffle, verify
 from fetchbitd.commands.opening import TIMEOUT, Opener
 from fetchbitd.commands.status import status
-from fetchbitd.commands.verify import verify
 
 _INTERRUPTED = 130  # what a shell reports for a program that Ctrl-C ended
 _COUNT_FLAGS = ("--n", "-N", "--count", "--number", "--size")

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, TextIO
 
 import click
@@ -11,9 +12,9 @@ import click
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import Blocking
 from fetchbitd.commands.opening import Opener
-from fetchbitd.commands.progress import Meter, Progress
+from fetchbitd.commands.progress import Meter, progress
 from fetchbitd.files.lines import chosen
-from fetchbitd.public import Picks, Receipt, Terms, draw
+from fetchbitd.public import Picks, Receipt, Terms, digest, draw
 
 MOST_PICKS = 10**7  # by the rule, which holds its winners: minutes of work, and under a gigabyte
 _AHEAD = 32  # bytes used for each one that is fetched ahead, which may be wasted
@@ -27,7 +28,9 @@ class ListDraw:
     reading: dict[str, Any]  # the flags by which the file was read
 
     def terms(self) -> Terms:
-        return Terms.of(self.command, self.picks, self.labels())
+        picks = self.picks
+        digests = digest(self.labels()), digest(picks.weights or repeat(1, picks.entries))
+        return Terms(self.command, picks.count, picks.replace, picks.entries, *digests)
 
     def labels_of(self, winners: list[int]) -> list[str]:
         return chosen(self.labels(), winners)
@@ -89,7 +92,7 @@ def _drawn(connect: Opener, picks: Picks) -> tuple[list[int], dict[str, Any], li
         winners, digits = roll(dice, attempt)
         return winners, {"kind": "dice", "sides": dice.sides, "min": dice.lowest}, digits
     digits, origins = [], set[str]()
-    with connect() as rng, Progress(rng, Meter(None, "bytes"), lambda: 8, prints=False):
+    with connect() as rng, progress(rng, Meter(None, "bytes"), prints=False):
         winners = draw(picks, _fetched(rng, digits, origins), 256)
     if [spec.kind for spec in connect.specs()] == ["seed"]:
         return winners, {"kind": "seed", "text": connect.specs()[0].target}, digits

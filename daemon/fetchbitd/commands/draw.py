@@ -1,6 +1,7 @@
-"""`fetchbit draw` and `fetchbit bytes`."""
+"""`fetchbit draw` and `bytes`, and `laws` and `cost`: what can be drawn, and for how many bits."""
 
 import io
+import json
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,18 +9,29 @@ from typing import Any
 import click
 
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers import Blocking
+from fetchbit.samplers import Blocking, cost_request
 from fetchbit.samplers.calls import Draw, Request
+from fetchbitd.commands import arguments
 from fetchbitd.commands.arguments import LawCommand, count_of, law_arguments, parse_settings
-from fetchbitd.commands.formats import WRITERS, write, write_bytes
-from fetchbitd.commands.opening import Opener
-from fetchbitd.commands.progress import Meter, Progress, bits_each, one, pieces, whole
+from fetchbitd.commands.formats import WRITERS, printable, table, write, write_bytes
+from fetchbitd.commands.opening import Opener, offline
+from fetchbitd.commands.progress import Meter, bits_each, one, pieces, progress, whole
 
 _PLOTTED = 10_000  # enough for a smooth shape
 _POOL_BITS = 64  # that a pool holds beyond what its variates take
 # The pieces of `bytes` double between these: a reader that leaves early wastes little, and the
 # largest takes about a second on a slow board.
 _FIRST_BYTES, _MOST_BYTES = 64, 2**16
+
+_HEADINGS = {
+    "basic": "Dice, coins and lists",
+    "discrete": "Whole numbers",
+    "objects": "Subsets, orders and partitions",
+    "continuous": "Real numbers",
+    "custom": "Your own formula",
+}
+
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.command(cls=LawCommand)
@@ -136,7 +148,7 @@ def bytes_(connect: Opener, count: int | None, as_hex: bool) -> None:
         raise InvalidRequest("with dice, say how many bytes")
 
     def run(rng: Blocking) -> None:
-        with Progress(rng, Meter(count, "bytes"), lambda: 8, prints=True) as advance:
+        with progress(rng, Meter(count, "bytes"), prints=True) as advance:
             for data in map(advance, rng._ask_many(_byte_requests(count))):
                 write_bytes(data.hex().encode() if as_hex else data)
 
@@ -153,3 +165,95 @@ def _byte_requests(left: int | None) -> Iterator[Request]:
             left -= length
         yield Draw("bytes", None, {"length": length}).request()
         length = min(2 * length, _MOST_BYTES)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1e5 else f"{value:.6g}"
+
+
+@click.command(cls=LawCommand)
+@law_arguments
+@_json_option
+@click.pass_obj
+def cost(connect: Opener, law: str, settings: tuple[str, ...], as_json: bool) -> None:
+    """Show the bits that a variate costs, without using any.
+
+    \b
+    Examples:
+      fetchbit cost binomial 100 1/200
+      fetchbit cost normal eps=2^-20
+    """
+    request = cost_request(law, parse_settings(law, settings))
+    with connect() as rng:
+        found = rng._ask(request)
+    if as_json:
+        write(json.dumps(found) + "\n")
+        return
+    rows = [("method", found["method"])]
+    for name, key, unit in (
+        ("lower bound", "lower_bound", "bits a variate"),
+        ("expected", "expected", "bits a variate"),
+        ("source allows", "variates_per_second", "variates a second"),
+    ):
+        rows.append((name, "unknown" if found[key] is None else f"{_figure(found[key])} {unit}"))
+    write(table(rows))
+
+
+@click.command()
+@click.argument(
+    "law", required=False, type=arguments.law_name, shell_complete=arguments.complete_law
+)
+@_json_option
+@click.pass_obj
+def laws(connect: Opener, law: str | None, as_json: bool) -> None:
+    """List the laws (probability distributions), or describe one.
+
+    \b
+    Examples:
+      fetchbit laws
+      fetchbit laws normal
+    """
+    # A daemon may be of another version, so its own list is the better one.
+    has_daemon = not connect.source and (connect.connect or not connect.absence())
+    with connect() if has_daemon else offline() as rng:
+        known = rng.laws()
+    entry = next((entry for entry in known if entry["name"] == law), None)
+    if law is not None and entry is None:
+        raise arguments.no_such_law(law, known)
+    if as_json:
+        write(json.dumps(entry or known, default=str) + "\n")
+    elif entry:
+        write(f"{_usage(entry)}\n{printable(entry['summary'])}\n\n{table(_details(entry))}")
+    else:
+        write(table(_overview(known)))
+        write("\nfetchbit laws LAW gives the parameters, and fetchbit draw LAW draws.\n")
+
+
+def _overview(known: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    for place, group in enumerate(dict.fromkeys(law["group"] for law in known)):
+        if place:
+            yield "", ""
+        yield _HEADINGS.get(group, group.capitalize()), ""
+        for law in known:
+            if law["group"] == group:
+                yield f"  {law['name']}", arguments.plain_words(law)
+
+
+def _usage(law: dict[str, Any]) -> str:
+    words = [law["name"]]
+    for parameter in law["parameters"]:
+        name, default = parameter["name"], parameter.get("default")
+        shown = name.upper() if default is None else str(default).lower()
+        words.append(f"[{name}={shown}]" if "default" in parameter else f"{name}={shown}")
+    return " ".join(words)
+
+
+def _details(law: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for parameter in law["parameters"]:
+        yield parameter["name"], parameter["range"]
+    if names := arguments.names_in_order(law["name"]):
+        yield "by position", " ".join(names)
+    yield "options", ", ".join(law["options"])
+    yield "methods", ", ".join(law["methods"])
+    if law["scale"]:
+        yield "scale of eps", law["scale"]

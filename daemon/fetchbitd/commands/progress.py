@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from fetchbit.errors import FetchbitError
@@ -87,87 +88,65 @@ class Meter:
         return f"no bytes for {silence:.0f} s" if silence >= _SILENCE else None
 
 
-class Progress:
-    """A context that gives a function to pass each piece of the results through, before printing.
+@contextlib.contextmanager
+def progress(
+    rng: Blocking, meter: Meter, draw: Draw | None = None, *, prints: bool
+) -> Iterator[Callable[[Any], Any]]:
+    """Gives a function to pass each piece of the results through. With no `draw` they are bytes.
 
     The bar is drawn by a thread of its own, since the caller's thread is waiting for results. Only
-    slow work asks for `bits_each`. Work that `prints` to the terminal would tear a bar, so the bar
-    goes when a result comes, and returns if the next is slow.
+    slow work asks for the draw's cost. Work that `prints` to the terminal would tear a bar, so the
+    bar goes when a result comes, and returns if the next is slow.
     """
+    finished, quiet_until = threading.Event(), 0.0
+    lock, shown = threading.Lock(), contextlib.ExitStack()  # the lock is held while the bar changes
+    shares_terminal = prints and sys.stdout.isatty()
 
-    def __init__(
-        self, rng: Blocking, meter: Meter, bits_each: Callable[[], float | None], *, prints: bool
-    ) -> None:
-        self._rng, self._meter, self._bits_each = rng, meter, bits_each
-        self._shares_terminal = prints and sys.stdout.isatty()
-        self._finished = threading.Event()
-        self._lock = threading.Lock()  # held while the screen changes
-        self._live: Any = None
-        self._quiet_until = 0.0
-
-    def __enter__(self) -> Callable[[Any], Any]:
-        if sys.stderr.isatty():
-            threading.Thread(target=self._watch, daemon=True).start()
-        return self._advance
-
-    def _advance(self, piece: Any) -> Any:
-        self._meter.done += len(piece)
-        if self._shares_terminal:
-            self._quiet_until = time.monotonic() + _SILENCE
-            self._hide()
+    def advance(piece: Any) -> Any:
+        nonlocal quiet_until
+        meter.done += len(piece)
+        if shares_terminal:
+            with lock, shown:  # leaving takes the bar off the screen
+                quiet_until = time.monotonic() + _SILENCE
         return piece
 
-    def __exit__(self, *exception: object) -> None:
-        self._finished.set()
-        self._hide()
-
-    def _watch(self) -> None:
-        if self._finished.wait(_PATIENCE):
+    def watch() -> None:
+        if finished.wait(_PATIENCE):
             return
+        from rich import console, live, progress_bar, table, text
+
         with contextlib.suppress(FetchbitError):
-            self._meter.bits_each = self._bits_each()
-        while not self._finished.is_set():
-            try:
-                status = self._rng.status()
-            except FetchbitError:  # the draw will meet it too, and report it
-                status = None
-            self._show(self._meter.report(status, time.monotonic()))
-            self._finished.wait(_REFRESH)
+            meter.bits_each = bits_each(draw) if draw else 8
+        new_bar = partial(live.Live, console=console.Console(stderr=True), auto_refresh=False)
+        bar = None
+        while not finished.is_set():
+            status = None
+            with contextlib.suppress(FetchbitError):  # the draw will meet it too, and report it
+                status = rng.status()
+            words = text.Text(meter.report(status, time.monotonic()))
+            line = table.Table.grid(padding=(0, 1))
+            line.add_row(progress_bar.ProgressBar(meter.total, meter.estimate, width=12), words)
+            with lock:
+                if not finished.is_set() and time.monotonic() >= quiet_until:
+                    if not (bar and bar.is_started):
+                        bar = shown.enter_context(new_bar(transient=True, redirect_stdout=False))
+                    bar.update(line, refresh=True)
+            finished.wait(_REFRESH)
 
-    def _show(self, words: str) -> None:
-        from rich.console import Console
-        from rich.live import Live
-        from rich.progress_bar import ProgressBar
-        from rich.table import Table
-        from rich.text import Text
-
-        line = Table.grid(padding=(0, 1))
-        line.add_row(ProgressBar(self._meter.total, self._meter.estimate, width=12), Text(words))
-        with self._lock:
-            if self._finished.is_set() or time.monotonic() < self._quiet_until:
-                return
-            if self._live is None:
-                self._live = Live(
-                    console=Console(stderr=True),
-                    auto_refresh=False,
-                    transient=True,
-                    redirect_stdout=False,
-                )
-                self._live.start()
-            self._live.update(line, refresh=True)
-
-    def _hide(self) -> None:
-        with self._lock:
-            if self._live is not None:
-                self._live.stop()
-                self._live = None
+    if sys.stderr.isatty():
+        threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield advance
+    finally:
+        with lock, shown:
+            finished.set()
 
 
 @contextlib.contextmanager
 def pieces(rng: Blocking, draw: Draw, count: int, *, prints: bool) -> Iterator[Iterator[Any]]:
     """Arrays of `count` variates in all. Leaving the context takes the bar off the screen."""
     most = max(1, _SMALLEST_PIECE // draw.width(), count // _PIECES)
-    with Progress(rng, Meter(count, "variates"), lambda: bits_each(draw), prints=prints) as advance:
+    with progress(rng, Meter(count, "variates"), draw, prints=prints) as advance:
         yield map(advance, rng._ask_many(draw.requests(count, most)))
 
 
@@ -180,7 +159,7 @@ def bits_each(draw: Draw) -> float | None:
 
 def one(rng: Blocking, draw: Draw) -> Any:
     """A single variate, which may still be long in coming."""
-    with Progress(rng, Meter(1, "variate"), lambda: bits_each(draw), prints=False):
+    with progress(rng, Meter(1, "variate"), draw, prints=False):
         return rng._run(draw)
 
 

@@ -28,13 +28,15 @@ _SHOWN = 20  # rolls that a prompt repeats
 
 
 def roll(dice: Dice, attempt: _Attempt[_Result]) -> _Result:
-    with contextlib.ExitStack() as stack:
-        try:
-            digits = dice.stored_digits() if dice.target else _piped(dice)
-        except SourceError as error:
-            raise InvalidRequest(f"source dice:{dice.target or '<stdin>'}: {error}") from None
-        if not (dice.target or digits):
-            digits = _typed(dice, attempt, stack.enter_context(_terminal()))
+    digits = []
+    try:
+        if dice.target or not sys.stdin.isatty():
+            digits = dice.stored_digits() if dice.target else dice.digits_in(sys.stdin.buffer)
+    except SourceError as error:
+        raise InvalidRequest(f"source dice:{dice.target or '<stdin>'}: {error}") from None
+    if not (dice.target or digits):
+        with _terminal() as keyboard:
+            digits = _typed(dice, attempt, keyboard)
     try:
         result, used = attempt(digits)
     except OutOfDigits as lack:
@@ -70,10 +72,6 @@ def roll_for_law(dice: Dice, run: Callable[[Blocking], None], bits: Callable[[],
             return printed.getvalue(), made[taken - 1][1] if taken else 0
 
     write_bytes(roll(dice, attempt))
-
-
-def _piped(dice: Dice) -> list[int]:
-    return [] if sys.stdin.isatty() else dice.digits_in(sys.stdin.buffer)
 
 
 def _terminal() -> contextlib.AbstractContextManager[TextIO]:

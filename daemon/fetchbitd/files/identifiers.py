@@ -1,15 +1,23 @@
-"""Columns of numbers that may name the rows, such as ids and phone numbers, and are no weights."""
+"""What columns are called, and those of numbers that are no weights, such as ids."""
 
 import re
 from collections.abc import Sequence
 
-from fetchbitd.files.layout import WEIGHT_NAME
+
+def one_of(words: str) -> re.Pattern[str]:
+    """Matches a column's name, in the plural or with a unit too."""
+    return re.compile(rf"\W*({words.replace(' ', '|')})s?\W*([(\[].*[)\]])?", re.IGNORECASE)
 
 
 def _any_word(words: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d_])({words.replace(' ', '|')})(?![^\W\d_])", re.IGNORECASE)
 
 
+WEIGHT_NAME = one_of(
+    "weight w probability probabilities prob p chance count frequency freq ticket entries share "
+    "percent percentage % gewicht poids peso"
+)
+LABEL_NAME = one_of("label name item outcome option choice")
 _IDENTIFIER = _any_word(
     r"ids? uid pid no nr num n[°º] № numbers? n[uú]m[eé]ro \w*nummer index idx row line key code "
     r"ref(erence)? serial rank position place seat table room bib badge pin account order invoice "

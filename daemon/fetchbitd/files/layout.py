@@ -1,26 +1,15 @@
-"""Which rows of a table are entries, and which are its title, header, comments and footnotes."""
+"""Which rows of a table or a plain list are entries, and which are its title, header and notes."""
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from fetchbitd.files import Note
 from fetchbitd.files.cells import Row
+from fetchbitd.files.identifiers import LABEL_NAME, WEIGHT_NAME, doubt_by_name, one_of
 from fetchbitd.files.numerals import readings
 from fetchbitd.text import UnreadableText
 
-Note = Callable[[str], object]
-
-
-def one_of(words: str) -> re.Pattern[str]:
-    """Matches a column's name, in the plural or with a unit too."""
-    return re.compile(rf"\W*({words.replace(' ', '|')})s?\W*([(\[].*[)\]])?", re.IGNORECASE)
-
-
-WEIGHT_NAME = one_of(
-    "weight w probability probabilities prob p chance count frequency freq ticket entries share "
-    "percent percentage % gewicht poids peso"
-)
-LABEL_NAME = one_of("label name item outcome option choice")
 # A weight gone wrong, such as "3O", "#REF!" or "n/a", must not pass for a column's name.
 _SPOILT_WEIGHT = re.compile(
     r"\W*\d.*|.* (?!(19|20)\d\d$)[\d.,/%]+|#.+|[-?]+|n/?a|nan|-?inf\w*|null|none", re.I
@@ -35,6 +24,14 @@ _FOR_EQUAL = (
     "or --equal and --labels with a column's name or number"
 )
 
+_HEADING = one_of("entrant participant player student member person people e-?mail full.name")
+_ANY_DELIMITER = re.compile(r"[\t;|,]")
+# As in "a;x", "a,x", "a:3", "a (3)", "a x3" and "a 3 tickets", but not in "Smith, Jo" or "A-102".
+_COLUMNS = re.compile(r"[\t;|]|,(?!\s)")
+_COUNT = re.compile(r"[:=(\[] ?\d|\s[x*\xd7]?\d|^\d+ ?[x\xd7] ")
+_SAMPLE = 1000  # rows: enough to tell what kind of lines a file has
+_LONGEST_HEADING = 3  # lines, above a table that has only spaces between its columns
+
 
 def header_and_entries(
     rows: list[Row], delimiter: str, is_literal: bool, note: Note
@@ -48,15 +45,11 @@ def header_and_entries(
     return header, entries
 
 
-def is_spoilt_weight(cell: str) -> bool:
-    return bool(_SPOILT_WEIGHT.fullmatch(cell))
-
-
 def _has_number(row: Row) -> bool:
     return any(map(readings, row.cells))
 
 
-def is_data(row: Row) -> bool:
+def _is_data(row: Row) -> bool:
     return sum(map(bool, row.cells)) > 1 and _has_number(row)
 
 
@@ -66,21 +59,21 @@ def _without_comments(rows: list[Row], note: Note) -> list[Row]:
     for row in rows:
         if not row.cells[0].startswith("#"):
             kept.append(row)
-        elif row.cells[0].startswith("# ") and is_data(row):
+        elif row.cells[0].startswith("# ") and _is_data(row):
             note(f"line {row.line} is taken as a comment; --literal makes it an entry")
-        elif is_data(row) or (len(row.cells) > 1 and not row.cells[0].startswith("# ")):
+        elif _is_data(row) or (len(row.cells) > 1 and not row.cells[0].startswith("# ")):
             kept.append(row)
     return kept
 
 
 def _without_footnotes(rows: list[Row], note: Note) -> list[Row]:
     """Such as "Source: census", below a blank line at the end."""
-    last = next((i for i in reversed(range(len(rows))) if is_data(rows[i])), len(rows))
+    last = next((i for i in reversed(range(len(rows))) if _is_data(rows[i])), len(rows))
     below = rows[last + 1 :]
     if not below or below[0].line == rows[last].line + 1:
         return rows
     for row in below:
-        if not _FOOTNOTE.match(row.cells[0]) or is_spoilt_weight(row.cell(1)):
+        if not _FOOTNOTE.match(row.cells[0]) or _SPOILT_WEIGHT.fullmatch(row.cell(1)):
             return rows
     for row in below:
         note(f"{_quoted(row)} is taken as a footnote")
@@ -112,7 +105,7 @@ def _is_plainly_header(row: Row) -> bool:
 
 
 def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]]:
-    start = next((i for i, row in enumerate(rows) if is_data(row)), None)
+    start = next((i for i, row in enumerate(rows) if _is_data(row)), None)
     if start is None:
         for row in rows:
             if readings(row.cell(1)):
@@ -126,7 +119,7 @@ def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]
     plain = next((i for i, row in enumerate(top) if _is_plainly_header(row)), None)
     # Below entries, "ticket,n/a" is one more of them: a header has its weights under it.
     if plain is not None and plain + 1 < len(rows) and (plain <= start or _heads(rows, plain)):
-        for row in filter(is_data, rows[:plain]):
+        for row in filter(_is_data, rows[:plain]):
             note(f"line {row.line} is above the header, and left out")
         header = rows[plain]
         # Joined files repeat their header.
@@ -147,7 +140,7 @@ def _heads(rows: list[Row], place: int) -> bool:
 def _past_dated_title(rows: list[Row], start: int, note: Note) -> int:
     """Where the entries start, given that "Raffle, 2026" looks like the first of them."""
     title, below = rows[start], rows[start + 1 :]
-    entry = next((i for i, row in enumerate(below) if is_data(row)), None)
+    entry = next((i for i, row in enumerate(below) if _is_data(row)), None)
     if entry is None or any(_YEAR.fullmatch(row.cells[-1]) for row in below):
         return start
     is_set_off = below[0].line > title.line + 1
@@ -178,7 +171,7 @@ def _unfamiliar_header(above: list[Row], entries: list[Row], note: Note) -> Row 
             raise UnreadableText(f"line {last.line}: the weight is missing; {_IF_A_TITLE}")
     for row in above:
         for cell, below in zip(row.cells, first.cells, strict=False):
-            is_spoilt = readings(below) and not readings(cell) and is_spoilt_weight(cell)
+            is_spoilt = readings(below) and not readings(cell) and _SPOILT_WEIGHT.fullmatch(cell)
             is_dated_title = row is not header and header and _DATE.fullmatch(cell)
             if is_spoilt and len(row.cells) > 1 and not is_dated_title:
                 raise _not_a_number(row, cell, f"; {_IF_A_TITLE}")
@@ -224,3 +217,115 @@ def _refuse_wide_rows(header: Row | None, rows: list[Row], delimiter: str) -> No
                 f"name every column in a header, or put a label or weight that holds {delimiter!r} "
                 "in double quotes"
             )
+
+
+def list_entries(
+    rows: list[Row], delimiter: str, lines: Callable[[], list[Row]], note: Note
+) -> list[Row] | None:
+    """The entries as rows of one cell, or None if this is no plain list.
+
+    A table whose weights are spoilt must never pass for one, since its entries would then get equal
+    chances. So whatever looks like an attempt at weights rules a list out.
+
+    `rows` are cut at the `delimiter`, and `lines` gives the same rows uncut.
+    """
+    if delimiter == " ":
+        if _is_numbered(rows):
+            return below_heading(lines())
+        if _has_weights_at_ends(rows):
+            return None
+    elif not rows or any(map(_is_data, rows)):
+        return None
+    if delimiter != " " and all(sum(map(bool, row.cells)) == 1 for row in rows):
+        if len({len(row.cells) for row in rows}) > 1:  # the cells are in different columns
+            return None
+        if not delimiter and all(row.padding for row in rows):  # errors, such as #REF!, are blank
+            return None
+        entries = rows if len(rows[0].cells) == 1 else [Row(r.line, r.cells[-1:]) for r in rows]
+    elif delimiter in (" ", ",") and len(rows) > 1:
+        entries = lines()
+        if any(_COLUMNS.search(row.cells[0]) for row in entries):
+            return None
+    else:
+        return None
+    if _hints_at_weights([row.cells[0] for row in entries[:_SAMPLE]]):
+        return None
+    if delimiter == " " and (row := next(filter(_is_data, rows), None)):
+        note(f"the number in line {row.line} is taken as part of its label")
+    return below_heading(entries)
+
+
+def column_entries(rows: list[Row], choice: str) -> list[Row] | None:
+    """The entries of the column that is named `choice`, if the table has no trace of weights."""
+    names = [cell.casefold() for cell in rows[0].cells] if rows else []
+    if choice.casefold() not in names or _names_weights(rows[0]):
+        return None
+    column = names.index(choice.casefold())
+    if any(readings(cell) for row in rows for at, cell in enumerate(row.cells) if at != column):
+        return None
+    return entries_under(rows, choice)
+
+
+def entries_under(rows: list[Row], name: str) -> list[Row] | None:
+    """The cells below the first one that is `name`, if that is near the top."""
+    for place, header in enumerate(rows[: _LONGEST_HEADING + 1]):
+        names = [cell.casefold() for cell in header.cells]
+        # Below the first row, "b" is far likelier a value than a column's name.
+        if name.casefold() in names and (len(name) > 1 or not place):
+            column = names.index(name.casefold())
+            below = (row for row in rows[place + 1 :] if row.cells != header.cells)
+            return [Row(row.line, [row.cell(column)]) for row in below]
+    return None
+
+
+def entries_at(rows: list[Row], column: int) -> list[Row]:
+    """The cells of a column, below its header. A familiar name over numbers shows one too."""
+    cells = [Row(row.line, [row.cell(column)]) for row in rows]
+    pairs = zip(rows[0].cells, rows[-1].cells, strict=False)
+    names = [name for name, cell in pairs if readings(cell) and not _is_data(rows[0])]
+    if any(WEIGHT_NAME.fullmatch(name) or doubt_by_name(name) for name in names):
+        return cells[1:]
+    return below_heading(cells)
+
+
+def is_heading(row: Row) -> bool:
+    return bool(LABEL_NAME.fullmatch(row.cells[0]) or _HEADING.fullmatch(row.cells[0]))
+
+
+def below_heading(lines: list[Row]) -> list[Row]:
+    """The lines of a list, without a familiar header and any title above that."""
+    for place, row in enumerate(lines[: _LONGEST_HEADING + 1]):
+        if (place == 0 or row.line > lines[place - 1].line + 1) and is_heading(row):
+            return lines[place + 1 :]
+    return lines
+
+
+def _is_numbered(rows: list[Row]) -> bool:
+    """As in "1. Ann", "2. Bo"."""
+    return len(rows) > 1 and all(row.cells[0] == f"{n}." for n, row in enumerate(rows, 1))
+
+
+def _has_weights_at_ends(rows: list[Row]) -> bool:
+    """A few lines such as "Apollo 13" do not make a table, unless only a title is above them."""
+    weighted = sum(map(_is_data, rows))
+    bare = len(rows) - weighted
+    if weighted >= bare:
+        return True
+    return weighted > 1 and bare <= _LONGEST_HEADING and all(map(_is_data, rows[bare:]))
+
+
+def _hints_at_weights(labels: list[str]) -> bool:
+    def half(found: Iterable[object]) -> bool:
+        return 2 * sum(map(bool, found)) >= len(labels)
+
+    cut = [[cell.strip() for cell in _ANY_DELIMITER.split(label)] for label in labels]
+    return (
+        half(map(_COLUMNS.search, labels))
+        or half(map(_COUNT.search, labels))
+        or half(readings(label) and not label.isdecimal() for label in labels)
+        or half(any(map(_SPOILT_WEIGHT.fullmatch, cells[1:])) for cells in cut)
+        or (
+            any(map(WEIGHT_NAME.fullmatch, cut[0]))
+            and (len(cut[0]) > 1 or half(map(readings, labels)))
+        )
+    )

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
-from fetchbitd.files import plain
-from fetchbitd.files.cells import Row, split, uncut
-from fetchbitd.files.identifiers import doubt_by_name, doubt_by_values
-from fetchbitd.files.layout import LABEL_NAME, WEIGHT_NAME, Note, header_and_entries, one_of
+from fetchbitd.files import Note, identifiers, layout
+from fetchbitd.files.cells import Row, sheet_rows, split, uncut, unmistakable
+from fetchbitd.files.identifiers import LABEL_NAME, WEIGHT_NAME, one_of
 from fetchbitd.files.numerals import read_column, readings
-from fetchbitd.files.workbooks import sheet_rows, unmistakable
 from fetchbitd.text import WORKBOOKS, UnreadableText, decode
 
 _TOTAL_NAME = one_of(
@@ -94,7 +92,7 @@ def _equal_entries(
 ) -> list[Row] | None:
     """The entries as rows of one cell, or None if the file is to be read for weights."""
     if hints.is_list:
-        if (entries := lines(())) and plain.is_heading(entries[0]):
+        if (entries := lines(())) and layout.is_heading(entries[0]):
             note(f"line {entries[0].line} looks like a header, but with --list it is an entry")
         return entries
     if hints.weights:
@@ -104,15 +102,15 @@ def _equal_entries(
     remarks = {r.line for r in uncut_rows if not hints.is_literal and (r.is_comment or r.is_rule)}
     rows = [row for row in rows if row.line not in remarks]
     if not hints.labels:
-        return plain.list_entries(rows, delimiter, lambda: lines(remarks), note)
+        return layout.list_entries(rows, delimiter, lambda: lines(remarks), note)
     if not (hints.are_equal and rows):
-        return plain.column_entries(rows, hints.labels)
+        return layout.column_entries(rows, hints.labels)
     width = max(len(row.cells) for row in rows)
     if hints.labels in map(str, range(1, width + 1)):  # even if the first row has such a cell
-        return plain.entries_at(rows, int(hints.labels) - 1)
-    if (under := plain.entries_under(rows, hints.labels)) is not None:
+        return layout.entries_at(rows, int(hints.labels) - 1)
+    if (under := layout.entries_under(rows, hints.labels)) is not None:
         return under
-    return plain.entries_at(rows, _chosen("--labels", hints.labels, rows[0].cells, width) or 0)
+    return layout.entries_at(rows, _chosen("--labels", hints.labels, rows[0].cells, width) or 0)
 
 
 def _weighted_entries(
@@ -123,7 +121,7 @@ def _weighted_entries(
             "there is no delimiter, so the number at one end of each line is its weight; "
             "with --list, it is part of the label"
         )
-    header, rows = header_and_entries(rows, delimiter, hints.is_literal, note)
+    header, rows = layout.header_and_entries(rows, delimiter, hints.is_literal, note)
     label_at, weight_at = _columns(header, rows, hints)
     name = header.cell(weight_at) if header else ""
     column = f"column {weight_at + 1}" + (f", {name[:40]!r}," if name else "")
@@ -137,7 +135,7 @@ def _weighted_entries(
                 f"{for_equal}; if they are weights, pass --weights {_flag_value(header, weight_at)}"
             )
 
-    refuse(doubt_by_name(name))
+    refuse(identifiers.doubt_by_name(name))
     cells = {row.line: unmistakable(row.cell(weight_at)) for row in rows}
     try:
         weights = read_column(cells, hints.decimal, "." if delimiter in (",", " ") else None)
@@ -153,7 +151,8 @@ def _weighted_entries(
         raise UnreadableText("every weight is zero")
     if is_spaced and len(set(labels)) == 1 < len(labels):  # as in "Room 12", "Room 7"
         refuse("nothing else tells the lines apart")
-    refuse(doubt_by_values(name, [row.cell(weight_at) for row in rows], weight_at < label_at))
+    texts = [row.cell(weight_at) for row in rows]
+    refuse(identifiers.doubt_by_values(name, texts, weight_at < label_at))
     advice = "" if hints.weights or WEIGHT_NAME.fullmatch(name) else f"; {for_equal}"
     note(f"{column} is taken as the weights: {_chances(weights)}{advice}")
     return labels, weights

@@ -45,12 +45,10 @@ class Job:
         self.read_head(request)
         if type(version := request.get("v")) is not int or version != wire.VERSION:
             raise InvalidRequest(f"v must be {wire.VERSION}, the protocol version of this daemon")
-        self.waits = request.pop("wait", False)
-        self.hardware = request.pop("hardware", False)
-        if type(self.waits) is not bool:
-            raise InvalidRequest("wait must be true or false")
-        if type(self.hardware) is not bool:
-            raise InvalidRequest("hardware must be true or false")
+        self.waits, self.hardware = request.pop("wait", False), request.pop("hardware", False)
+        for name, flag in ("wait", self.waits), ("hardware", self.hardware):
+            if type(flag) is not bool:
+                raise InvalidRequest(f"{name} must be true or false")
         self.request = request
         if type(op := request.get("op")) is str and op in _AT_ONCE:
             if long:
@@ -138,15 +136,12 @@ class Unread:
         self.replies: list[tuple[zmq.MessageTracker, int]] = []
 
     def add(self, tracker: zmq.MessageTracker, size: int) -> None:
-        self._forget_sent()
+        self.size()  # which forgets those that have gone
         self.replies.append((tracker, size))
 
     def size(self) -> int:
-        self._forget_sent()
-        return sum(size for _, size in self.replies)
-
-    def _forget_sent(self) -> None:
         self.replies = [reply for reply in self.replies if not reply[0].done]
+        return sum(size for _, size in self.replies)
 
 
 class Budget:

@@ -5,7 +5,6 @@ import errno
 import ipaddress
 import os
 import socket
-from collections.abc import Iterator
 
 from fetchbit.transport import endpoints
 from fetchbit.transport.endpoints import Endpoint
@@ -33,8 +32,15 @@ def open_all(config: Config, cleanup: contextlib.ExitStack) -> list[socket.socke
         if endpoint in taken:
             continue
         try:
-            unix = listening.at_path(endpoint.path, config.socket_mode, config.socket_group)
-            opened.append(cleanup.enter_context(unix if endpoint.path else _tcp(endpoint, config)))
+            if endpoint.path:
+                unix = listening.at_path(endpoint.path, config.socket_mode, config.socket_group)
+                opened.append(cleanup.enter_context(unix))
+                continue
+            family, address = _resolve(endpoint, config)
+            opened.append(listener := cleanup.enter_context(socket.socket(family)))
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(address)
+            listener.listen(listening.BACKLOG)
         except OSError as error:
             raise CannotStart(f"cannot listen on {endpoint}: {error.strerror or error}") from None
     return opened
@@ -66,16 +72,21 @@ def endpoint_of(listener: socket.socket) -> Endpoint:
     return Endpoint(host=address[0], port=address[1])
 
 
+def address_of(endpoint: Endpoint) -> tuple[socket.AddressFamily, tuple[str, int]]:
+    host = "0.0.0.0" if endpoint.host == "*" else endpoint.host
+    found = socket.getaddrinfo(host, endpoint.port, type=socket.SOCK_STREAM)
+    family, *_, address = min(found)  # IPv4 first, which is what clients look a name up as
+    return family, (str(address[0]), endpoint.port)
+
+
 def _resolve(endpoint: Endpoint, config: Config) -> tuple[socket.AddressFamily, tuple[str, int]]:
     """The address to bind, once it is known to be allowed."""
-    host = "0.0.0.0" if endpoint.host == "*" else endpoint.host
     try:
-        found = socket.getaddrinfo(host, endpoint.port, type=socket.SOCK_STREAM)
+        family, address = address_of(endpoint)
     except (OSError, UnicodeError):
         raise CannotStart(f"cannot listen on {endpoint}: the host is unknown") from None
-    family, *_, address = min(found)  # IPv4 first, which is what clients look a name up as
-    _require_keys(endpoint, str(address[0]), config)
-    return family, (str(address[0]), endpoint.port)
+    _require_keys(endpoint, address[0], config)
+    return family, address
 
 
 def _require_keys(endpoint: Endpoint, address: str, config: Config) -> None:
@@ -98,13 +109,3 @@ def _default() -> list[Endpoint]:
         return [endpoints.user_endpoint()]
     except (OSError, ValueError) as error:
         raise CannotStart(f"cannot listen on the default socket: {error}; give --listen") from None
-
-
-@contextlib.contextmanager
-def _tcp(endpoint: Endpoint, config: Config) -> Iterator[socket.socket]:
-    family, address = _resolve(endpoint, config)
-    with socket.socket(family) as listener:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(address)
-        listener.listen(listening.BACKLOG)
-        yield listener

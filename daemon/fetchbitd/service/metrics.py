@@ -1,21 +1,19 @@
 """Prometheus metrics. Every label but the names of sources and users comes from a fixed set."""
 
 import contextlib
-import io
-import socket
 import threading
 from collections.abc import Callable, Iterator
-from socketserver import TCPServer, ThreadingMixIn
+from socketserver import ThreadingTCPServer
 from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, make_wsgi_app
+from prometheus_client import CollectorRegistry, Histogram, MetricsHandler, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from fetchbit.transport.endpoints import Endpoint
 from fetchbitd.service.config import CannotStart
 from fetchbitd.service.jobs import Job
+from fetchbitd.service.listeners import address_of
 from fetchbitd.service.logs import log
 
 MOST_SCRAPES = 16  # at once. Each has a thread, and the service unit allows 256 in all
@@ -60,14 +58,14 @@ class Metrics(Collector):
             registry=self._registry,
         )
         try:
-            server = cleanup.enter_context(_Server(address))
+            server = cleanup.enter_context(_Server(address, self._registry))
         except (OSError, UnicodeError) as error:
             reason = getattr(error, "strerror", error)
             raise CannotStart(f"cannot serve metrics on {address.address}: {reason}") from None
-        server.set_app(make_wsgi_app(self._registry))
         threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()
         cleanup.callback(server.shutdown)
-        log.info("metrics at http://%s/metrics", address._replace(port=server.server_port).address)
+        bound = address._replace(port=server.server_address[1])
+        log.info("metrics at http://%s/metrics", bound.address)
 
     def watch(self, status: Callable[[], dict[str, Any]]) -> None:
         """`status` will be called from the HTTP server's threads."""
@@ -97,33 +95,25 @@ class Metrics(Collector):
         yield from _of_sources(status["sources"])
 
 
-class _Scrape(WSGIRequestHandler):
+class _Scrape(MetricsHandler):
+    """It logs nothing, as the line would hold a stranger's text."""
+
     timeout = SCRAPE_SECONDS
 
-    def log_message(self, format: str, *args: Any) -> None:
-        """Nothing: the line would hold a stranger's text."""
 
-    def get_stderr(self) -> io.StringIO:
-        return io.StringIO()  # where the traceback of a reply that is not read would go
+class _Server(ThreadingTCPServer):
+    """prometheus-client's own has no bound on threads or waits, and prints tracebacks.
 
+    Python's `HTTPServer` looks our name up, which can hang.
+    """
 
-class _Server(ThreadingMixIn, WSGIServer):
-    """prometheus-client's own has no bound on threads or waits, and prints tracebacks."""
-
-    daemon_threads = True
+    daemon_threads = allow_reuse_address = True
     request_queue_size = 4 * MOST_SCRAPES  # so that one too many is refused, and not left to retry
 
-    def __init__(self, address: Endpoint) -> None:
-        host = "0.0.0.0" if address.host == "*" else address.host
-        found = min(socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM))
-        self.address_family = found[0]
+    def __init__(self, endpoint: Endpoint, registry: CollectorRegistry) -> None:
+        self.address_family, address = address_of(endpoint)
         self._places = threading.Semaphore(MOST_SCRAPES)
-        super().__init__((str(found[4][0]), address.port), _Scrape)
-
-    def server_bind(self) -> None:
-        TCPServer.server_bind(self)  # without HTTPServer's look-up of our name, which can hang
-        self.server_name, self.server_port = self.socket.getsockname()[:2]
-        self.setup_environ()
+        super().__init__(address, _Scrape.factory(registry))
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self._places.acquire(blocking=False)

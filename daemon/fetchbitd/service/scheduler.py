@@ -1,6 +1,5 @@
 """Admits requests, gives each connection its turns, and delivers the replies."""
 
-from collections import deque
 from collections.abc import Callable
 from time import monotonic, perf_counter
 from typing import Any
@@ -12,33 +11,25 @@ from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.service import decoder
-from fetchbitd.service.accounts import Accounts
 from fetchbitd.service.config import Config
-from fetchbitd.service.jobs import Budget, Job, Unread
+from fetchbitd.service.jobs import Budget, Job
 from fetchbitd.service.logs import log
 from fetchbitd.service.router import Envelope, Gone, Peer, Router, identify
-from fetchbitd.service.shares import FairShare, Rations
-from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Worker, Workshop
+from fetchbitd.service.shares import Accounts, FairShare, Rations
+from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Connection, Workshop
 
 MAX_WAITING = 1024  # requests of one connection, and as many replies that it has no room for
 UNREAD_BYTES = 8 << 20  # of one connection, past which its next request waits
 RECEIVE_AT_ONCE = 64  # messages between two slices of work: about a millisecond
 
-UNHEARD = -1  # a connection's state, besides a worker's: the client must read before it gets more
-
-
-class Connection:
-    def __init__(self, name: bytes, peer: Peer, descriptor: int, worker: Worker) -> None:
-        self.name, self.peer, self.descriptor, self.worker = name, peer, descriptor, worker
-        self.outbox: deque[tuple[Envelope, list[Any]]] = deque()
-        self.unread = Unread()
-        self.active = self.reported = monotonic()
-        self.starved = False  # whether its last turn ended for want of bits
+UNHEARD = (
+    -1
+)  # a connection's state, besides those of `run`: the client must read before it gets more
 
 
 class Scheduler:
     def __init__(self, router: Router, engine: Engine, supply: Supply, config: Config) -> None:
-        self.connections: dict[bytes, Connection] = {}
+        self.connections: dict[object, Connection] = {}  # by routing id
         self.waiting: dict[Connection, int] = {}  # those that have work and cannot run, and why
         self.shares: FairShare[Connection] = FairShare()
         self.budget = Budget(config.limits.queue_bytes)
@@ -90,8 +81,8 @@ class Scheduler:
             return None
         peer = identify(frame, descriptor, self._router.curve)
         share = self.shares.child(peer.user).child(peer.process).child(name)
-        worker = Worker(self._shop, share, self.accounts.of(peer))
-        share.owner = self.connections[name] = Connection(name, peer, descriptor, worker)
+        share.owner = Connection(self._shop, share, self.accounts.of(peer), peer, descriptor)
+        self.connections[name] = share.owner
         return share.owner
 
     def _admit(
@@ -99,7 +90,7 @@ class Scheduler:
     ) -> bool:
         """Answer the request or queue it. True if it is queued and is its connection's only one."""
         connection.active = now = monotonic()
-        job, jobs = Job(envelope, len(frame), now), connection.worker.jobs
+        job, jobs = Job(envelope, len(frame), now), connection.jobs
         try:
             self._read(job, frame, well_framed)
             if connection.peer.key and connection.peer.key not in self._router.doorkeeper.allow:
@@ -149,8 +140,8 @@ class Scheduler:
             if job.number is None and len(job.envelope) == 1:
                 return
         else:
-            shop, session = self._shop, connection.worker.session
-            result = respond(shop.engine, session, shop.rations.supply, job.request)
+            shop = self._shop
+            result = respond(shop.engine, connection.session, shop.rations.supply, job.request)
             result |= self.describe() | {"users": self.accounts.report(connection.peer)}
         job.reply = job.answer(result)
         self._reply(connection, job)
@@ -159,17 +150,15 @@ class Scheduler:
         number = request.get("request")
         if type(number) not in (int, str, bytes) or request.keys() - {"v", "id", "op", "request"}:
             raise InvalidRequest("a cancel has just the field `request`: the id to cancel")
-        worker = connection.worker
-        job = next((job for job in worker.jobs if job.number == number), None)
+        job = next((job for job in connection.jobs if job.number == number), None)
         if job is None:
             return False
-        if job is worker.jobs[0]:
-            worker.interrupt()
-            self._retire(worker.jobs.popleft())
+        if is_first := job is connection.jobs[0]:
+            connection.interrupt()
+        connection.jobs.remove(job)
+        self._retire(job)
+        if is_first:
             self._begin_next(connection)
-        else:
-            worker.jobs.remove(job)
-            self._retire(job)
         return True
 
     def work(self) -> None:
@@ -177,18 +166,17 @@ class Scheduler:
         connection = self.shares.pick()
         began = perf_counter()
         self._run(connection, began)
-        connection.worker.share.charge_time(perf_counter() - began)
+        connection.share.charge_time(perf_counter() - began)
 
     def _run(self, connection: Connection, now: float) -> None:
-        worker = connection.worker
-        outcome = worker.run(now)
+        outcome = connection.run(now)
         if outcome == ANSWERED:
-            job = worker.jobs.popleft()
+            job = connection.jobs.popleft()
             self._reply(connection, job)
             self._retire(job)
             self._begin_next(connection)
         elif outcome == PAUSED:
-            worker.share.wake()
+            connection.share.wake()
         else:
             self._hold(connection, outcome)
         # Those that hold the room may themselves be waiting for the source.
@@ -199,19 +187,19 @@ class Scheduler:
     def _begin_next(self, connection: Connection) -> None:
         if connection.outbox or (
             connection.unread.replies
-            and connection.worker.jobs
+            and connection.jobs
             and connection.unread.size() > UNREAD_BYTES
         ):
             self._hold(connection, UNHEARD)
             return
         self.waiting.pop(connection, None)
-        if connection.worker.jobs:
-            connection.worker.share.wake()
+        if connection.jobs:
+            connection.share.wake()
         else:
-            connection.worker.share.sleep()
+            connection.share.sleep()
 
     def _hold(self, connection: Connection, reason: int) -> None:
-        connection.worker.share.sleep()
+        connection.share.sleep()
         self.waiting[connection] = reason
 
     def _retire(self, job: Job) -> None:
@@ -223,7 +211,7 @@ class Scheduler:
         """Let those that wait for `reason` try again."""
         for connection in [one for one, why in self.waiting.items() if why == reason]:
             del self.waiting[connection]
-            connection.worker.share.wake()
+            connection.share.wake()
 
     def _reply(self, connection: Connection, job: Job) -> None:
         assert job.reply is not None
@@ -259,7 +247,7 @@ class Scheduler:
     def tick(self, now: float) -> None:
         """Report progress, drop what is gone or idle, and have those that wait look again."""
         for connection in list(self.connections.values()):
-            if connection.worker.jobs:
+            if connection.jobs:
                 self._report(connection, now)
             elif now - connection.active > self._limits.idle_seconds and not connection.outbox:
                 connection.descriptor = -1
@@ -270,12 +258,12 @@ class Scheduler:
         self.accounts.forget_others(self.shares.children, now)
 
     def _report(self, connection: Connection, now: float) -> None:
-        job = connection.worker.jobs[0]
+        job = connection.jobs[0]
         state = self.waiting.get(connection)
         if job.progress is None or state == UNHEARD or now - connection.reported < job.progress:
             return
         # Waiting for a turn is progress, as long as the source gives bits to somebody.
-        rations = connection.worker.rations
+        rations = connection.rations
         moving = not connection.starved or rations.arrived > connection.reported
         connection.reported = now
         why = {"reason": rations.supply.delay()} if job.waits and not moving else {}
@@ -288,17 +276,14 @@ class Scheduler:
 
     def refuse_waiting(self, error: FetchbitError, whose: Callable[[Peer], bool]) -> None:
         for connection in [one for one in self.connections.values() if whose(one.peer)]:
-            for job in connection.worker.jobs:
+            for job in connection.jobs:
                 self._send(connection, job.envelope, job.refuse(error))
             self._drop(connection)
 
     def _drop(self, connection: Connection) -> None:
-        del self.connections[connection.name]
+        del self.connections[connection.share.name]
         self.waiting.pop(connection, None)
-        worker = connection.worker
-        worker.close()
-        worker.share.leave()
-        del worker.share.owner
-        while worker.jobs:
-            self._retire(worker.jobs.pop())
+        connection.close()
+        while connection.jobs:
+            self._retire(connection.jobs.pop())
         self.budget.queued -= sum(len(frame) for _, reply in connection.outbox for frame in reply)

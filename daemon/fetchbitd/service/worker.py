@@ -19,13 +19,13 @@ from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond
 from fetchbitd.pacing import pacer
 from fetchbitd.service import decoder, logs
-from fetchbitd.service.accounts import Account
-from fetchbitd.service.jobs import Job
-from fetchbitd.service.shares import RESERVE, SMALL, FairShare, Rations
+from fetchbitd.service.jobs import Job, Unread
+from fetchbitd.service.router import Envelope, Peer
+from fetchbitd.service.shares import RESERVE, SMALL, Account, FairShare, Rations
 
 SLICE = 0.001  # seconds: a switch costs about a fiftieth of it
 
-# Why a worker has stopped.
+# Why a connection's work has stopped.
 ANSWERED, PAUSED, STARVED, THROTTLED, CROWDED = range(5)
 
 
@@ -35,7 +35,7 @@ class _Cancelled(BaseException):
 
 @dataclass
 class Workshop:
-    """What all workers have in common."""
+    """What all connections have in common."""
 
     engine: Engine
     rations: Rations
@@ -51,12 +51,18 @@ class Workshop:
         return self.hardware
 
 
-class Worker:
+class Connection:
     """Also the session's feed, with `peek` and `consume`."""
 
-    def __init__(self, shop: Workshop, share: FairShare[Any], account: Account) -> None:
+    def __init__(
+        self, shop: Workshop, share: FairShare[Any], account: Account, peer: Peer, descriptor: int
+    ) -> None:
+        self.share, self.peer, self.descriptor = share, peer, descriptor
         self.jobs: deque[Job] = deque()
-        self.share = share
+        self.outbox: deque[tuple[Envelope, list[Any]]] = deque()
+        self.unread = Unread()
+        self.active = self.reported = monotonic()
+        self.starved = False  # whether its last turn ended for want of bits
         self.session = shop.engine.session(self)
         self._sessions = {False: self.session}  # by whether they take from hardware alone
         self._shop, self._account = shop, account
@@ -83,7 +89,8 @@ class Worker:
     def close(self) -> None:
         self.interrupt()
         self._greenlet.throw()
-        del self.session, self._sessions, self._greenlet  # each refers back to us
+        self.share.leave()
+        del self.session, self._sessions, self._greenlet, self.share.owner  # each refers back to us
 
     def peek(self) -> memoryview:
         supply = self.rations.supply

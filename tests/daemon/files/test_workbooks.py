@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from odf import opendocument, table, text
 
 from fetchbitd.commands import main
-from fetchbitd.files import LARGEST_FILE, workbooks
+from fetchbitd.files import LARGEST_FILE
 from fetchbitd.files.weights import Hints, read_weights
 from fetchbitd.text import UnreadableText
 
@@ -152,7 +152,9 @@ def test_a_far_cell_cannot_use_up_the_memory():
 
 
 def test_a_far_blank_takes_little_memory(monkeypatch):
-    monkeypatch.setattr(workbooks, "LARGEST_FILE", 2**24)  # which leaves the unpacker 128 MiB
+    monkeypatch.setattr(
+        "fetchbitd.files.cells.LARGEST_FILE", 2**24
+    )  # which leaves the unpacker 128 MiB
     book = openpyxl.Workbook()
     book.active["A3"], book.active["B3"], book.active["B500000"] = "a", 1, " "
     assert read(saved(book)) == {"a": 1}
@@ -177,7 +179,7 @@ def test_no_far_part_of_an_ods_sheet_is_dropped():
 
 
 def test_repeated_rows_count_towards_the_limit(monkeypatch):
-    monkeypatch.setattr(workbooks, "LARGEST_FILE", 2**25)
+    monkeypatch.setattr("fetchbitd.files.cells.LARGEST_FILE", 2**25)
     repeated = b'<table:table-row table:number-rows-repeated="20000">'
     data = ods(Sheet=[["a" * 2000, 1]])
     data = rewritten(data, "content.xml", lambda xml: xml.replace(b"<table:table-row>", repeated))

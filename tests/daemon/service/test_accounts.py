@@ -8,9 +8,9 @@ import pytest
 from click.testing import CliRunner
 
 from fetchbitd.cli import main
-from fetchbitd.service.accounts import MOST_NAMED, OTHERS, Accounts
 from fetchbitd.service.config import Config, ConfigError, load
 from fetchbitd.service.router import Peer
+from fetchbitd.service.shares import MOST_NAMED, OTHERS, Accounts
 from support import commands
 from support.daemons import Daemon, FedDaemon, Raw, run, scrape
 from support.sources import until
