@@ -10,7 +10,7 @@ import numpy as np
 from fetchbit.errors import InvalidRequest
 from fetchbit.wire import DTYPES
 from fetchbitd.graphs.bounds import HEIGHT_BITS, Tail
-from fetchbitd.graphs.masses import ExactMasses, MassBounds
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.window import restricted
 from fetchbitd.pacing import checkpoint
@@ -88,8 +88,8 @@ def _stays(masses: ExactMasses, side: int, end: int | None, limit: int) -> bool:
     if not limit or side * masses.mode + 1 >= limit:
         return False
     # Heights fall from 2^n outwards. The peak's height, and so the total, is at least 1/e.
-    graph, n = MassBounds(masses), (limit - 1).bit_length()
+    n = (limit - 1).bit_length()
     if end is not None:
-        return bool(graph.enclose(side << n, 0, HEIGHT_BITS, {}).hi * (abs(end) << 68) < 1)
-    height, decay = graph.bound_tail(Tail(side, n), {})
+        return bool(masses.enclose(side << n, 0, HEIGHT_BITS, {}).hi * (abs(end) << 68) < 1)
+    height, decay = masses.bound_tail(Tail(side, n), {})
     return bool(height * (1 << (n + 68)) < 1 - 2 * decay)  # the binades' sums fall by 2·decay each

@@ -1,9 +1,10 @@
 """How a continuous law states its density, once, for tables and for arrays of parameters alike.
 
 A law is that of x = loc + scale·z. The density of z is stated in a variable y in which its
-logarithm is concave. There are four such transformations, with a class for each:
+logarithm is concave. There are five such transformations, with a class for each:
 
     OnTheLine      z = centre + y
+    OnTheCircle    z = centre + y, less whole turns
     Positive       z = centre · exp(y)
     OnUnitRange    z / (1 - z) = exp(y) · a / b
     HeavyTailed    z = width · sinh(y)
@@ -26,7 +27,7 @@ from fetchbitd.exact.doubles import Ball, choose
 from fetchbitd.exact.enclosure import Function, Value, like, mid, select
 from fetchbitd.exact.interval import Interval
 from fetchbitd.exact.real import Real, to_real
-from fetchbitd.exact.trace import Number, sqrt
+from fetchbitd.exact.trace import Number, floor, sqrt, where
 
 TAIL_NATS = 45  # 64 log 2 is 44.4, so a tail of e^-45 is under 2^-64
 PI = to_real("pi")
@@ -59,6 +60,10 @@ class Distribution(NamedTuple):
             lambda p: inverse(-p.log()),
         )
 
+    def reversed(self) -> "Distribution":
+        """After `by_hazard`, for P(X <= x) = exp(-hazard(x))."""
+        return Distribution(self.sf, self.cdf, self.isf, self.quantile)
+
 
 NORMAL_DISTRIBUTION = Distribution.symmetric(normal_cdf, normal_quantile)
 
@@ -76,7 +81,7 @@ class Pole(NamedTuple):
 
 @dataclass(kw_only=True)
 class Density:
-    """What all four have. A subclass gives `curve`, the log-density of y, and its `slope`.
+    """What all five have. A subclass gives `curve`, the log-density of y, and its `slope`.
 
     `curve` is highest near 0, and is concave on the whole line. With a `span`, less will do: it is
     concave as far as the knots go, and the tangents there lie above it on all of the span.
@@ -177,6 +182,18 @@ class OnTheLine(Density):
 
     def jacobian(self, z: Value) -> Value:
         return like(z, 1)
+
+
+class OnTheCircle(OnTheLine):
+    def place(self, y: Value) -> Value:
+        """Less whole turns. If that is not surely between -pi and pi, it may be anywhere there."""
+        angle, pi = y + self.centre, like(y, PI)
+        turn = pi.ldexp(1)
+        if isinstance(angle, Interval):
+            x = angle - turn * ((angle + pi) / turn).floor()
+            return x if abs(x).hi < pi.lo else pi.hull(-pi)
+        x = angle - turn * floor(angle.mid / turn.mid + 0.5)
+        return x.widened(where(abs(x).upper < pi.lower, 0, math.nan))
 
 
 @dataclass

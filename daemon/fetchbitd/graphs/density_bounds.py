@@ -1,7 +1,8 @@
 """Bounds on a density, over a grid and over floating cells: on balls, and else on intervals."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from copy import copy
 from functools import cache, cached_property, partial, reduce
 
 import numpy as np
@@ -23,89 +24,65 @@ from fetchbitd.graphs.heights import Heights, LogHeight, around_chord
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
-Around = tuple[Place, Place]  # places on either side of a point
-
 
 class DensityBounds:
-    """The density of z = origin + step·place, with z kept within `ends`.
+    """The density of z over the places of a grid, with z kept within the grid's ends.
 
     The density is monotone but for one turn, so its heights between two points are those at the
-    points or at the turn. `locate` gives places around a z, and `limits` are those of the ends.
+    points or at the turn.
 
     An end with a pole, or with a peak too thin to search for, is cut off at the place that `cuts`
     gives. The mass beyond is a *lump*: the area under a bounded graph over t in (0, 1).
     """
 
-    def __init__(
-        self,
-        density: ExactDensity,
-        ends: Ends,
-        origin: Real,
-        step: Real,
-        locate: Callable[[Real], Around],
-        limits: Sequence[Around | None],
-        cuts: Sequence[Place | None],
-    ) -> None:
-        self._density, self._origin, self._step = density, origin, step
-        self._ends, self._limits, self._widths = list(ends), list(limits), {}
-        peaks: list[LogHeight] = []
-        for side, (end, cut) in enumerate(zip(ends, cuts, strict=True)):
+    def __init__(self, density: ExactDensity, grid: Grid, cuts: Sequence[Place | None]) -> None:
+        self._density, self._origin, self._step = density, grid.origin, grid.step
+        ends, limits, self._widths = list(grid.ends), list(grid.limits), {}
+        for side, (end, cut) in enumerate(zip(grid.ends, cuts, strict=True)):
             if end is not None and cut is not None:
-                self._ends[side], self._limits[side] = origin + step * cut, (cut, cut)
-                self._widths[side] = (origin + step * cut - end) * (-1 if side else 1)
-                peaks.append(partial(self._log_lump, side, 0))
-        peaks += [partial(self._log_height, end) for end in self._ends if end is not None]
+                ends[side], limits[side] = (inner := grid.origin + grid.step * cut), (cut, cut)
+                self._widths[side] = (inner - end) * (-1 if side else 1)
+        self._grid = copy(grid)
+        self._grid.ends, self._grid.limits = Ends(*ends), tuple(limits)
+        peaks: list[LogHeight] = [partial(self._log_lump, side, 0) for side in self._widths]
+        peaks += [partial(self._log_height, end) for end in ends if end is not None]
         self._turn = None
-        if density.mode is not None:
-            turn, (low, high) = locate(density.mode), self._limits
-            if not ((low and turn[1] <= low[0]) or (high and turn[0] >= high[1])):
-                self._turn = turn
-                peaks.append(partial(self._log_height, density.mode))
+        if density.mode is not None and self._grid.trim(*(turn := grid.locate(density.mode))):
+            self._turn = turn
+            peaks.append(partial(self._log_height, density.mode))
         self._heights = Heights(peaks)
         self._nearest_fall = cache(lambda side: self._fall(abs(density.last_turn).max(1) * side))
 
-    def _z(self, point: Place | Real | None, prec: Precision) -> Interval:
-        """Of a place, or of a `Real`, which is a z already."""
-        if isinstance(point, Real):
-            return point.at(prec)
-        if self._origin.rational is not None and self._step.rational is not None:
-            return prec(self._origin.rational + point * self._step.rational)
-        return self._origin.at(prec) + prec(point) * self._step.at(prec)
+    def _log_height(self, point: Place | Real, prec: Precision) -> Interval:
+        return self._density.log_density(self._grid.point(point, prec))
 
-    def _log_height(self, point: Place | Real | None, prec: Precision) -> Interval:
-        return self._density.log_density(self._z(point, prec))
-
-    def _height(self, point: Place | Real | None, bits: int, memo: Memo) -> Interval:
+    def _height(self, point: Place | Real, bits: int, memo: Memo) -> Interval:
         if (height := memo.get((point, bits))) is None:
             height = memo[point, bits] = self._heights.at(partial(self._log_height, point), bits)
         return height
 
     def enclose(self, low: Place, high: Place, bits: int, memo: Memo) -> Interval:
-        start, stop = self._limits
-        if (start and high <= start[0]) or (stop and low >= stop[1]):
+        if not (trimmed := self._grid.trim(low, high)):
             return precision(bits)(0)
-        first = self._ends[0] if start and low <= start[1] else low
-        last = self._ends[1] if stop and high >= stop[0] else high
+        first, last, is_whole = trimmed
         heights = self._height(first, bits, memo).hull(self._height(last, bits, memo))
         if self._density.wavy_until is not None:
             shared = ceil_log2(mpq(max(-low, high), high - low))  # leading bits of the two points
             prec = precision(bits + max(shared, self._heights.guard) + 32)
-            z = self._z(first, prec).hull(self._z(last, prec))
+            z = self._grid.point(first, prec).hull(self._grid.point(last, prec))
             heights = _with_turns(heights, z, self._density.log_slope)
         if self._turn and low < self._turn[1] and self._turn[0] < high:
             heights = heights.hull(self._height(self._density.mode, bits, memo))
-        is_cut = (start and low < start[1]) or (stop and high > stop[0])
-        return Interval(ZERO, heights.hi, heights.prec) if is_cut else heights
+        return heights if is_whole else Interval(ZERO, heights.hi, heights.prec)
 
     def chord(
         self, low: Place, high: Place, heights: Interval, memo: Memo
     ) -> tuple[Interval, Interval] | None:
-        start, stop = self._limits
-        if (start and low <= start[1]) or (stop and high >= stop[0]):
+        if self._grid.trim(low, high) != (low, high, True):
             return None
         # Any precision is sound. Twice the heights' keeps rounding far under the error.
         prec = precision(2 * HEIGHT_BITS + self._heights.guard)
-        z = self._z(low, prec).hull(self._z(high, prec))
+        z = self._grid.point(low, prec).hull(self._grid.point(high, prec))
         rise = self._density.log_slope(z) * (prec(high - low) * self._step.at(prec))
         left, right = (self._height(place, HEIGHT_BITS, memo) for place in (low, high))
         return around_chord(left, right, rise * heights)
@@ -158,7 +135,7 @@ class DensityBounds:
                 length = between(-(-length).expm1().upper, length.expm1().upper)
             logs = density.log_at(left), density.log_at(right)
             bounds = self._heights.on_balls(*logs, overshoot, slope * length)
-            start, stop = map(t_of, self._ends, (-math.inf, math.inf))
+            start, stop = map(t_of, self._grid.ends, (-math.inf, math.inf))
             is_inside = (start.upper < left.lower) & (right.upper < stop.lower)
             return bounds._replace(exponent=where(is_inside, bounds.exponent, math.nan))
 
@@ -176,11 +153,8 @@ class DensityBounds:
         width, log_step = self._widths[side].at(prec), self._step.at(prec).log()
         if not (pole := self._density.poles[side]):
             assert self._density.distribution
-            return (
-                self._density.distribution.cdf(width).log()
-                + self._density.log_mass(prec)
-                - log_step
-            )
+            log_share: Interval = self._density.distribution.cdf(width).log()
+            return log_share + self._density.log_mass(prec) - log_step
         power, log_width = pole.power.at(prec), width.log()
         log: Interval = pole.log_rest(log_width + prec(t).log() / power)
         log_factor: Interval = power * log_width - power.log() - log_step
@@ -236,9 +210,7 @@ class CellBounds(Bounds):
         self._density, self._grid = density, grid
         low_pole, high_pole = density.poles_within(grid.ends)
         self._cuts = [1 if low_pole else None, grid.count - 1 if high_pole and grid.count else None]
-        self._bounds = DensityBounds(
-            density, grid.ends, grid.origin, grid.step, grid.locate, grid.limits, self._cuts
-        )
+        self._bounds = DensityBounds(density, grid, self._cuts)
 
     def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
         start, stop = edges(index, shift)
@@ -270,52 +242,46 @@ class CellBounds(Bounds):
         return self._bounds.bound_tail(tail.side << tail.binade, memo)
 
 
+class _PlacedGrid(Grid):
+    """One whose places are the values of y = loc + scale·z."""
+
+    def __init__(self, ends: Ends, rounding: Rounding) -> None:
+        floats, loc, scale, _, _ = self._rounding = rounding
+        self.ends, self.count, self.origin, self.step = ends, None, -loc / scale, 1 / scale
+        offset_bits = max(int((loc / scale).log2()), 0) if loc.sign() else 0
+        self.prec = precision(TIE_BITS + offset_bits + (floats.main.bits or 0))
+
+    def locate(self, x: Real) -> tuple[Place, Place]:
+        if (y := self._rounding.place(x)).rational is not None:
+            return y.rational, y.rational
+        return y.at(self.prec).lo, y.at(self.prec).hi
+
+
 class BuiltInCurve(DensityBounds, Curve):
     """A built-in law, with z kept within `ends`. A lump reaches the edge of its end's cell."""
 
     has_chords = True
 
     def __init__(self, density: ExactDensity, ends: Ends, rounding: Rounding) -> None:
-        floats, loc, scale, _, _ = rounding
-        offset_bits = max(int((loc / scale).log2()), 0) if loc.sign() else 0
-        self._prec = precision(TIE_BITS + offset_bits + (floats.main.bits or 0))
+        grid, floats = _PlacedGrid(ends, rounding), rounding.floats
         self.ends, self.lumps = ends.map(rounding.place), []
+        lows = self.ends.low, ends.low, density.support.low
+        hides_peak = (  # the law starts at y = 0, and turns before that cell ends
+            density.mode is not None
+            and all(low is not None and low.rational == 0 for low in lows)
+            and grid.locate(density.mode)[1] < floats.span(floats.zero)[1]
+        )
         cuts: list[mpq | None] = [None, None]
         for side, pole in enumerate(density.poles_within(ends)):
-            if pole or (not side and self._hides_peak(density, ends, rounding)):
-                cell, cuts[side] = self._cut_off(side, floats)
+            if pole or (not side and hides_peak and density.distribution):
+                cell, cuts[side] = self._cut_off(side, floats, grid.prec)
                 self.lumps.append(Lump(cell, partial(self.over_lump, side)))
-        limits = [None if end is None else self._around(end) for end in self.ends]
-        super().__init__(
-            density,
-            ends,
-            -loc / scale,
-            1 / scale,
-            lambda z: self._around(rounding.place(z)),
-            limits,
-            cuts,
-        )
+        super().__init__(density, grid, cuts)
         # From twice these sizes on, z is past 1 and past the turn, even with `loc` against it.
-        sizes = [loc, scale * abs(density.last_turn).max(1)]
+        sizes = [rounding.loc, rounding.scale * abs(density.last_turn).max(1)]
         self.tail_start = max(size.log2() for size in sizes if size.sign()) + 2
 
-    def _around(self, y: Real) -> Around:
-        if y.rational is not None:
-            return y.rational, y.rational
-        enclosure = y.at(self._prec)
-        return enclosure.lo, enclosure.hi
-
-    def _hides_peak(self, density: ExactDensity, ends: Ends, rounding: Rounding) -> bool:
-        """Whether the law starts at y = 0 and turns before that cell ends, and has a CDF."""
-        lows, floats = (self.ends.low, ends.low, density.support.low), rounding.floats
-        return bool(
-            density.distribution
-            and density.mode is not None
-            and all(low is not None and low.rational == 0 for low in lows)
-            and self._around(rounding.place(density.mode))[1] < floats.span(floats.zero)[1]
-        )
-
-    def _cut_off(self, side: int, floats: Floats) -> tuple[int, mpq]:
+    def _cut_off(self, side: int, floats: Floats, prec: Precision) -> tuple[int, mpq]:
         """An end's cell, and its inner edge. That is no farther in than a third of the range."""
         end, inwards = self.ends[side], -1 if side else 1
         assert end is not None
@@ -324,7 +290,8 @@ class BuiltInCurve(DensityBounds, Curve):
             cell = floats.cell(end.rational + inwards * floats.value(floats.zero + 1) / 2)
         edge = floats.span(cell)[1 - side]
         if (width := self.ends.width) is not None:
-            third = mpq(self._around(end + width * inwards / 3)[0])
+            y = end + width * inwards / 3
+            third = mpq(y.at(prec).lo) if y.rational is None else y.rational
             edge = max(edge, third) if side else min(edge, third)
         return cell, edge
 

@@ -28,7 +28,7 @@ MOST_LISTED = 2**12  # values of a mass function that are checked one by one: a 
 POLE_LEVELS = 1100  # past any double: a density unbounded on 2^-1100 of its range is refused
 
 # Bits of the variables, or of precision, that a value may depend on. It is 256 under the number of
-# halvings that `by_intervals` allows, which leaves room for the comparison itself.
+# halvings that `accepted_box` allows, which leaves room for the comparison itself.
 MOST_DIGITS = 7936
 
 # The user's word for what the expression stays under, as a function of the first variable.

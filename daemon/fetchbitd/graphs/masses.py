@@ -44,9 +44,7 @@ from fetchbitd.pool.table import Array
 LARGEST = 2.0**52  # of a parameter on balls. Sums of two whole ones are then exact.
 EXACT_BITS = 2**13  # fractions up to this size give a tree exact digits, which saves bits
 
-LinearFactor = tuple[
-    Value, int
-]  # (a, b) is a + b·k, where a is an exact double and b is -1, 0 or 1
+LinearFactor = tuple[Value, int]  # (a, b) is a + b·k, for an exact double a and b from -1 to 1
 
 
 class Ratio(NamedTuple):
@@ -150,8 +148,8 @@ def has_short_powers(chance: mpq | None, power: Value) -> bool:
 FEWEST_ON_BALLS = 64  # boxes at once. Intervals bound so many sooner than a program is traced.
 
 
-@dataclass(frozen=True)
-class ExactMasses:
+@dataclass(eq=False)
+class ExactMasses(Bounds):
     """An unnormalised mass function f on low..high (None is infinite), with a mode near `mode`.
 
     A true mode must be within 1 of `mode`. In an infinite tail, `decay(k)` bounds f(2j)/f(j) for
@@ -167,7 +165,9 @@ class ExactMasses:
     decay: Callable[[int], mpfr] | None = None
     exact: Callable[[int], mpq] | None = None
     typical_bits: float = 0
-    on_balls: Callable[[], Function] | None = None  # `log_mass`, stated on balls
+    stated_on_balls: Callable[[], Function] | None = None  # `log_mass`
+
+    atomic = True
 
     @staticmethod
     def of(statement: Callable[..., MassFunction], *values: Real | int) -> "ExactMasses":
@@ -179,7 +179,7 @@ class ExactMasses:
             if number.rational == 0:
                 low = high = Real.of(outcome).rough_floor()
         if low is not None and low == high:
-            return ExactMasses.constant(low)
+            return ExactMasses(lambda _, prec: prec(0), low, low, low)
         at: Any = lru_cache(8)(lambda prec: statement(*(x.at(prec) for x in parameters)))
 
         def decay(k: int) -> mpfr:
@@ -200,29 +200,21 @@ class ExactMasses:
             on_balls if all(x.log2() <= math.log2(LARGEST) - 1 for x in parameters) else None,
         )
 
-    @staticmethod
-    def constant(value: int) -> "ExactMasses":
-        return ExactMasses(lambda _, prec: prec(0), value, value, value)
-
-
-class MassBounds(Bounds):
-    atomic = True
-
-    def __init__(self, masses: ExactMasses) -> None:
-        self._masses = masses
-        self._peaks = sorted({self._clip(masses.mode + step) for step in (-1, 0, 1)})
+    @cached_property
+    def _peaks(self) -> list[int]:
+        return sorted({self._clip(self.mode + step) for step in (-1, 0, 1)})
 
     @cached_property
     def _heights(self) -> Heights:
-        return Heights(partial(self._masses.log_mass, peak) for peak in self._peaks)
+        return Heights(partial(self.log_mass, peak) for peak in self._peaks)
 
     def _clip(self, k: int) -> int:
-        low, high = self._masses.low, self._masses.high
-        return low if low is not None and k < low else high if high is not None and k > high else k
+        k = k if self.low is None else max(k, self.low)
+        return k if self.high is None else min(k, self.high)
 
     def _height(self, k: int, bits: int, memo: Memo) -> Interval:
         if (height := memo.get((k, bits))) is None:
-            height = memo[k, bits] = self._heights.at(partial(self._masses.log_mass, k), bits)
+            height = memo[k, bits] = self._heights.at(partial(self.log_mass, k), bits)
         return height
 
     def enclose(self, index: int, shift: int, bits: int, memo: Memo) -> Interval:
@@ -240,7 +232,7 @@ class MassBounds(Bounds):
         return heights if is_whole else Interval(ZERO, heights.hi, heights.prec)
 
     def on_balls(self, indices: Array, shifts: Array) -> Array | None:
-        if not self._masses.on_balls or len(indices) < FEWEST_ON_BALLS or shifts.max() > 52:
+        if not self.stated_on_balls or len(indices) < FEWEST_ON_BALLS or shifts.max() > 52:
             return None
         firsts = np.ldexp(exact_doubles(indices), powers := shifts.astype(np.int32))
         ends = np.array([firsts, firsts + (np.ldexp(1.0, powers) - 1)])
@@ -250,8 +242,8 @@ class MassBounds(Bounds):
     @cached_property
     def _programs(self) -> tuple[Program, Program]:
         """The log-mass, and from it the bounds of boxes inside the range and beside the peaks."""
-        assert self._masses.on_balls
-        log_mass, most = self._masses.on_balls(), int(LARGEST) // 2
+        assert self.stated_on_balls
+        log_mass, most = self.stated_on_balls(), int(LARGEST) // 2
         marks = self._clip(-most), self._clip(most), self._peaks[0], self._peaks[-1]
         low, high, left, right = (max(min(k, most), -most) for k in marks)
 
@@ -267,10 +259,10 @@ class MassBounds(Bounds):
         return Program.of(logs, 1), Program.of(bounds, 6)
 
     def roots(self) -> list[Box | Tail]:
-        low, high = self._masses.low, self._masses.high
+        low, high = self.low, self.high
         if low is not None and high is not None:
             return [*cover(low, high)]
-        binade = (max(abs(k or 0) for k in (low, high, self._masses.mode)) + 1).bit_length()
+        binade = (max(abs(k or 0) for k in (low, high, self.mode)) + 1).bit_length()
         tails = [Tail(side, binade) for side, end in ((-1, low), (1, high)) if end is None]
         return [(-1, binade), (0, binade), *tails]
 
@@ -279,14 +271,13 @@ class MassBounds(Bounds):
         return self._height(k, HEIGHT_BITS, memo).hi, self._decay(k)
 
     def _decay(self, k: int) -> mpfr:
-        if self._masses.decay:
-            return self._masses.decay(k)
-        log_mass = self._masses.log_mass
-        return self._heights.ratio(partial(log_mass, 2 * k), partial(log_mass, k))
+        if self.decay:
+            return self.decay(k)
+        return self._heights.ratio(partial(self.log_mass, 2 * k), partial(self.log_mass, k))
 
     def is_listable(self) -> bool:
         """Whether under `MAX_LABELS` values hold all that a tree's first levels can reach."""
-        low, high, mode = self._masses.low, self._masses.high, self._masses.mode
+        low, high, mode = self.low, self.high, self.mode
         if low is not None and high is not None and high - low < MAX_LABELS:
             return True
         far = [(mode + side * MAX_LABELS // 2, side) for side in (-1, 1)]
@@ -298,8 +289,8 @@ class MassBounds(Bounds):
         )
 
     def listing(self, depth: int) -> Listing:
-        if self._masses.exact:
-            return self._exact_listing(self._masses.exact, depth)
+        if self.exact:
+            return self._exact_listing(self.exact, depth)
         start = self._peaks[0]
         left, left_rest = self._list_outwards(start - 1, -1, depth)
         right, right_rest = self._list_outwards(start, 1, depth)
@@ -313,7 +304,7 @@ class MassBounds(Bounds):
         while self._clip(k) == k:
             checkpoint()
             height = self._height(k, prec.bits, {})
-            if height.hi < negligible and side * (k - self._masses.mode) > 1:
+            if height.hi < negligible and side * (k - self.mode) > 1:
                 rest = height * self._reach(k, side, prec)
                 if rest.hi < negligible:
                     return heights, Interval(ZERO, rest.hi, prec)
@@ -323,7 +314,7 @@ class MassBounds(Bounds):
 
     def _reach(self, k: int, side: int, prec: Precision) -> Interval:
         """How many times the height at k, past the mode, bounds the sum from there outwards."""
-        end = self._masses.high if side > 0 else self._masses.low
+        end = self.high if side > 0 else self.low
         if end is not None:
             return prec(abs(end - k) + 1)
         decay = self._decay(k)
@@ -332,12 +323,12 @@ class MassBounds(Bounds):
         return abs(k) / (1 - Interval(decay, decay, prec).ldexp(1))
 
     def _exact_listing(self, exact: Callable[[int], mpq], depth: int) -> Listing:
-        assert self._masses.low is not None
+        assert self.low is not None
         masses: list[mpq] = []
         left, common = mpq(1), 1
         while left > power_of_two(-depth - 16):
             checkpoint()
-            masses.append(exact(self._masses.low + len(masses)))
+            masses.append(exact(self.low + len(masses)))
             left, common = left - masses[-1], gmpy2.lcm(common, masses[-1].denominator)
-        labels = range(self._masses.low, self._masses.low + len(masses))
+        labels = range(self.low, self.low + len(masses))
         return Listing(labels, [int(mass * common) for mass in paced(masses)], int(common), 0)

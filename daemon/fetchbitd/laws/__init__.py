@@ -1,10 +1,11 @@
-"""The catalogue. Each file in a folder here names its law's record `LAW`, or a family's `LAWS`."""
+"""The catalogue. Each file in a folder here states a law (kinds.py), or has a `LAW` or `LAWS`."""
 
 import importlib
 import pkgutil
 from collections.abc import Iterator
 
 from fetchbit.errors import InvalidRequest
+from fetchbitd.laws.kinds import STATED
 from fetchbitd.laws.law import Law, suggest
 
 FOLDERS = ("basic", "discrete", "multivariate", "continuous", "custom")
@@ -38,7 +39,9 @@ def _discover() -> Iterator[Law]:
         package = importlib.import_module(f"{__name__}.{folder}")
         names = [module.name for module in pkgutil.iter_modules(package.__path__)]
         modules = [importlib.import_module(f"{package.__name__}.{n}") for n in names if n[0] != "_"]
-        laws = [law for module in modules for law in getattr(module, "LAWS", None) or [module.LAW]]
+        laws = [law for law in STATED.values() if law.group == folder]
+        for module in modules:
+            laws += [module.LAW] if hasattr(module, "LAW") else getattr(module, "LAWS", [])
         yield from sorted(laws, key=lambda law: law.name)
 
 

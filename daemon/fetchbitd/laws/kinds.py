@@ -1,13 +1,14 @@
-"""The usual kinds of law. Each turns a law's description into its record in the catalogue."""
+"""The usual kinds of law. Each turns a law's statement into its record in the catalogue."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.enclosure import Value, is_exactly, piecewise
+from fetchbitd.exact.enclosure import Value, is_exactly, like, piecewise
 from fetchbitd.exact.real import Real, compare
+from fetchbitd.exact.series import Series
 from fetchbitd.graphs.continuous import Scaled, unit_for
 from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.graphs.masses import ExactMasses, MassFunction
@@ -16,29 +17,28 @@ from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import SHAPE_BITS, Parameter, real, shape, whole
 from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.varying.counts import Counts
+from fetchbitd.methods.varying.hat import KNOTS
 from fetchbitd.methods.varying.reals import TransformedRejection
 from fetchbitd.methods.varying.rows import RowMethod
 from fetchbitd.methods.varying.tails import RejectionInversion
 from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.discrete import TREES, masses_plan
-from fetchbitd.plans.location_scale import (
-    Columns,
-    LocationScale,
-    by_ends,
-    by_loc_and_scale,
-    by_scale,
-)
+from fetchbitd.plans.location_scale import COLUMNS, LocationScale
 from fetchbitd.plans.plan import Method, Plan, check_size
 from fetchbitd.plans.standard import Standard
 
 # So that a law's file needs only this module and that of its density or mass function.
 __all__ = [
+    "KNOTS",
     "SHAPE_BITS",
+    "Real",
     "RejectionInversion",
     "Scaled",
+    "Series",
     "Value",
     "is_exactly",
+    "like",
     "piecewise",
     "real",
     "shape",
@@ -50,34 +50,46 @@ BY_CDF = ("inversion", "bisection", "discretization", "rejection")
 BY_DENSITY = ("rejection",)
 TABLE_COST = 12_000.0  # microseconds, for a density that does not span many binades
 
-# A law with just these parameters only moves and stretches one density, so one table serves it.
-_COLUMNS: dict[tuple[str, ...], Callable[..., Columns]] = {
-    ("loc", "scale"): by_loc_and_scale,
-    ("scale",): by_scale,
-    ("low", "high"): by_ends,
-}
+STATED: dict[str, Law] = {}  # for the catalogue, by name
+
+Statement = TypeVar("Statement", bound=Callable[..., Any])
+
+
+def _entering(make: Callable[[str, str, Any], Law]) -> Callable[[Statement], Statement]:
+    """A decorator for a law's statement. The function's name is the law's.
+
+    The first paragraph of its docstring is the summary, which users see.
+    """
+
+    def enter(statement: Statement) -> Statement:
+        name, summary = statement.__name__, (statement.__doc__ or "").partition("\n\n")[0]
+        STATED[name] = make(name, " ".join(summary.split()), statement)
+        return statement
+
+    return enter
 
 
 def discrete_law(
-    name: str,
-    summary: str,
-    parameters: tuple[Parameter, ...],
-    statement: Callable[..., MassFunction],
+    *parameters: Parameter,
     varying: Callable[..., RowMethod] = Counts,
-) -> Law:
-    """A law that states its mass function. It gets tables, both trees, `within` and `cost`.
+    plan: Callable[..., Plan] = lambda method, masses, **_: masses_plan(method, masses),
+) -> Callable[[Statement], Statement]:
+    """For a function that gives a `MassFunction`. It gets tables, both trees, `within` and `cost`.
 
     `varying` makes its method for parameters that change, from the statement.
     """
 
-    def masses(**values: Any) -> ExactMasses:
-        return ExactMasses.of(statement, *(values[parameter.name] for parameter in parameters))
+    def make(name: str, summary: str, statement: Callable[..., MassFunction]) -> Law:
+        def masses(**values: Any) -> ExactMasses:
+            return ExactMasses.of(statement, *(values[each.name] for each in parameters))
 
-    def plan(method: Method, within: Window | None, **values: Any) -> Plan:
-        return masses_plan(method, restricted(masses(**values), within))
+        def planned(method: Method, within: Window | None, **values: Any) -> Plan:
+            return plan(method, restricted(masses(**values), within), **values)
 
-    law = Law(name, "discrete", summary, parameters, plan, TREES, (WITHIN,), masses=masses)
-    return replace(law, varying=cache(partial(varying, statement)))
+        law = Law(name, "discrete", summary, parameters, planned, TREES, (WITHIN,), masses=masses)
+        return replace(law, varying=cache(partial(varying, statement)))
+
+    return _entering(make)
 
 
 def continuous_law(
@@ -99,40 +111,48 @@ def continuous_law(
 
 
 def density_law(
-    name: str,
-    summary: str,
-    parameters: tuple[Parameter, ...],
-    statement: Callable[..., Scaled],
+    *parameters: Parameter,
     methods: tuple[str, ...] = BY_DENSITY,
     scale: str = "scale",
+    varying: Callable[..., RowMethod | None] | None = None,
     hat_takes_ends: bool = True,
-) -> Law:
-    """A law that states its density. It gets tables, and needs none when its parameters change.
+) -> Callable[[Statement], Statement]:
+    """For a function that gives a `Scaled`. It gets tables, and needs none when parameters change.
 
     `methods` are the named ones that suit it, and `scale` says what the default eps is 2^-40 of.
     """
     names = tuple(parameter.name for parameter in parameters)
 
-    def shaped(**values: Any) -> DensityLaw:
-        return DensityLaw(statement(*(values[name] for name in names)))
+    def make(name: str, summary: str, statement: Callable[..., Scaled]) -> Law:
+        def shaped(**values: Any) -> DensityLaw:
+            return DensityLaw(statement(*(values[name] for name in names)))
 
-    def varying(has_ends: bool, **options: Any) -> RowMethod | None:
-        if (accuracy := Accuracy.of(**options)) is None:
-            return None
-        if names in _COLUMNS:
-            standard = shaped(**{each.name: each.value_in({}) for each in parameters}).density
-            if standard.is_flat or not has_ends:
-                return LocationScale(standard, _COLUMNS[names], accuracy, has_ends)
-        return (
-            TransformedRejection(statement, has_ends, accuracy)
-            if not has_ends or hat_takes_ends
-            else None
-        )
+        def by_rows(has_ends: bool, **options: Any) -> RowMethod | None:
+            if (accuracy := Accuracy.of(**options)) is None or (has_ends and not hat_takes_ends):
+                return None
+            if names in COLUMNS:
+                standard = shaped(**{each.name: each.value_in({}) for each in parameters}).density
+                if standard.is_flat or not has_ends:
+                    return LocationScale(standard, COLUMNS[names], accuracy, has_ends)
+            return TransformedRejection(statement, has_ends, accuracy)
 
-    law = continuous_law(name, summary, parameters, shaped, methods, scale)
-    return replace(
-        law, density=shaped, varying=varying if parameters else None, table_cost=TABLE_COST
-    )
+        law = continuous_law(name, summary, parameters, shaped, methods, scale)
+        own = varying or (by_rows if parameters else None)
+        return replace(law, density=shaped, varying=own, table_cost=TABLE_COST)
+
+    return _entering(make)
+
+
+def standard_law(statement: Callable[..., Scaled], summary: str) -> None:
+    """Enter a stated law again as standard_<name>, with no location or scale."""
+
+    def standard(*shapes: Value) -> Scaled:
+        return statement(*shapes)
+
+    law = STATED[statement.__name__]
+    standard.__name__, standard.__doc__ = f"standard_{law.name}", summary
+    shapes = (each for each in law.parameters if each.name not in ("loc", "scale"))
+    density_law(*shapes, methods=law.methods, scale="1")(standard)
 
 
 def require_order(message: str, low: Value, high: Value, is_strict: bool = False) -> None:

@@ -146,7 +146,7 @@ class AhrensTable(TableSampler):
 
     A draw is a point uniform under the slabs' hats and the tails' envelopes, which cover the
     graph. Under a squeeze it is under the graph, and only its cell need be drawn. Elsewhere
-    `by_intervals` decides, and a rejection starts again. The cost is the cell's entropy, plus some
+    `accepted_box` decides, and a rejection starts again. The cost is the cell's entropy, plus some
     20 bits for each draw that misses the squeezes. Cells are numbered from `origin`.
 
     Without `merges`, squeezes inside a cell fall back, so the point is uniform over each entry's

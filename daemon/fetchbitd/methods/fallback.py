@@ -141,15 +141,10 @@ def pick_cell(pool: Pool, index: int, shift: int) -> int:
     return (index << shift) + pool.bits(shift) if shift > 0 else index >> -shift
 
 
-def by_intervals(pool: Pool, graph: Bounds, box: Box, bottom: mpq, top: mpq) -> int | None:
-    """For a point uniform over `box` at heights [bottom, top): its cell if under the graph."""
-    accepted = accepted_box(pool, graph, box, bottom, top)
-    return None if accepted is None else pick_cell(pool, *accepted)
-
-
 def accepted_box(pool: Pool, graph: Bounds, box: Box, bottom: mpq, top: mpq) -> Box | None:
-    """If such a point is under the graph, a box in which it is uniform given all the bits taken.
+    """For a point uniform over `box` at heights [bottom, top): None if it is above the graph.
 
+    If it is under, this gives a box in which it is uniform given all the bits taken.
     The point is known only by a rectangle around it, which a fair bit halves until an enclosure
     puts all of it on one side. A tie is never decided by precision alone: it takes another bit.
     """

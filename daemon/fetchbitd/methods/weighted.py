@@ -4,7 +4,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from fetchbitd.graphs.weights import Fit, ListedWeights, Weights
-from fetchbitd.methods.fallback import by_intervals
+from fetchbitd.methods.fallback import accepted_box
 from fetchbitd.pacing import blocks, paced
 from fetchbitd.pool.sampler import Sampler, TableSampler, pack
 from fetchbitd.pool.store import Pool, stuck_source
@@ -16,7 +16,7 @@ FEWEST_GROUPED = 2**17  # tosses that pay for a table of eight at a time
 def accepts(pool: Pool, weights: Weights, fit: Fit, index: int) -> bool:
     """Whether a point uniform between an entry's squeeze and its hat is under its weight."""
     bottom, top = int(fit.squeezes[index]) / fit.scale, int(fit.hats[index]) / fit.scale
-    return by_intervals(pool, weights, (index, 0), bottom, top) is not None
+    return accepted_box(pool, weights, (index, 0), bottom, top) is not None
 
 
 class Weighted(TableSampler):

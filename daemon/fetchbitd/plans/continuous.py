@@ -1,16 +1,27 @@
 """The plan of a continuous law, from its standard form and the accuracy asked for."""
 
 import math
-from functools import cache
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import bit_size
-from fetchbitd.exact.interval import precision as working_precision
-from fetchbitd.exact.real import Real, compare, power_of_two, to_real
-from fetchbitd.graphs.continuous import Ends
-from fetchbitd.graphs.floats import DEFAULT_BITS, DEFAULT_EPS, DOUBLE_BITS, DOUBLE_FINEST, Floats
+from fetchbitd.exact.interval import Precision
+from fetchbitd.exact.real import Real, ceil_log2, compare, power_of_two, to_real
+from fetchbitd.graphs.continuous import LINE, Ends
+from fetchbitd.graphs.floats import (
+    DEFAULT_BITS,
+    DEFAULT_EPS,
+    DOUBLE_BITS,
+    DOUBLE_FINEST,
+    DOUBLE_PRECISION,
+    Floats,
+    Rounding,
+)
 from fetchbitd.methods.affine import (
     MAX_IRRATIONAL_BITS,
     AffineMap,
@@ -23,23 +34,18 @@ from fetchbitd.methods.convolution import Deepened
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
 from fetchbitd.plans.standard import (
     FINEST_BITS,
-    Floating,
     Standard,
     Way,
     check_precision,
-    default_ratio,
-    floating_default,
     floats_for,
     restrict,
     size_bits,
-    strictly_rounded,
-    without_zero,
 )
 from fetchbitd.pool.sampler import Constant, Sampler
 
 COARSEST = power_of_two(64)  # a larger eps is met by this one, and saves nothing
 SLACK_BITS = 20  # of eps, left for rounding an irrational result to a fraction
-NEGLIGIBLE_OVERFLOW = 2.0**-40  # a chance: once in hours, at the fastest source's full rate
+RARE_OVERFLOW = 2.0**-40  # a chance: once in hours, at the fastest source's full rate
 
 
 def log2_ball(dim: int, norm: Real | None) -> float:
@@ -63,7 +69,7 @@ def rational_accuracy(accuracy: Real, is_shared: bool) -> mpq:
         raise InvalidRequest(f"eps passes the limit of 2^-{FINEST_BITS} times the law's scale")
     value = accuracy.rational
     if value is None or (is_shared and bit_size(_odd_part(value)) > 32):
-        value = mpq(working_precision(32).down.plus(accuracy.at(working_precision(64)).lo))
+        value = mpq(Precision(32).down.plus(accuracy.roughly().lo))
     return min(value, COARSEST)
 
 
@@ -90,134 +96,222 @@ def is_rational(*numbers: Real | None) -> bool:
     return all(number is None or number.rational is not None for number in numbers)
 
 
-def continuous_plan(
-    method: Method,
-    law: Standard,
-    eps: Real | None,
-    exact: bool,
-    within: Ends | None,
-    dim: int | None,
-    norm: Real | None,
-    precision: int | None = None,
-) -> Plan:
-    check_precision(eps, precision, exact)
-    if law.scale.rational == 0:
-        eps = Real.of(DEFAULT_EPS) if eps is None else eps
-        return _constant_plan(method, law, eps, precision, exact, within, dim)
-    ends, placed = restrict(law, within)
-    is_default = eps is None
-    ratio = default_ratio(law, ends) if eps is None else eps / law.scale
-    eps = ratio * law.scale if eps is None else eps
-    ratio *= (share := coordinate_share(dim or 1, norm))
-    if exact and not is_rational(law.loc, law.scale, *ends, *placed):
-        ratio *= 1 - power_of_two(-SLACK_BITS)
-    accuracy = rational_accuracy(ratio, ends.width is None)
+def continuous_plan(method: Method, law: Standard, **options: Any) -> Plan:
+    return _Planner(method, law, **options).plan()
 
-    tail_bits = (
-        size_bits(*ends) if ends.width is not None else law.tail_bits + max(size_bits(*ends), 0)
-    )
-    check_size(tail_bits, "shape" if within is None else "shape and within")
-    spread = law.scale.log2() + max(tail_bits, Real.of(accuracy).log2())
-    largest = (
-        size_bits(*placed) if ends.width is not None else _log2_sum(size_bits(law.loc), spread)
-    )
-    check_size(largest, "location and scale")
-    if largest > DOUBLE_BITS and not exact and law.overflow_chance(ends) > NEGLIGIBLE_OVERFLOW:
-        raise overflow()
 
-    if precision is not None:
-        floating = strictly_rounded(law, precision, exact, largest)
-        ways = law.ways(ends, floating.rounding, method.recycle)
-        if not ways:
-            raise InvalidRequest(
-                "precision does not suit this law with these parameters; give eps",
-                "precision",
-                kind="method",
+class _Floating(NamedTuple):
+    """x is `factor` times the y that `rounding` gives, and is then kept within `ends`."""
+
+    rounding: Rounding
+    factor: Real = Real.of(1)
+    ends: Ends = LINE
+    is_open: bool = False
+    coarsest: Floats | None = None  # if other paths meet the same promise with fewer numbers
+
+
+@dataclass
+class _Planner:
+    """A law with its options. Unless it is a constant, `plan` first works out what they come to.
+
+    z is within `ends` and is owed `accuracy`. x is within `placed`, and is under 2^largest but for
+    a chance of 2^-64.
+    """
+
+    method: Method
+    law: Standard
+    eps: Real | None = None
+    precision: int | None = None
+    exact: bool = False
+    within: Ends | None = None
+    dim: int | None = None
+    norm: Real | None = None
+
+    def plan(self) -> Plan:
+        law, exact, recycle = self.law, self.exact, self.method.recycle
+        check_precision(self.eps, self.precision, exact)
+        if law.scale.rational == 0:
+            return self._constant()
+        self.ends, self.placed = ends, placed = restrict(law, self.within)
+        ratio = self._default_ratio() if self.eps is None else self.eps / law.scale
+        eps = ratio * law.scale if self.eps is None else self.eps
+        ratio *= coordinate_share(self.dim or 1, self.norm)
+        if exact and not is_rational(law.loc, law.scale, *ends, *placed):
+            ratio *= 1 - power_of_two(-SLACK_BITS)
+        self.accuracy: mpq = rational_accuracy(ratio, ends.width is None)
+        self.largest: float = self._checked_size()
+        if self.precision is not None:
+            return self._strictly_rounded(self.precision)
+
+        name, make_way = self.method.choose(law.ways(ends, self.accuracy, recycle))
+        way = make_way()
+        if self.eps is not None or not (default := self._floating_default()):
+            return self._on_even_cells(name, way._replace(further=None), eps)
+        if not way.further and name in (ways := law.ways(ends, default.rounding, recycle)):
+            return self._on_floating_cells(name, ways[name](), default)
+        return self._on_even_cells(name, way, eps)
+
+    def _default_ratio(self) -> Real:
+        """The default eps, over the law's scale."""
+        width, unit = self.ends.width, self.law.unit_within(self.ends)
+        return (unit if width is None else width.min(unit)) * Real.of(self.law.default_eps)
+
+    def _checked_size(self) -> float:
+        law, ends, size = self.law, self.ends, size_bits(*self.ends)
+        tail_bits = size if ends.width is not None else law.tail_bits + max(size, 0)
+        check_size(tail_bits, "shape" if self.within is None else "shape and within")
+        spread = law.scale.log2() + max(tail_bits, Real.of(self.accuracy).log2())
+        is_bounded = ends.width is not None
+        largest = size_bits(*self.placed) if is_bounded else _log2_sum(size_bits(law.loc), spread)
+        check_size(largest, "location and scale")
+        if largest > DOUBLE_BITS and not self.exact and law.overflow_chance(ends) > RARE_OVERFLOW:
+            raise overflow()
+        return largest
+
+    def _strictly_rounded(self, precision: int) -> Plan:
+        law, tail_bits = self.law, self.largest if self.exact else min(self.largest, DOUBLE_BITS)
+        floats = floats_for(precision, self.exact, law.scale)
+        rounding = Rounding(floats, law.loc, law.scale, tail_bits, True)
+        if not (ways := law.ways(self.ends, rounding, self.method.recycle)):
+            message = "precision does not suit this law with these parameters; give eps"
+            raise InvalidRequest(message, "precision", kind="method")
+        name, make_way = self.method.choose(ways)
+        return self._on_floating_cells(name, make_way(), _Floating(rounding))
+
+    def _floating_default(self) -> _Floating | None:
+        """The default's cells, if even ones would mislead near zero or be finer than doubles."""
+        law, exact, largest = self.law, self.exact, self.largest
+        eps, poles = law.scale * self.accuracy, law.poles_within(self.ends)
+        keeps_bits = _nears_zero(self.placed, eps) or law.seems_to_end_at_zero(self.ends)
+        least_bits = DEFAULT_BITS if keeps_bits else None
+        # Of a pole of power a, about 2^(-40a) of the mass would share the last even cell.
+        piles_up = [
+            pole is not None and end is not None and end.rational != 0 and float(pole.power) < 0.5
+            for pole, end in zip(poles, self.placed, strict=True)
+        ]
+        usual = max(size_bits(law.loc), law.scale.log2() + law.usual_size(self.ends))
+        is_past_ulp = min(usual, largest) - DOUBLE_PRECISION > eps.log2() + 1
+        if not exact and (
+            any(piles_up) or is_past_ulp or largest > DOUBLE_BITS or eps.log2() < DOUBLE_FINEST + 64
+        ):
+            finest = DOUBLE_FINEST if any(piles_up) else 1 + _floor_log2(eps)
+            floats, coarsest = (
+                Floats(DOUBLE_PRECISION, max(step, DOUBLE_FINEST), least_bits, DOUBLE_FINEST)
+                for step in (finest, 1 + ceil_log2(mpq(eps.roughly().lo)))
             )
-        name, make_way = method.choose(ways)
-        return _floating_plan(name, make_way(), law, ends, floating, exact, dim, method.recycle)
+            rounding = Rounding(floats, law.loc, law.scale, min(largest, DOUBLE_BITS), False)
+            inside = self._without_zero(DOUBLE_FINEST)
+            return _Floating(rounding, Real.of(1), inside, law.is_open or piles_up[1], coarsest)
+        if not keeps_bits:
+            return None
 
-    name, make_way = method.choose(law.ways(ends, accuracy, method.recycle))
-    way = make_way()
-    default = floating_default(law, ends, placed, accuracy, exact, largest) if is_default else None
-    is_deepened = bool(default and way.further)
-    if default and not is_deepened:
-        ways = law.ways(ends, default.rounding, method.recycle)
-        if name in ways:
-            return _floating_plan(
-                name, ways[name](), law, ends, default, exact, dim, method.recycle
-            )
-    bits = exact_bits(eps * share) if exact else None
-    offset, step = law.loc + law.scale * way.offset, law.scale * way.step
-    size = value_bytes(bits, largest, offset, step, *placed)
-    inside = placed if exact else without_zero(law, placed, DOUBLE_FINEST)
-    placement = AffineMap(offset, step, inside, bits, law.is_open)
+        # Significant bits survive scaling. So y is in units of eps, and all scales share a table.
+        factor = eps if exact else Real.of(_double_under(eps))
+        if exact:
+            tiniest = -FINEST_BITS
+        elif any(poles):
+            tiniest = DOUBLE_FINEST - ceil_log2(mpq(factor.rational))
+        else:  # with little mass so low, steps finer than the subnormals' cost nothing
+            tiniest = DOUBLE_FINEST - ceil_log2(mpq(factor.rational)) // 128 * 128 - 128
+        scale = Real.of(1 / self.accuracy) if factor.key == eps.key else law.scale / factor
+        tail_bits = math.ceil((largest - factor.log2()) / 8 + 0.01) * 8
+        floats = Floats(None, 1, least_bits, tiniest)
+        inside = self._without_zero(tiniest + _floor_log2(eps) if exact else DOUBLE_FINEST)
+        if exact and law.is_open and inside.high is not None:
+            inside = inside._replace(high=inside.high - eps / 2)
+        rounding = Rounding(floats, law.loc / factor, scale, tail_bits, False)
+        return _Floating(rounding, factor, inside, law.is_open)
 
-    @cache
-    def lower_bound() -> float:
-        bits_each = law.entropy(ends, accuracy) - (eps / law.scale).log2()
-        return (dim or 1) * bits_each - log2_ball(dim or 1, norm)
+    def _without_zero(self, finest: int) -> Ends:
+        """An end at zero moved in by the least step, so that logarithms and ratios stay finite."""
+        least, width = Real.of(power_of_two(finest)), self.placed.width
+        if self.law.may_have_atoms or (width is not None and (width - least * 2).sign() != 1):
+            return self.placed
+        low, high = self.placed
+        return Ends(
+            least if low is not None and low.rational == 0 else low,
+            -least if high is not None and high.rational == 0 else high,
+        )
 
-    def expected() -> float | None:
-        bits_each = way.expected()
-        return None if bits_each is None else max((dim or 1) * bits_each, lower_bound())
+    def _on_even_cells(self, name: str, way: Way, eps: Real) -> Plan:
+        """With `way.further`, the smallest values take more digits."""
+        law, count = self.law, self.dim or 1
+        bits = exact_bits(eps * coordinate_share(count, self.norm)) if self.exact else None
+        offset, step = law.loc + law.scale * way.offset, law.scale * way.step
+        size = value_bytes(bits, self.largest, offset, step, *self.placed)
+        inside = self.placed if self.exact else self._without_zero(DOUBLE_FINEST)
 
-    def build(setup: Setup) -> Sampler:
-        sampler = way.build(setup)
-        if not is_deepened or not way.further:
-            return sampler
-        return Deepened(sampler, way.further(), DEFAULT_BITS)
+        @cache
+        def lower_bound() -> float:
+            bits_each = law.entropy(self.ends, self.accuracy) - (eps / law.scale).log2()
+            return count * bits_each - log2_ball(count, self.norm)
 
-    return Plan(
-        build,
-        lower_bound,
-        expected,
-        name,
-        key=(law.key, ends.key, accuracy, name, method.recycle, is_deepened),
-        finish=lambda sampler: Mapped(sampler, placement, dim),
-        most_slabs=way.most_slabs,
-        draws_each=dim or 1,
-        variate_bytes=(dim or 1) * size,
-        nbytes=16384,
-    )
+        def expected() -> float | None:
+            bits_each = way.expected()
+            return None if bits_each is None else max(count * bits_each, lower_bound())
+
+        def build(setup: Setup) -> Sampler:
+            sampler = way.build(setup)
+            return Deepened(sampler, way.further(), DEFAULT_BITS) if way.further else sampler
+
+        plan = Plan(build, lower_bound, expected, name, most_slabs=way.most_slabs)
+        placement = AffineMap(offset, step, inside, bits, law.is_open)
+        return self._placing(plan, (self.accuracy, bool(way.further)), placement, size)
+
+    def _on_floating_cells(self, name: str, way: Way, floating: _Floating) -> Plan:
+        rounding, factor, inside, is_open, coarsest = floating
+        floats, bits = rounding.floats, None
+        if self.exact:  # an irrational factor or end is rounded far under the least step
+            bits = SLACK_BITS + 4 - floats.near.finest - min(int(factor.log2()), 0)
+        placement = (
+            FloatingMap(floats, factor, inside, bits, is_open)
+            if way.gives_cells
+            else AffineMap(Real.of(0), factor, inside, bits, is_open)
+        )
+        size = value_bytes(bits, rounding.tail_bits + factor.log2(), factor, *inside)
+
+        @cache
+        def entropy(numbers: Floats) -> float:
+            return (self.dim or 1) * self.law.entropy(self.ends, rounding._replace(floats=numbers))
+
+        plan = Plan(way.build, partial(entropy, coarsest or floats), method=name)
+        plan.expected = lambda: entropy(floats) if way.gives_cells else None
+        plan.most_slabs = way.most_slabs
+        return self._placing(plan, rounding.key, placement, size)
+
+    def _placing(self, plan: Plan, cells: Hashable, placement: AffineMap, size: int) -> Plan:
+        """From a plan for the `cells` of z to one for x, whose coordinates have `size` bytes."""
+        plan.key = self.law.key, self.ends.key, cells, plan.method, self.method.recycle
+        plan.finish, plan.nbytes = lambda sampler: Mapped(sampler, placement, self.dim), 16384
+        plan.draws_each, plan.variate_bytes = self.dim or 1, (self.dim or 1) * size
+        return plan
+
+    def _constant(self) -> Plan:
+        law, value, exact = self.law, self.law.loc, self.exact
+        name, _ = self.method.choose(law.ways(law.support, COARSEST, self.method.recycle))
+        for side, end in zip((1, -1), self.within or LINE, strict=True):
+            if end is not None and compare(end, value) == side:
+                raise InvalidRequest("within is empty: it holds none of the law's support")
+        bits = exact_bits(Real.of(DEFAULT_EPS) if self.eps is None else self.eps) if exact else None
+        if not exact and size_bits(value) > DOUBLE_BITS:
+            raise overflow()
+        if self.precision is not None:
+            floats = floats_for(self.precision, exact, value)
+            value = Real.of(floats.value(floats.cell_of(value)))
+        size = (self.dim or 1) * value_bytes(bits, size_bits(value), value)
+        placement = AffineMap(value, law.scale, LINE, bits)
+        plan = Plan(lambda _: Constant(0), lambda: 0.0, method=name, variate_bytes=size)
+        plan.finish = lambda sampler: Mapped(sampler, placement, self.dim)
+        return plan
 
 
-def _floating_plan(
-    name: str,
-    way: Way,
-    law: Standard,
-    ends: Ends,
-    floating: Floating,
-    exact: bool,
-    dim: int | None,
-    recycle: bool,
-) -> Plan:
-    rounding, factor, inside, is_open, coarsest = floating
-    floats, count = rounding.floats, dim or 1
-    # An irrational factor or end is rounded far under the least step.
-    bits = SLACK_BITS + 4 - floats.near.finest - min(int(factor.log2()), 0) if exact else None
-    placement = (
-        FloatingMap(floats, factor, inside, bits, is_open)
-        if way.gives_cells
-        else AffineMap(Real.of(0), factor, inside, bits, is_open)
-    )
-    size = value_bytes(bits, rounding.tail_bits + factor.log2(), factor, *inside)
-
-    @cache
-    def entropy(numbers: Floats) -> float:
-        return count * law.entropy(ends, rounding._replace(floats=numbers))
-
-    return Plan(
-        way.build,
-        lambda: entropy(coarsest or floats),
-        lambda: entropy(floats) if way.gives_cells else None,
-        name,
-        key=(law.key, ends.key, rounding.key, name, recycle),
-        finish=lambda sampler: Mapped(sampler, placement, dim),
-        most_slabs=way.most_slabs,
-        draws_each=count,
-        variate_bytes=count * size,
-        nbytes=16384,
+def _nears_zero(placed: Ends, eps: Real) -> bool:
+    """Whether the range lies on one side of zero, and so near it that eps leaves too few bits."""
+    return any(
+        end is not None
+        and end.sign() in (0, side)
+        and (end * side - eps * (1 << DEFAULT_BITS)).sign() == -1
+        for side, end in zip((1, -1), placed, strict=True)
     )
 
 
@@ -225,34 +319,10 @@ def _log2_sum(first: float, second: float) -> float:
     return max(first, second) + math.log2(1 + 2 ** -abs(first - second))
 
 
-def _constant_plan(
-    method: Method,
-    law: Standard,
-    eps: Real,
-    precision: int | None,
-    exact: bool,
-    within: Ends | None,
-    dim: int | None,
-) -> Plan:
-    name, _ = method.choose(law.ways(law.support, COARSEST, method.recycle))
-    low, high = within or (None, None)
-    if (low is not None and compare(low, law.loc) > 0) or (
-        high is not None and compare(high, law.loc) < 0
-    ):
-        raise InvalidRequest("within is empty: it holds none of the law's support")
-    bits = exact_bits(eps) if exact else None
-    value = law.loc
-    if not exact and size_bits(value) > DOUBLE_BITS:
-        raise overflow()
-    if precision is not None:
-        floats = floats_for(precision, exact, value)
-        value = Real.of(floats.value(floats.cell_of(value)))
-    size = value_bytes(bits, size_bits(value), value)
-    placement = AffineMap(value, law.scale, Ends(None, None), bits)
-    return Plan(
-        lambda _: Constant(0),
-        lambda: 0.0,
-        method=name,
-        finish=lambda sampler: Mapped(sampler, placement, dim),
-        variate_bytes=(dim or 1) * size,
-    )
+def _floor_log2(number: Real) -> int:
+    return -ceil_log2(1 / mpq(number.roughly().lo))
+
+
+def _double_under(number: Real) -> mpq:
+    """The nearest with 53 bits at or below it."""
+    return mpq(Precision(DOUBLE_PRECISION).down.plus(number.roughly().lo))

@@ -30,16 +30,18 @@ ENTROPY_SLABS = 2**11  # gives a smooth law's entropy to about 1e-5 bits
 
 
 def slab_way(
-    grid: Grid | None,
-    make_graph: Callable[[], Bounds],
-    most_slabs: int = MOST_SLABS,
-    origin: int = 0,
+    grid: Grid | None, make: Callable[[], Bounds], slabs: int = MOST_SLABS, peak: Real | None = None
 ) -> Way:
-    """With no grid, the graph is one of floating cells."""
+    """With no grid, the graph that `make` gives is one of floating cells.
+
+    If a table could not hold the cells around a peak far from 0, they are counted from there.
+    """
+    cell = int(grid.locate(peak)[0]) if grid and peak is not None else 0
+    origin = cell if abs(cell) > Bounds.table_cells // 2 else 0
     way = Way(
-        lambda setup: AhrensTable(make_graph(), setup.slabs, setup.depth, origin),
-        expected=lambda: slab_entropy(None, make_graph(), most_slabs),
-        most_slabs=min(most_slabs, MOST_SLABS),
+        lambda setup: AhrensTable(make(), setup.slabs, setup.depth, origin),
+        expected=lambda: slab_entropy(None, make(), slabs),
+        most_slabs=min(slabs, MOST_SLABS),
         gives_cells=not grid,
     )
     return way._replace(offset=grid.middle + grid.step * origin, step=grid.step) if grid else way
@@ -153,19 +155,13 @@ class DensityLaw(Standard):
             return Way(
                 lambda _: Integers(0, count), grid.middle, grid.step, lambda: math.log2(count)
             )
-        return slab_way(grid, lambda: CellBounds(self.density, grid), origin=self._far_peak(grid))
+        return slab_way(grid, lambda: CellBounds(self.density, grid), peak=self._peak(ends))
 
     def _peak(self, ends: Ends) -> Real | None:
         low, high = ends
         peak = next((x for x in (self.density.mode, low, high) if x is not None), None)
         peak = peak if peak is None or low is None else peak.max(low)
         return peak if peak is None or high is None else peak.min(high)
-
-    def _far_peak(self, grid: Grid) -> int:
-        """The cell of a peak so far from 0 that a table could not hold the cells around it."""
-        peak = self._peak(grid.ends)
-        cell = int(grid.locate(peak)[0]) if peak is not None else 0
-        return cell if abs(cell) > Bounds.table_cells // 2 else 0
 
     def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
         if isinstance(accuracy, Rounding):

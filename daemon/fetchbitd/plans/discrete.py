@@ -7,7 +7,7 @@ from dataclasses import replace
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.bounds import Bounds
 from fetchbitd.graphs.listing import MAX_LABELS, Lister, Listing
-from fetchbitd.graphs.masses import ExactMasses, MassBounds
+from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.graphs.weights import ListedWeights, Weights
 from fetchbitd.methods.ahrens import AhrensTable
 from fetchbitd.methods.partition import Partition
@@ -88,10 +88,11 @@ def slab_plan(graph: Bounds, most_slabs: int = MOST_SLABS) -> Plan:
 def masses_plan(method: Method, masses: ExactMasses) -> Plan:
     if masses.low is not None and masses.low == masses.high:
         return constant_plan(method, masses.low)
-    graph = MassBounds(masses)
-    fast = slab_plan(graph)
+    fast = slab_plan(masses)
     fast.variate_bytes += int(max(masses.typical_bits, masses.mode.bit_length())) // 64 * 8
-    return tree_or(method, fast, lambda: listed_trees(graph.listing) if graph.is_listable() else {})
+    return tree_or(
+        method, fast, lambda: listed_trees(masses.listing) if masses.is_listable() else {}
+    )
 
 
 UNIFORM_TREES = (*TREES, "fast-dice-roller")

@@ -34,19 +34,19 @@ FEW_DOUBLES, MANY_ROWS = 2.0**-30, 2**10
 Columns = tuple[Column, Column, Column]
 
 
-def by_loc_and_scale(loc: Any, scale: Any) -> Columns:
-    return loc, scale, 0.0
-
-
-def by_scale(scale: Any) -> Columns:
-    return 0.0, scale, 0.0
-
-
-def by_ends(low: Any, high: Any) -> Columns:
+def _by_ends(low: Any, high: Any) -> Columns:
     """The scale is high - low, and Knuth's sum gives what its rounding loses."""
     width = high - low
     taken = width - high
     return low, width, (high - (width - taken)) - (low + taken)
+
+
+# A law with just these parameters only moves and stretches one density, so one table serves it.
+COLUMNS: dict[tuple[str, ...], Callable[..., Columns]] = {
+    ("loc", "scale"): lambda loc, scale: (loc, scale, 0.0),
+    ("scale",): lambda scale: (0.0, scale, 0.0),
+    ("low", "high"): _by_ends,
+}
 
 
 class LocationScale(RowMethod):

@@ -110,7 +110,7 @@ def test_far_cells_and_tails_complete_the_law():
     law = find_law("cauchy").density(loc=Real.of(2), scale=Real.of(1))
     law.tail_bits = 0  # so that a tenth of it is far
 
-    plan = continuous_plan(Method("auto", True), law, None, False, None, None, None, 2)
+    plan = continuous_plan(Method("auto", True), law, precision=2)
     sampler = plan.build(Setup(40, 128))
     assert sampler._graph.top <= 3
     floats, values = Floats(2, -1074), plan.finish(sampler).many(Pool(Pieces(noise(2**19))), 8000)

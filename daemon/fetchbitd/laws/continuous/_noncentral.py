@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,9 @@ import numpy as np
 from fetchbitd.exact.doubles import TINY
 from fetchbitd.exact.enclosure import Function, Value, between, like
 from fetchbitd.exact.real import Real
-from fetchbitd.exact.series import Series as Series
 from fetchbitd.graphs.densities import Density, Pole
 from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.laws.discrete.poisson import poisson
-from fetchbitd.laws.law import Law
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.reals import RealForm, TransformedRejection
 from fetchbitd.methods.varying.rows import Context, Near, RowMethod, Rows
@@ -57,7 +55,7 @@ class Noncentral(Density):
         return Pole(self.power, lambda t: self.log_rest(t.exp()), self.rest_slope), None
 
 
-def as_a_mixture(law: Law, given: RealForm) -> Law:
+def as_a_mixture(given: RealForm) -> Callable[..., RowMethod | None]:
     """`given` states the law given the count, which it takes after the parameters."""
 
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
@@ -69,7 +67,7 @@ def as_a_mixture(law: Law, given: RealForm) -> Law:
         accuracy = None if has_ends else Accuracy.of(**options)
         return accuracy and _Mixture(TransformedRejection(given, False, accuracy), plan)
 
-    return replace(law, varying=varying)
+    return varying
 
 
 class _Mixture(RowMethod):

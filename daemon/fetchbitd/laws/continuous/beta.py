@@ -20,16 +20,9 @@ def beta_density(a: Value, b: Value) -> OnUnitRange:
     )
 
 
+@density_law(shape("a"), shape("b"), scale="min(1, 1024/(a + b))")
 def beta(a: Value, b: Value) -> Scaled:
+    """a proportion between 0 and 1; density ∝ x^(a - 1) (1 - x)^(b - 1)"""
     if is_exactly(a, 1) and is_exactly(b, 1):
         return Scaled(uniform_density(), is_open=True)
     return Scaled(beta_density(a, b), unit=unit_for(1 / (a + b)), is_open=True)
-
-
-LAW = density_law(
-    "beta",
-    "a proportion between 0 and 1; density ∝ x^(a - 1) (1 - x)^(b - 1)",
-    (shape("a"), shape("b")),
-    beta,
-    scale="min(1, 1024/(a + b))",
-)

@@ -1,7 +1,7 @@
 """Cauchy's law: density ∝ 1 / (1 + z^2), where z = (x - loc) / scale."""
 
 from fetchbitd.graphs.densities import PI, Distribution, HeavyTailed, beta_knot, density
-from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real, standard_law
 
 
 @density
@@ -22,16 +22,10 @@ def cauchy_density() -> HeavyTailed:
     )
 
 
+@density_law(real("loc", 0), real("scale", 1, least=0), methods=BY_CDF)
 def cauchy(loc: Value = 0, scale: Value = 1) -> Scaled:
+    """a bell with tails so heavy that it has no mean; density ∝ 1 / (scale^2 + (x - loc)^2)"""
     return Scaled(cauchy_density(), loc, scale)
 
 
-LAW = density_law(
-    "cauchy",
-    "a bell with tails so heavy that it has no mean; density ∝ 1 / (scale^2 + (x - loc)^2)",
-    (real("loc", 0), real("scale", 1, least=0)),
-    cauchy,
-    BY_CDF,
-)
-_SUMMARY = "the ratio of two standard normals; cauchy(0, 1)"
-LAWS = LAW, density_law("standard_cauchy", _SUMMARY, (), cauchy, BY_CDF, "1")
+standard_law(cauchy, "the ratio of two standard normals; cauchy(0, 1)")

@@ -4,7 +4,7 @@ import math
 
 from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, density
 from fetchbitd.laws.continuous._special import exponential_digits
-from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real, standard_law
 
 
 @density
@@ -22,16 +22,10 @@ def exponential_density() -> OnTheLine:
     )
 
 
+@density_law(real("scale", 1, least=0), methods=(*BY_CDF, "convolution"))
 def exponential(scale: Value = 1) -> Scaled:
+    """the wait for a random event, with mean scale; density ∝ exp(-x / scale) for x > 0"""
     return Scaled(exponential_density(), 0, scale, special={"convolution": exponential_digits})
 
 
-LAW = density_law(
-    "exponential",
-    "the wait for a random event, with mean scale; density ∝ exp(-x / scale) for x > 0",
-    (real("scale", 1, least=0),),
-    exponential,
-    (*BY_CDF, "convolution"),
-)
-_SUMMARY = "the wait for a random event, with mean 1; exponential(1)"
-LAWS = LAW, density_law("standard_exponential", _SUMMARY, (), exponential, LAW.methods, "1")
+standard_law(exponential, "the wait for a random event, with mean 1; exponential(1)")

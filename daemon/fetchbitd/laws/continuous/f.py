@@ -38,16 +38,10 @@ def f_density(a: Value, b: Value) -> Positive:
     )
 
 
+@density_law(shape("dfnum"), shape("dfden"), scale="min(1, 1024*sqrt(1/dfnum + 1/dfden))")
 def f(dfnum: Value, dfden: Value) -> Scaled:
+    """Fisher's F, a ratio of two sample variances;
+    (chisquare(dfnum) / dfnum) / (chisquare(dfden) / dfden)
+    """
     unit = unit_for((1 / dfnum + 1 / dfden).sqrt())
     return Scaled(f_density(dfnum.ldexp(-1), dfden.ldexp(-1)), unit=unit)
-
-
-LAW = density_law(
-    "f",
-    "Fisher's F, a ratio of two sample variances; "
-    "(chisquare(dfnum) / dfnum) / (chisquare(dfden) / dfden)",
-    (shape("dfnum"), shape("dfden")),
-    f,
-    scale="min(1, 1024*sqrt(1/dfnum + 1/dfden))",
-)

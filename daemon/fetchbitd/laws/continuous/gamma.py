@@ -2,7 +2,7 @@
 
 from fetchbitd.graphs.densities import TAIL_NATS, Positive, density, gamma_knot
 from fetchbitd.laws.continuous.exponential import exponential
-from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, real, shape
+from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, real, shape, standard_law
 
 
 @density
@@ -22,17 +22,12 @@ def gamma_density(a: Value) -> Positive:
     )
 
 
+@density_law(shape("shape", least=0), real("scale", 1, least=0))
 def gamma(shape: Value, scale: Value = 1) -> Scaled:
+    """the wait for several random events; density ∝ x^(shape - 1) exp(-x / scale)"""
     if is_exactly(shape, 0):
         return exponential(0)
     return exponential(scale) if is_exactly(shape, 1) else Scaled(gamma_density(shape), 0, scale)
 
 
-LAW = density_law(
-    "gamma",
-    "the wait for several random events; density ∝ x^(shape - 1) exp(-x / scale)",
-    (shape("shape", least=0), real("scale", 1, least=0)),
-    gamma,
-)
-_SUMMARY = "the wait for several random events, at rate 1; gamma(shape, 1)"
-LAWS = LAW, density_law("standard_gamma", _SUMMARY, LAW.parameters[:1], gamma, LAW.methods, "1")
+standard_law(gamma, "the wait for several random events, at rate 1; gamma(shape, 1)")

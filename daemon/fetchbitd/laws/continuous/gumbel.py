@@ -10,7 +10,7 @@ from fetchbitd.graphs.densities import (
     density,
     gamma_knot,
 )
-from fetchbitd.laws.kinds import BY_CDF, Scaled, density_law, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
 @density
@@ -23,19 +23,11 @@ def gumbel_density() -> OnTheLine:
         tail_bits=lambda: math.log2(TAIL_NATS),  # P(Z > z) < exp(-z), and the left tail is lighter
         log_mass=lambda: 0,
         entropy=lambda: EULER + 1,
-        distribution=Distribution(
-            lambda z: (-(-z).exp()).exp(),
-            lambda z: -(-(-z).exp()).expm1(),
-            lambda p: -(-p.log()).log(),
-            lambda p: -(-(-p).log1p()).log(),
-        ),
+        distribution=Distribution.by_hazard(lambda z: (-z).exp(), lambda h: -h.log()).reversed(),
     )
 
 
-LAW = density_law(
-    "gumbel",
-    "the largest of many values; CDF exp(-exp((loc - x) / scale))",
-    (real("loc", 0), real("scale", 1, least=0)),
-    lambda loc, scale: Scaled(gumbel_density(), loc, scale),
-    BY_CDF,
-)
+@density_law(real("loc", 0), real("scale", 1, least=0), methods=BY_CDF)
+def gumbel(loc: Value, scale: Value) -> Scaled:
+    """the largest of many values; CDF exp(-exp((loc - x) / scale))"""
+    return Scaled(gumbel_density(), loc, scale)

@@ -3,7 +3,7 @@
 import math
 
 from fetchbitd.graphs.densities import LOG_TWO, TAIL_NATS, Distribution, OnTheLine, density
-from fetchbitd.laws.kinds import BY_CDF, Scaled, density_law, piecewise, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, piecewise, real
 
 
 @density
@@ -22,10 +22,7 @@ def laplace_density() -> OnTheLine:
     )
 
 
-LAW = density_law(
-    "laplace",
-    "a two-sided exponential; density ∝ exp(-|x - loc| / scale)",
-    (real("loc", 0), real("scale", 1, least=0)),
-    lambda loc, scale: Scaled(laplace_density(), loc, scale),
-    BY_CDF,
-)
+@density_law(real("loc", 0), real("scale", 1, least=0), methods=BY_CDF)
+def laplace(loc: Value, scale: Value) -> Scaled:
+    """a two-sided exponential; density ∝ exp(-|x - loc| / scale)"""
+    return Scaled(laplace_density(), loc, scale)

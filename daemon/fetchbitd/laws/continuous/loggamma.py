@@ -26,15 +26,10 @@ def loggamma_density(a: Value) -> OnTheLine:
     )
 
 
+@density_law(shape("shape"), scale="max(1/(1024*shape), min(1, 1024/sqrt(shape)))")
 def loggamma(a: Value) -> Scaled:
-    """With a small shape, the law is about 1 / a wide."""
+    """the logarithm of a gamma variate; density ∝ exp(shape x - exp(x))
+
+    With a small shape, the law is about 1 / a wide.
+    """
     return Scaled(loggamma_density(a), unit=(1 / (a * 1024)).max(unit_for(1 / a.sqrt())))
-
-
-LAW = density_law(
-    "loggamma",
-    "the logarithm of a gamma variate; density ∝ exp(shape x - exp(x))",
-    (shape("shape"),),
-    loggamma,
-    scale="max(1/(1024*shape), min(1, 1024/sqrt(shape)))",
-)

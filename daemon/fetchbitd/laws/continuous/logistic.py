@@ -3,7 +3,7 @@
 import math
 
 from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, density
-from fetchbitd.laws.kinds import BY_CDF, Scaled, density_law, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
 @density
@@ -22,10 +22,7 @@ def logistic_density() -> OnTheLine:
     )
 
 
-LAW = density_law(
-    "logistic",
-    "a bell with exponential tails; CDF 1 / (1 + exp((loc - x) / scale))",
-    (real("loc", 0), real("scale", 1, least=0)),
-    lambda loc, scale: Scaled(logistic_density(), loc, scale),
-    BY_CDF,
-)
+@density_law(real("loc", 0), real("scale", 1, least=0), methods=BY_CDF)
+def logistic(loc: Value, scale: Value) -> Scaled:
+    """a bell with exponential tails; CDF 1 / (1 + exp((loc - x) / scale))"""
+    return Scaled(logistic_density(), loc, scale)

@@ -46,18 +46,15 @@ def lognormal_density(sigma: Value) -> Positive:
     )
 
 
+@density_law(
+    real("mean", 0),
+    shape("sigma", 1, least=0),
+    methods=BY_CDF,
+    scale="exp(mean) * min(1, 1024*sigma)",
+)
 def lognormal(mean: Value, sigma: Value) -> Scaled:
+    """a product of many positive factors; exp of normal(mean, sigma)"""
     require_size(abs(mean) * 1.443 + sigma, "mean and sigma")
     if is_exactly(sigma, 0):
         return normal(mean.exp(), 0)
     return Scaled(lognormal_density(sigma), 0, mean.exp(), unit_for(sigma))
-
-
-LAW = density_law(
-    "lognormal",
-    "a product of many positive factors; exp of normal(mean, sigma)",
-    (real("mean", 0), shape("sigma", 1, least=0)),
-    lognormal,
-    BY_CDF,
-    "exp(mean) * min(1, 1024*sigma)",
-)

@@ -6,9 +6,9 @@ A table is made from its density, so it spends no bits on J. With a = df / 2, th
 """
 
 from fetchbitd.graphs.densities import TAIL_NATS, density
-from fetchbitd.laws.continuous._noncentral import Noncentral, Series, as_a_mixture
+from fetchbitd.laws.continuous._noncentral import Noncentral, as_a_mixture
 from fetchbitd.laws.continuous.chisquare import chisquare
-from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, shape
+from fetchbitd.laws.kinds import Scaled, Series, Value, density_law, is_exactly, shape
 
 
 @density
@@ -34,17 +34,14 @@ def noncentral_density(a: Value, nonc: Value, series: Series) -> Noncentral:
     )
 
 
+@density_law(
+    shape("df"),
+    shape("nonc", least=0),
+    scale="1",
+    varying=as_a_mixture(lambda df, nonc, count: chisquare(df + count.ldexp(1))),
+)
 def noncentral_chisquare(df: Value, nonc: Value) -> Scaled:
+    """a sum of df squared normals whose means are not 0; chisquare(df + 2 poisson(nonc / 2))"""
     if is_exactly(nonc, 0):
         return chisquare(df)
     return Scaled(noncentral_density(df / 2, nonc, Series(df / 2, None, float(nonc / 2))))
-
-
-_BY_TABLE = density_law(
-    "noncentral_chisquare",
-    "a sum of df squared normals whose means are not 0; chisquare(df + 2 poisson(nonc / 2))",
-    (shape("df"), shape("nonc", least=0)),
-    noncentral_chisquare,
-    scale="1",
-)
-LAW = as_a_mixture(_BY_TABLE, lambda df, nonc, count: chisquare(df + count.ldexp(1)))

@@ -6,9 +6,9 @@ then dip and rise again.
 """
 
 from fetchbitd.graphs.densities import TAIL_NATS, density, log_beta
-from fetchbitd.laws.continuous._noncentral import Noncentral, Series, as_a_mixture
+from fetchbitd.laws.continuous._noncentral import Noncentral, as_a_mixture
 from fetchbitd.laws.continuous.f import denominator_bits, f, f_density
-from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, shape, unit_for
+from fetchbitd.laws.kinds import Scaled, Series, Value, density_law, is_exactly, shape, unit_for
 
 
 @density
@@ -59,26 +59,25 @@ def _unit(dfnum: Value, dfden: Value, nonc: Value) -> Value:
     return unit_for((1 / (dfnum + nonc) + 1 / dfden).sqrt() * (nonc / dfnum + 1))
 
 
-def noncentral_f(dfnum: Value, dfden: Value, nonc: Value) -> Scaled:
-    if is_exactly(nonc, 0):
-        return f(dfnum, dfden)
-    a, b, h = dfnum / 2, dfden / 2, nonc / 2
-    shaped = noncentral_density(a, b, h, Series(a, a + b, float(h)))
-    return Scaled(shaped, unit=_unit(dfnum, dfden, nonc))
-
-
 def _given_count(dfnum: Value, dfden: Value, nonc: Value, count: Value) -> Scaled:
     gain = count.ldexp(1) / dfnum + 1
     central = f_density(dfnum.ldexp(-1) + count, dfden.ldexp(-1))
     return Scaled(central, 0, gain, _unit(dfnum, dfden, nonc) / gain)
 
 
-_BY_TABLE = density_law(
-    "noncentral_f",
-    "Fisher's F where the null hypothesis is false; "
-    "(noncentral_chisquare(dfnum, nonc) / dfnum) / (chisquare(dfden) / dfden)",
-    (shape("dfnum"), shape("dfden"), shape("nonc", least=0)),
-    noncentral_f,
+@density_law(
+    shape("dfnum"),
+    shape("dfden"),
+    shape("nonc", least=0),
     scale="min(1, 1024*(1 + nonc/dfnum)*sqrt(1/(dfnum + nonc) + 1/dfden))",
+    varying=as_a_mixture(_given_count),
 )
-LAW = as_a_mixture(_BY_TABLE, _given_count)
+def noncentral_f(dfnum: Value, dfden: Value, nonc: Value) -> Scaled:
+    """Fisher's F where the null hypothesis is false;
+    (noncentral_chisquare(dfnum, nonc) / dfnum) / (chisquare(dfden) / dfden)
+    """
+    if is_exactly(nonc, 0):
+        return f(dfnum, dfden)
+    a, b, h = dfnum / 2, dfden / 2, nonc / 2
+    shaped = noncentral_density(a, b, h, Series(a, a + b, float(h)))
+    return Scaled(shaped, unit=_unit(dfnum, dfden, nonc))

@@ -10,7 +10,7 @@ from fetchbitd.graphs.densities import (
     density,
 )
 from fetchbitd.laws.continuous._special import box_muller
-from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real, standard_law
 
 
 @density
@@ -26,16 +26,12 @@ def normal_density() -> OnTheLine:
     )
 
 
+@density_law(real("loc", 0), real("scale", 1, least=0), methods=(*BY_CDF, "box-muller"))
 def normal(loc: Value = 0, scale: Value = 1) -> Scaled:
+    """the bell curve: mean loc, standard deviation scale;
+    density ∝ exp(-(x - loc)^2 / (2 scale^2))
+    """
     return Scaled(normal_density(), loc, scale, special={"box-muller": box_muller})
 
 
-LAW = density_law(
-    "normal",
-    "the bell curve: mean loc, standard deviation scale; density ∝ exp(-(x - loc)^2 / (2 scale^2))",
-    (real("loc", 0), real("scale", 1, least=0)),
-    normal,
-    (*BY_CDF, "box-muller"),
-)
-_SUMMARY = "the bell curve: mean 0, standard deviation 1; normal(0, 1)"
-LAWS = LAW, density_law("standard_normal", _SUMMARY, (), normal, LAW.methods, "1")
+standard_law(normal, "the bell curve: mean 0, standard deviation 1; normal(0, 1)")

@@ -19,11 +19,7 @@ def pareto_density(a: Value) -> Positive:
     )
 
 
-LAW = density_law(
-    "pareto",
-    "sizes with a power-law tail, from 0; P(X > x) = (1 + x)^-a",
-    (shape("a"),),
-    lambda a: Scaled(pareto_density(a), unit=unit_for(1 / a)),
-    BY_CDF,
-    "min(1, 1024/a)",
-)
+@density_law(shape("a"), methods=BY_CDF, scale="min(1, 1024/a)")
+def pareto(a: Value) -> Scaled:
+    """sizes with a power-law tail, from 0; P(X > x) = (1 + x)^-a"""
+    return Scaled(pareto_density(a), unit=unit_for(1 / a))

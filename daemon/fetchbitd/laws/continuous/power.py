@@ -12,25 +12,14 @@ def power_density(a: Value) -> OnUnitRange:
         1,
         log_mass=lambda: -a.log(),
         entropy=lambda: 1 - 1 / a - a.log(),
-        distribution=Distribution(
-            lambda x: (x.log() * a).exp(),
-            lambda x: -(x.log() * a).expm1(),
-            lambda p: (p.log() / a).exp(),
-            lambda p: ((-p).log1p() / a).exp(),
-        ),
+        distribution=Distribution.by_hazard(
+            lambda x: -x.log() * a, lambda h: (-h / a).exp()
+        ).reversed(),
     )
 
 
+@density_law(shape("a"), methods=BY_CDF, scale="min(1, 1024/a)")
 def power(a: Value) -> Scaled:
+    """the largest of a uniforms on (0, 1); P(X <= x) = x^a"""
     shaped = uniform_density() if is_exactly(a, 1) else power_density(a)
     return Scaled(shaped, unit=unit_for(1 / a), is_open=True)
-
-
-LAW = density_law(
-    "power",
-    "the largest of a uniforms on (0, 1); P(X <= x) = x^a",
-    (shape("a"),),
-    power,
-    BY_CDF,
-    "min(1, 1024/a)",
-)

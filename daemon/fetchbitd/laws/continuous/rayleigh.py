@@ -11,7 +11,7 @@ from fetchbitd.graphs.densities import (
     density,
     gamma_knot,
 )
-from fetchbitd.laws.kinds import BY_CDF, Scaled, density_law, real
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
 @density
@@ -31,10 +31,7 @@ def rayleigh_density() -> Positive:
     )
 
 
-LAW = density_law(
-    "rayleigh",
-    "the length of a normal vector in the plane; P(X > x) = exp(-x^2 / (2 scale^2))",
-    (real("scale", 1, least=0),),
-    lambda scale: Scaled(rayleigh_density(), 0, scale),
-    BY_CDF,
-)
+@density_law(real("scale", 1, least=0), methods=BY_CDF)
+def rayleigh(scale: Value) -> Scaled:
+    """the length of a normal vector in the plane; P(X > x) = exp(-x^2 / (2 scale^2))"""
+    return Scaled(rayleigh_density(), 0, scale)

@@ -28,10 +28,7 @@ def t_density(df: Value) -> HeavyTailed:
     )
 
 
-LAW = density_law(
-    "standard_t",
-    "Student's t with df degrees of freedom; density ∝ (1 + x^2 / df)^(-(df + 1) / 2)",
-    (shape("df"),),
-    lambda df: Scaled(t_density(df)),
-    scale="1",
-)
+@density_law(shape("df"), scale="1")
+def standard_t(df: Value) -> Scaled:
+    """Student's t with df degrees of freedom; density ∝ (1 + x^2 / df)^(-(df + 1) / 2)"""
+    return Scaled(t_density(df))

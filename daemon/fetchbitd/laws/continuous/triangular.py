@@ -44,7 +44,11 @@ def _joined(z: Value, joint: Value, before: Value, after: Value) -> Value:
     return piecewise(z, joint, before, after)
 
 
+@density_law(real("left"), real("mode"), real("right"), methods=BY_CDF, scale="right - left")
 def triangular(left: Value, mode: Value, right: Value) -> Scaled:
+    """a least, a likeliest and a greatest value;
+    the density rises in a line from left to mode, and falls in a line to right
+    """
     require_order("right must be above left", left, right, is_strict=True)
     for low, high in (left, mode), (mode, right):
         require_order("mode must be from left to right", low, high)
@@ -56,14 +60,3 @@ def triangular(left: Value, mode: Value, right: Value) -> Scaled:
         ends=(left, right),
         is_valid=lambda: (left.upper <= mode.lower) & (mode.upper <= right.lower),
     )
-
-
-LAW = density_law(
-    "triangular",
-    "a least, a likeliest and a greatest value; "
-    "the density rises in a line from left to mode, and falls in a line to right",
-    (real("left"), real("mode"), real("right")),
-    triangular,
-    BY_CDF,
-    "right - left",
-)

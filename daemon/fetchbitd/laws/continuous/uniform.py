@@ -16,16 +16,8 @@ def uniform_density() -> OnUnitRange:
     )
 
 
+@density_law(real("low", 0), real("high", 1), methods=BY_CDF, scale="high - low")
 def uniform(low: Value, high: Value) -> Scaled:
+    """evenly spread from low to high; uniform on [low, high)"""
     require_order("high must be at least low", low, high)
     return Scaled(uniform_density(), low, high - low, ends=(low, high), is_open=True)
-
-
-LAW = density_law(
-    "uniform",
-    "evenly spread from low to high; uniform on [low, high)",
-    (real("low", 0), real("high", 1)),
-    uniform,
-    BY_CDF,
-    "high - low",
-)

@@ -2,40 +2,26 @@
 
 import math
 
-from fetchbitd.exact.enclosure import like
-from fetchbitd.exact.interval import Interval
-from fetchbitd.exact.real import Real
-from fetchbitd.exact.series import Series
-from fetchbitd.exact.trace import floor, where
-from fetchbitd.graphs.densities import PI, OnTheLine, density
+from fetchbitd.graphs.densities import PI, OnTheCircle, density
 from fetchbitd.laws.continuous.uniform import uniform
 from fetchbitd.laws.kinds import (
+    KNOTS,
     SHAPE_BITS,
+    Real,
     Scaled,
+    Series,
     Value,
     density_law,
     is_exactly,
+    like,
     real,
     require_within_limit,
     shape,
     unit_for,
 )
-from fetchbitd.methods.varying.hat import KNOTS
 
 BESSEL = Series(Real.of(1), None)  # at kappa^2 / 4, this is I0(kappa)
 FARTHEST_KNOT = 0.8  # from mu. See `vonmises_density`.
-
-
-class OnTheCircle(OnTheLine):
-    def place(self, y: Value) -> Value:
-        """Less whole turns. If that is not surely between -pi and pi, it may be anywhere there."""
-        angle, pi = y + self.centre, like(y, PI)
-        turn = pi.ldexp(1)
-        if isinstance(angle, Interval):
-            x = angle - turn * ((angle + pi) / turn).floor()
-            return x if abs(x).hi < pi.lo else pi.hull(-pi)
-        x = angle - turn * floor(angle.mid / turn.mid + 0.5)
-        return x.widened(where(abs(x).upper < pi.lower, 0, math.nan))
 
 
 @density
@@ -63,7 +49,14 @@ def vonmises_density(mu: Value, kappa: Value) -> OnTheCircle:
     )
 
 
+# A range of x may be two arcs of y, or lie where no tangent is a hat.
+@density_law(
+    real("mu"), shape("kappa", least=0), scale="min(1, 1024/sqrt(kappa))", hat_takes_ends=False
+)
 def vonmises(mu: Value, kappa: Value) -> Scaled:
+    """an angle near mu, the bell curve of the circle;
+    density ∝ exp(kappa cos(x - mu)) on [-pi, pi]
+    """
     if is_exactly(kappa, 0):
         return uniform(-PI, PI)
     require_within_limit("mu", mu, -math.inf, SHAPE_BITS)
@@ -75,13 +68,3 @@ def vonmises(mu: Value, kappa: Value) -> Scaled:
         unit=unit_for(1 / kappa.max(1).sqrt()),
         is_valid=lambda: (abs(mu.mid) < 2.0**60) & (kappa.mid < 2.0**200),  # 100 bits are left
     )
-
-
-LAW = density_law(
-    "vonmises",
-    "an angle near mu, the bell curve of the circle; density ∝ exp(kappa cos(x - mu)) on [-pi, pi]",
-    (real("mu"), shape("kappa", least=0)),
-    vonmises,
-    scale="min(1, 1024/sqrt(kappa))",
-    hat_takes_ends=False,  # a range of x may be two arcs of y, or lie where no tangent is a hat
-)

@@ -49,19 +49,16 @@ def wald_density(k: Value, unit: Value) -> Positive:
     )
 
 
+@density_law(
+    real("mean", above=0), real("scale", above=0), scale="min(mean, scale, 1024*sqrt(mean^3/scale))"
+)
 def wald(mean: Value, scale: Value) -> Scaled:
-    """If k is under 1, most variates are near `scale`, far under the mean."""
+    """the time for a drifting random walk to reach a level;
+    density ∝ x^(-3/2) exp(-scale (x - mean)^2 / (2 mean^2 x))
+
+    If k is under 1, most variates are near `scale`, far under the mean.
+    """
     k = scale / mean
     require_within_limit("scale / mean", k, -2 * SHAPE_BITS, 2 * SHAPE_BITS)
     unit = k.min(1)
     return Scaled(wald_density(k, unit), 0, mean * unit, unit_for(1 / k.sqrt()))
-
-
-LAW = density_law(
-    "wald",
-    "the time for a drifting random walk to reach a level; "
-    "density ∝ x^(-3/2) exp(-scale (x - mean)^2 / (2 mean^2 x))",
-    (real("mean", above=0), real("scale", above=0)),
-    wald,
-    scale="min(mean, scale, 1024*sqrt(mean^3/scale))",
-)

@@ -24,17 +24,9 @@ def weibull_density(a: Value) -> Positive:
     )
 
 
+@density_law(shape("a", least=0), methods=BY_CDF, scale="min(1, 1024/a)")
 def weibull(a: Value) -> Scaled:
+    """a lifetime whose risk rises or falls with age; P(X > x) = exp(-x^a)"""
     if is_exactly(a, 0):
         return exponential(0)  # as in NumPy, though the law has no limit there
     return exponential() if is_exactly(a, 1) else Scaled(weibull_density(a), unit=unit_for(1 / a))
-
-
-LAW = density_law(
-    "weibull",
-    "a lifetime whose risk rises or falls with age; P(X > x) = exp(-x^a)",
-    (shape("a", least=0),),
-    weibull,
-    BY_CDF,
-    "min(1, 1024/a)",
-)

@@ -140,9 +140,7 @@ class _Line(Standard):
         if isinstance(accuracy, Rounding):
             return {"auto": lambda: slab_way(None, lambda: self._floating(ends, accuracy), slabs)}
         grid = Grid(ends, accuracy)
-        peak = int(grid.locate(self._peak)[0])
-        origin = peak if abs(peak) > Bounds.table_cells // 2 else 0
-        ways = {"auto": lambda: slab_way(grid, lambda: self._graph(grid), slabs, origin)}
+        ways = {"auto": lambda: slab_way(grid, lambda: self._graph(grid), slabs, self._peak)}
         if self._envelope and self._envelope.density.distribution:
             ways["rejection"] = lambda: Way(lambda _: self._under_envelope(grid, accuracy))
         elif ends.width is not None:

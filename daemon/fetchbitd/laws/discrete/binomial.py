@@ -1,9 +1,6 @@
 """The binomial law: P(k) = C(n, k) p^k (1 - p)^(n - k) on 0 .. n."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from fetchbitd.graphs.masses import (
     MassFunction,
@@ -12,16 +9,16 @@ from fetchbitd.graphs.masses import (
     log_binomial,
     whole_number,
 )
+from fetchbitd.laws.discrete._special import Binomials
 from fetchbitd.laws.kinds import Value, discrete_law, real, whole
-from fetchbitd.methods.varying.counts import Counts
-from fetchbitd.methods.varying.rows import Context, Rows
-from fetchbitd.methods.varying.weights import Coins
-from fetchbitd.pool.calls import MOST_ROWS, Argument, Caller, Prepared
-from fetchbitd.pool.table import Array
 
 
+@discrete_law(whole("n"), real("p", least=0, most=1), varying=Binomials)
 def binomial(n: Value, p: Value, q: Value = None) -> MassFunction:
-    """`q` is 1 - p, for a caller who knows it without the cancellation."""
+    """successes in n trials with chance p; P(k) = C(n, k) p^k (1 - p)^(n - k)
+
+    `q` is 1 - p, for a caller who knows it without the cancellation.
+    """
     q = 1 - p if q is None else q
 
     def exact(k: int) -> Value:
@@ -38,43 +35,3 @@ def binomial(n: Value, p: Value, q: Value = None) -> MassFunction:
         ratio=lambda: Ratio(p / q, [(n, -1)], [(1, 1)]),
         exact=lambda: exact if has_short_powers(p.rational, n) else None,
     )
-
-
-class _Binomials(Counts):
-    """One trial is a coin, which needs no logarithm. Short arrays walk, when prepared or not."""
-
-    def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        n, p, *ends = rows.values
-        coins = Rows((p,), rows.size)
-        if (
-            ends
-            or (rows.size <= MOST_ROWS and not rows.are_shared)
-            or np.any(n != 1)
-            or not Coins().serves(coins)
-        ):
-            return super().many(context, rows)
-        return Coins().many(context, coins)
-
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
-        toss, walk = (
-            Coins().prepare(context, caller, []),
-            super().prepare(context, caller, arguments),
-        )
-
-        def call(size: Any, n: Any, p: Any) -> Any:
-            if type(n) in (int, np.int64) and n == 1 and isinstance(p, float) and 0 < p < 1:
-                return toss and toss(size, p)
-            return walk and walk(size, n, p)
-
-        return call if len(arguments) == 2 else walk
-
-
-LAW = discrete_law(
-    "binomial",
-    "successes in n trials with chance p; P(k) = C(n, k) p^k (1 - p)^(n - k)",
-    (whole("n"), real("p", least=0, most=1)),
-    binomial,
-    _Binomials,
-)

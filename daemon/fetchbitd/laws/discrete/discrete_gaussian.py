@@ -4,13 +4,7 @@ from fetchbitd.graphs.masses import MassFunction, centred
 from fetchbitd.laws.kinds import Value, discrete_law, real, shape
 
 
+@discrete_law(shape("sigma", least=0), real("loc", 0, is_shape=True))
 def discrete_gaussian(sigma: Value, loc: Value) -> MassFunction:
+    """the bell curve on the integers; P(k) ∝ exp(-(k - loc)^2 / (2 sigma^2))"""
     return centred(lambda k: -((k - loc) / sigma).square().ldexp(-1), sigma, loc)
-
-
-LAW = discrete_law(
-    "discrete_gaussian",
-    "the bell curve on the integers; P(k) ∝ exp(-(k - loc)^2 / (2 sigma^2))",
-    (shape("sigma", least=0), real("loc", 0, is_shape=True)),
-    discrete_gaussian,
-)

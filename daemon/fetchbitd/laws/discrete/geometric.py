@@ -6,7 +6,10 @@ from fetchbitd.graphs.masses import MassFunction, Ratio, has_short_powers
 from fetchbitd.laws.kinds import Value, discrete_law, shape
 
 
+@discrete_law(shape("p", above=0, most=1))
 def geometric(p: Value) -> MassFunction:
+    """trials up to the first success, from 1; P(k) = p (1 - p)^(k - 1)"""
+
     def exact(k: int) -> Value:
         return p.rational * (1 - p.rational) ** (k - 1)
 
@@ -20,11 +23,3 @@ def geometric(p: Value) -> MassFunction:
         ratio=lambda: Ratio(1 - p),
         exact=lambda: exact if has_short_powers(p.rational, 64 / p) else None,
     )
-
-
-LAW = discrete_law(
-    "geometric",
-    "trials up to the first success, from 1; P(k) = p (1 - p)^(k - 1)",
-    (shape("p", above=0, most=1),),
-    geometric,
-)

@@ -6,7 +6,11 @@ from fetchbitd.graphs.masses import EXACT_BITS, MassFunction, Ratio, log_binomia
 from fetchbitd.laws.kinds import Value, discrete_law, require_order, whole
 
 
+@discrete_law(whole("ngood"), whole("nbad"), whole("nsample"))
 def hypergeometric(good: Value, bad: Value, sample: Value) -> MassFunction:
+    """good items among nsample drawn without replacement;
+    P(k) ∝ C(ngood, k) C(nbad, nsample - k)
+    """
     total = whole_number(good + bad)
     left = whole_number(total - sample)
     require_order("nsample must be at most ngood + nbad", sample, total)
@@ -34,11 +38,3 @@ def hypergeometric(good: Value, bad: Value, sample: Value) -> MassFunction:
         is_valid=lambda: left.mid >= 0,
         exact=lambda: exact if total.rational <= EXACT_BITS else None,
     )
-
-
-LAW = discrete_law(
-    "hypergeometric",
-    "good items among nsample drawn without replacement; P(k) ∝ C(ngood, k) C(nbad, nsample - k)",
-    (whole("ngood"), whole("nbad"), whole("nsample")),
-    hypergeometric,
-)

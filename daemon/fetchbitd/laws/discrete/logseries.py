@@ -6,7 +6,9 @@ from fetchbitd.graphs.masses import MassFunction, Ratio
 from fetchbitd.laws.kinds import SHAPE_BITS, Value, discrete_law, require_within_limit, shape
 
 
+@discrete_law(shape("p", least=0, below=1))
 def logseries(p: Value) -> MassFunction:
+    """how many members a species has, from 1; P(k) ∝ p^k / k"""
     require_within_limit("1 - p", 1 - p, -SHAPE_BITS, math.inf)
     return MassFunction(
         log_mass=lambda k: k * p.log() - (k * -(-p).log1p()).log(),
@@ -18,11 +20,3 @@ def logseries(p: Value) -> MassFunction:
         ratio=lambda: Ratio(p, [(0, 1)], [(1, 1)]),
         is_log_concave=lambda: 0,
     )
-
-
-LAW = discrete_law(
-    "logseries",
-    "how many members a species has, from 1; P(k) ∝ p^k / k",
-    (shape("p", least=0, below=1),),
-    logseries,
-)

@@ -6,7 +6,9 @@ from fetchbitd.graphs.masses import MassFunction, Ratio, log_binomial
 from fetchbitd.laws.kinds import Value, discrete_law, shape
 
 
+@discrete_law(shape("n"), shape("p", above=0, most=1))
 def negative_binomial(n: Value, p: Value) -> MassFunction:
+    """failures before the n-th success; P(k) ∝ Γ(n + k) (1 - p)^k / k!"""
     q = 1 - p
 
     def knot(z: float) -> Value:
@@ -31,11 +33,3 @@ def negative_binomial(n: Value, p: Value) -> MassFunction:
         # the mode its logarithm is negative, and from j to 2j there are at least k such steps.
         log_decay=lambda k: k * ((-p).log1p() + ((n - 1).max(0) / (k + 1)).log1p()),
     )
-
-
-LAW = discrete_law(
-    "negative_binomial",
-    "failures before the n-th success; P(k) ∝ Γ(n + k) (1 - p)^k / k!",
-    (shape("n"), shape("p", above=0, most=1)),
-    negative_binomial,
-)

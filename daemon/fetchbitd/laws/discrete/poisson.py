@@ -6,7 +6,9 @@ from fetchbitd.graphs.masses import MassFunction, Ratio, log_poisson
 from fetchbitd.laws.kinds import Value, discrete_law, shape
 
 
+@discrete_law(shape("lam", 1, least=0))
 def poisson(lam: Value) -> MassFunction:
+    """a count of independent events, with mean lam; P(k) ∝ lam^k / k!"""
     return MassFunction(
         log_mass=lambda k: log_poisson(k, lam),
         low=0,
@@ -16,11 +18,3 @@ def poisson(lam: Value) -> MassFunction:
         certain=[(lam, 0)],
         ratio=lambda: Ratio(lam, below=[(1, 1)]),
     )
-
-
-LAW = discrete_law(
-    "poisson",
-    "a count of independent events, with mean lam; P(k) ∝ lam^k / k!",
-    (shape("lam", 1, least=0),),
-    poisson,
-)

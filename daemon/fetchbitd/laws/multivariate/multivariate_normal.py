@@ -18,7 +18,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.float_mode import has_usual_float_mode
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import DEFAULT_EPS, DOUBLE_BITS
-from fetchbitd.laws.continuous import normal
+from fetchbitd.laws.kinds import STATED
 from fetchbitd.laws.law import Law
 from fetchbitd.laws.multivariate._cells import Cells, Linear, cell_entropy
 from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, as_doubles
@@ -167,10 +167,11 @@ class NewCovariance(RowMethod):
     row_cost, call_cost = 10, 0
 
     def __init__(self) -> None:
-        assert normal.LAW.varying
-        options = dict.fromkeys(option.name for option in normal.LAW.options)
+        normal = STATED["normal"]
+        assert normal.varying
+        options = dict.fromkeys(option.name for option in normal.options)
         del options["within"]
-        normals = normal.LAW.varying(False, **options | {"eps": Real.of(mpq(EPS))})
+        normals = normal.varying(False, **options | {"eps": Real.of(mpq(EPS))})
         assert normals
         self._normals = normals
 
