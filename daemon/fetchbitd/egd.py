@@ -62,15 +62,11 @@ class Stock:
             self._bytes += data
             self._changed.notify_all()
 
-    def take_some(self, count: int, seconds: float) -> bytes:
-        """Up to `count` bytes, after at most `seconds`."""
-        return self._take(count, seconds, lambda: False, partly=True)
+    def take(self, count: int, seconds: float, go_on: Callable[[], bool] | None = None) -> bytes:
+        """Up to `count` bytes, after at most `seconds`. With `go_on` it is all of them or none.
 
-    def take_all(self, count: int, still_wanted: Callable[[], bool]) -> bytes:
-        """`count` bytes, or none if they stop being wanted first."""
-        return self._take(count, LOOK_SECONDS, still_wanted, partly=False)
-
-    def _take(self, count: int, seconds: float, go_on: Callable[[], bool], partly: bool) -> bytes:
+        The wait is then renewed for as long as that says that they are still wanted.
+        """
         place = object()
 
         def ready() -> bool:
@@ -79,9 +75,9 @@ class Stock:
         with self._changed:
             self._line.append(place)
             try:
-                while not self._changed.wait_for(ready, seconds) and go_on():
+                while not self._changed.wait_for(ready, seconds) and go_on and go_on():
                     pass
-                taken = bytes(self._bytes[: count if partly or ready() else 0])
+                taken = bytes(self._bytes[: count if not go_on or ready() else 0])
                 del self._bytes[: len(taken)]
                 return taken
             finally:
@@ -202,9 +198,10 @@ class EgdServer:
         if command == LEVEL:
             return (8 * len(self._stock)).to_bytes(4, "big")
         if command == READ_SOME:
-            return _counted(self._stock.take_some(length, 0 if self._trouble else GRACE_SECONDS))
+            return _counted(self._stock.take(length, 0 if self._trouble else GRACE_SECONDS))
         if command == READ_ALL:
-            if len(data := self._stock.take_all(length, conversation.is_present)) < length:
+            data = self._stock.take(length, LOOK_SECONDS, conversation.is_present)
+            if len(data) < length:
                 raise BrokenPipeError
             return data
         if command == OFFER:

@@ -3,7 +3,7 @@
 import io
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -13,6 +13,7 @@ from fetchbit.samplers import Blocking, cost_request
 from fetchbit.samplers.calls import Draw, Request
 from fetchbitd.commands import arguments
 from fetchbitd.commands.arguments import LawCommand, count_of, law_arguments, parse_settings
+from fetchbitd.commands.checkable import serve
 from fetchbitd.commands.formats import WRITERS, printable, table, write, write_bytes
 from fetchbitd.commands.opening import Opener, offline
 from fetchbitd.commands.progress import Meter, bits_each, one, pieces, progress, whole
@@ -101,18 +102,7 @@ def draw(
                 WRITERS[form or "text"](lists)
 
     variates = (_PLOTTED if plot else 1) if count is None else count
-    _serve(connect, run, lambda: variates * (bits_each(wanted) or 0) + _POOL_BITS)
-
-
-def _serve(connect: Opener, run: Callable[[Blocking], None], bits: Callable[[], float]) -> None:
-    """`bits` estimates what `run` takes, for whoever has to roll them."""
-    if dice := connect.dice():
-        from fetchbitd.commands.rolling import roll_for_law  # the drivers are slow to import
-
-        roll_for_law(dice, run, bits)
-    else:
-        with connect() as rng:
-            run(rng)
+    serve(connect, run, lambda: variates * (bits_each(wanted) or 0) + _POOL_BITS)
 
 
 def _write_npy(values: Any) -> None:
@@ -152,7 +142,7 @@ def bytes_(connect: Opener, count: int | None, as_hex: bool) -> None:
             for data in map(advance, rng._ask_many(_byte_requests(count))):
                 write_bytes(data.hex().encode() if as_hex else data)
 
-    _serve(connect, run, lambda: 8 * (count or 0))
+    serve(connect, run, lambda: 8 * (count or 0))
     if as_hex:
         write("\n")
 

@@ -38,21 +38,21 @@ class _Refusal(Exception):
     pass
 
 
-def _check_archive(data: bytes, most: int) -> None:
+def _members(data: bytes, most: int) -> dict[str, bytes]:
+    """Those of an archive. To read one that is larger than it claims raises `BadZipFile`."""
+    if not data.startswith(b"PK"):
+        return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > most:
             raise _Refusal(f"the workbook unpacks to more than {most >> 20} MiB")
-        if archive.testzip() is not None:  # as it is if a member is larger than it claims
-            raise zipfile.BadZipFile
+        return {member.filename: archive.read(member) for member in archive.infolist()}
 
 
-def _without_gaps(data: bytes) -> tuple[bytes, list[Sequence[int]]]:
+def _without_gaps(data: bytes, members: dict[str, bytes]) -> tuple[bytes, list[Sequence[int]]]:
     """The workbook with long runs of blank rows closed up, as calamine would fill them with cells.
 
     With it come the true numbers of the rows: for each sheet, or one list for all.
     """
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
     if "content.xml" in members:
         members["content.xml"], numbers = _closed_ods(members["content.xml"])
     else:
@@ -140,11 +140,8 @@ def _shown(value: object) -> str | list[str]:
     return str(value)
 
 
-def _unpacked(data: bytes, most: int, choice: str | None) -> dict[str, Any]:
-    numbers: list[Sequence[int]] = [range(1, _ROWS + 1)]
-    if data.startswith(b"PK"):
-        _check_archive(data, most)
-        data, numbers = _without_gaps(data)
+def _unpacked(original: bytes, most: int, choice: str | None) -> dict[str, Any]:
+    data, numbers = _without_gaps(original, _members(original, most))
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheet = _only_sheet(book) if choice is None else _named_sheet(book, choice)
     if sheet is None or sheet.end is None:
@@ -158,20 +155,18 @@ def _unpacked(data: bytes, most: int, choice: str | None) -> dict[str, Any]:
         size += sum(map(len, cells))  # many cells may share one stored text
         if size > most:
             raise _Refusal(f"the sheet unpacks to more than {most >> 20} MiB")
-    if not any(isinstance(cell, list) for _, row in rows for cell in row) and _lacks_results(data):
+    has_numbers = any(isinstance(cell, list) for _, row in rows for cell in row)
+    if not has_numbers and _lacks_results(_members(original, most)):
         raise _Refusal("its formulas have no results: open it in a spreadsheet, and save it")
     if choice is None and any(map(_REMARKS.fullmatch, set(book.sheet_names) - {sheet.name})):
         return {"rows": rows, "note": f"the sheet {sheet.name!r} is read; --sheet names another"}
     return {"rows": rows}
 
 
-def _lacks_results(data: bytes) -> bool:
+def _lacks_results(members: dict[str, bytes]) -> bool:
     """Libraries write formulas without working them out, and calamine skips such cells."""
-    if not data.startswith(b"PK"):
-        return False
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(_NO_RESULT.search(archive.read(name)) for name in sheets)
+    sheets = (xml for name, xml in members.items() if name.startswith("xl/worksheets/"))
+    return any(map(_NO_RESULT.search, sheets))
 
 
 def _lower(limit: int, value: int) -> None:

@@ -19,7 +19,7 @@ from fetchbitd.service.logs import log
 MOST_SCRAPES = 16  # at once. Each has a thread, and the service unit allows 256 in all
 SCRAPE_SECONDS = 5.0  # of silence, after which a scraper is dropped. Prometheus gives up at 10
 
-_OPS = ("draw", "fetch", "cost", "laws", "status", "cancel")
+_OPS = ("draw", "check", "fetch", "cost", "laws", "status", "cancel")
 _STATES = ("starting", "ok", "failed", "absent")
 _SECONDS = (0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 

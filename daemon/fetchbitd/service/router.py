@@ -4,7 +4,7 @@ import contextlib
 import re
 import socket
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import zmq
@@ -54,36 +54,13 @@ def identify(frame: zmq.Frame, descriptor: int, curve: bool) -> Peer:
     return Peer("loopback", (address, descriptor))
 
 
-class Doorkeeper:
-    """Answers ZeroMQ's question about each CURVE handshake (ZAP). Without it any key is let in."""
-
-    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", allow: Collection[bytes]) -> None:
-        self.allow = allow
-        self.socket = context.socket(zmq.REP)
-        self.socket.bind("inproc://zeromq.zap.01")
-
-    def answer(self) -> None:
-        while self.socket.poll(0):
-            version, number, _, address, _, mechanism, *credentials = self.socket.recv_multipart()
-            key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
-            if key in self.allow:
-                verdict = [b"200", b"OK", key]
-            else:
-                verdict = [b"400", b"Unknown key", b""]
-                log.warning("refused the key %s from %s", key.decode(), address.decode())
-            self.socket.send_multipart([version, number, *verdict, b""])
-
-
-class Gone(Exception):
-    """The client has disconnected."""
-
-
 class Router:
     def __init__(self, listeners: list[socket.socket], config: Config) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._context.setsockopt(zmq.LINGER, 0)
-        self.doorkeeper = Doorkeeper(self._context, config.allow)
-        self.curve = config.key is not None
+        self.curve, self.allow = config.key is not None, config.allow
+        self._zap = self._context.socket(zmq.REP)
+        self._zap.bind("inproc://zeromq.zap.01")
         self.socket = router = self._context.socket(zmq.ROUTER)
         router.router_mandatory = 1  # or replies to a slow reader would vanish
         router.maxmsgsize = wire.MAX_FRAME
@@ -108,7 +85,19 @@ class Router:
 
     def descriptors(self) -> tuple[int, int]:
         """For disconnections and for handshakes. Each signals only a change."""
-        return self._monitor.fileno(), self.doorkeeper.socket.fileno()
+        return self._monitor.fileno(), self._zap.fileno()
+
+    def answer_handshakes(self) -> None:
+        """ZeroMQ asks about each CURVE handshake (ZAP). If nobody listened, any key would do."""
+        while self._zap.poll(0):
+            version, number, _, address, _, mechanism, *credentials = self._zap.recv_multipart()
+            key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
+            if key in self.allow:
+                verdict = [b"200", b"OK", key]
+            else:
+                verdict = [b"400", b"Unknown key", b""]
+                log.warning("refused the key %s from %s", key.decode(), address.decode())
+            self._zap.send_multipart([version, number, *verdict, b""])
 
     def receive(self) -> tuple[Envelope, zmq.Frame, int, bool] | None:
         """The next message's envelope, last frame and descriptor, and whether it was well framed.
@@ -136,8 +125,8 @@ class Router:
             return envelope[:1], frame, descriptor, False
         return envelope, frame, descriptor, not extra
 
-    def send(self, envelope: Envelope, frames: list[Any]) -> zmq.MessageTracker | bool:
-        """False if the client has too much unread. A tracker if the reply is a long one."""
+    def send(self, envelope: Envelope, frames: list[Any]) -> zmq.MessageTracker | bool | None:
+        """False if the client has too much unread, None if it has gone, a tracker if it is long."""
         router = self.socket
         try:
             for label in envelope:
@@ -146,7 +135,7 @@ class Router:
             return False
         except zmq.ZMQError as error:
             if error.errno == zmq.EHOSTUNREACH:
-                raise Gone from None
+                return None
             raise
         if len(frames) > 1:
             _send(router, frames[0], _MORE)

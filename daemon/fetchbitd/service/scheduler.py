@@ -1,6 +1,8 @@
 """Admits requests, gives each connection its turns, and delivers the replies."""
 
 from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
 from time import monotonic, perf_counter
 from typing import Any
 
@@ -9,42 +11,66 @@ import zmq
 from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest, past_limit
 from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
-from fetchbitd.engine.operations import respond
+from fetchbitd.engine.operations import respond, summary
 from fetchbitd.service import decoder
 from fetchbitd.service.config import Config
 from fetchbitd.service.jobs import Budget, Job
 from fetchbitd.service.logs import log
-from fetchbitd.service.router import Envelope, Gone, Peer, Router, identify
+from fetchbitd.service.router import Envelope, Peer, Router, identify
 from fetchbitd.service.shares import Accounts, FairShare, Rations
 from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Connection, Workshop
+from fetchbitd.upstream import INSTANCE
 
 MAX_WAITING = 1024  # requests of one connection, and as many replies that it has no room for
 UNREAD_BYTES = 8 << 20  # of one connection, past which its next request waits
 RECEIVE_AT_ONCE = 64  # messages between two slices of work: about a millisecond
 
+VERSION = version("fetchbit")
+_WITHDRAWN = "the daemon no longer allows this client's key"
 UNHEARD = (
     -1
 )  # a connection's state, besides those of `run`: the client must read before it gets more
 
 
 class Scheduler:
-    def __init__(self, router: Router, engine: Engine, supply: Supply, config: Config) -> None:
+    def __init__(self, router: Router, supply: Supply, config: Config) -> None:
         self.connections: dict[object, Connection] = {}  # by routing id
         self.waiting: dict[Connection, int] = {}  # those that have work and cannot run, and why
         self.shares: FairShare[Connection] = FairShare()
         self.budget = Budget(config.limits.queue_bytes)
         self.accounts = Accounts(config)
-        self.describe: Callable[[], dict[str, Any]] = dict  # the service's part of `status`
         self.observe: Callable[[Job, float], None] | None = None
         self._router = router
-        self._shop = Workshop(engine, Rations(supply), self.budget.make_room)
-        self._last_sender = b""
+        self._shop = Workshop(Engine(config.engine), Rations(supply), self.budget.make_room)
+        self._last_sender, self._started = b"", monotonic()
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self._limits = config.limits
         self.budget.limit = config.limits.queue_bytes
         self.accounts.configure(config)
+        self._shop.engine.limits, self._router.allow = config.engine, config.allow
+        self.refuse_waiting(DaemonUnavailable(_WITHDRAWN), self._is_withdrawn)
+
+    def _is_withdrawn(self, peer: Peer) -> bool:
+        return peer.key is not None and peer.key not in self._router.allow
+
+    def status(self) -> dict[str, Any]:
+        """For the metrics, whose threads call it."""
+        shop = self._shop
+        return shop.engine.counters() | summary(shop.rations.supply) | self._describe(None)
+
+    def _describe(self, peer: Peer | None) -> dict[str, Any]:
+        """The service's part of `status`."""
+        return {
+            "version": VERSION,
+            "instance": INSTANCE,
+            "uptime": monotonic() - self._started,
+            "connections": len(self.connections),
+            "queued_bytes": self.budget.queued,
+            "limits": asdict(self._shop.engine.limits) | asdict(self._limits),
+            "users": self.accounts.report(peer),
+        }
 
     def on_supply(self, now: float) -> None:
         """Call when the supply has signalled."""
@@ -93,8 +119,8 @@ class Scheduler:
         job, jobs = Job(envelope, len(frame), now), connection.jobs
         try:
             self._read(job, frame, well_framed)
-            if connection.peer.key and connection.peer.key not in self._router.doorkeeper.allow:
-                raise DaemonUnavailable("the daemon no longer allows this client's key")
+            if self._is_withdrawn(connection.peer):
+                raise DaemonUnavailable(_WITHDRAWN)
             if job.urgent:
                 self._answer_at_once(connection, job)
                 return False
@@ -142,7 +168,7 @@ class Scheduler:
         else:
             shop = self._shop
             result = respond(shop.engine, connection.session, shop.rations.supply, job.request)
-            result |= self.describe() | {"users": self.accounts.report(connection.peer)}
+            result |= self._describe(connection.peer)
         job.reply = job.answer(result)
         self._reply(connection, job)
 
@@ -227,13 +253,10 @@ class Scheduler:
             self.observe(job, now - job.arrived)
 
     def _send(self, connection: Connection, envelope: Envelope, frames: list[Any]) -> bool:
-        try:
-            sent = self._router.send(envelope, frames)
-        except Gone:
+        if (sent := self._router.send(envelope, frames)) is None:
             connection.descriptor = -1  # to be dropped at the next tick
-            return True
-        if isinstance(sent, bool):
-            return sent
+        if not isinstance(sent, zmq.MessageTracker):
+            return sent is not False
         connection.unread.add(sent, len(frames[-1]))
         self.budget.unread.add(sent, len(frames[-1]))
         return True

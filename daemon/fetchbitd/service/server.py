@@ -10,7 +10,6 @@ import select
 import signal
 import sys
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from time import monotonic, monotonic_ns
 from typing import Any
@@ -21,14 +20,12 @@ from fetchbit.errors import DaemonUnavailable
 from fetchbit_drivers import SourceSpec, SpecError, Supply
 from fetchbit_drivers.errors import printable
 from fetchbitd.engine import Engine
-from fetchbitd.engine.operations import summary
 from fetchbitd.service import listeners, logs
 from fetchbitd.service.config import CannotStart, Config, ConfigError
 from fetchbitd.service.logs import log
 from fetchbitd.service.router import Router
-from fetchbitd.service.scheduler import UNHEARD, Scheduler
+from fetchbitd.service.scheduler import UNHEARD, VERSION, Scheduler
 from fetchbitd.systemd import Notifier
-from fetchbitd.upstream import INSTANCE
 
 BUSY_TICK = 0.02  # seconds between rounds of upkeep while any request is in hand
 IDLE_TICK = 1.0
@@ -62,14 +59,12 @@ class Server:
         self._config, self._load = config, load
         self._signals = _catch_signals()
         self._notifier = Notifier()  # before a source's program could inherit its variables
-        self._started = self._pinged = monotonic()
-        self._version = version("fetchbit")
+        self._pinged = monotonic()
         self._stopping = False
         self._summary = ""
         # The sockets come first: a second daemon must not touch the first one's board.
         sockets = listeners.open_all(config, cleanup)
         self._endpoints = [str(listeners.endpoint_of(listener)) for listener in sockets]
-        self._engine = Engine(config.engine)
         metrics = None
         if config.metrics:
             from fetchbitd.service.metrics import Metrics  # slow to import
@@ -84,20 +79,19 @@ class Server:
         cleanup.callback(self._supply.close)
         self._router = Router(sockets, config)
         cleanup.callback(self._router.close)
-        self._scheduler = Scheduler(self._router, self._engine, self._supply, config)
-        self._scheduler.describe = self._describe
+        self._scheduler = Scheduler(self._router, self._supply, config)
         if metrics:
-            metrics.watch(self._status)
+            metrics.watch(self._scheduler.status)
             self._scheduler.observe = metrics.observe
 
     def run(self) -> None:
-        if self._engine.kernel != "c":
+        if Engine.kernel != "c":
             log.warning("the C kernel is not installed: the Python one serves, far more slowly")
         _warn_of(self._config)
         for endpoint in self._endpoints:
             log.info("listening on %s", endpoint)
         gc.freeze()  # or each full collection would walk every module, for milliseconds
-        log.info("fetchbitd %s is ready", self._version)
+        log.info("fetchbitd %s is ready", VERSION)
         self._notifier.send("READY=1", f"STATUS={self._summarise()}")
         self._loop()
         self._notifier.send("STOPPING=1")
@@ -109,7 +103,7 @@ class Server:
         disconnections, handshakes = router.descriptors()
         handlers: dict[int, Callable[[], None]] = {
             disconnections: scheduler.drop_ended,
-            handshakes: router.doorkeeper.answer,
+            handshakes: router.answer_handshakes,
             self._supply.fileno(): self._on_supply,
             self._signals: self._on_signals,
         }
@@ -179,13 +173,7 @@ class Server:
         if changed := [name for name in _FIXED if getattr(new, name) != fixed[name]]:
             log.warning("a change of %s takes effect only at a restart", ", ".join(changed))
         self._config = dataclasses.replace(new, **fixed)
-        self._engine.limits = new.engine
         self._scheduler.configure(new)
-        self._router.doorkeeper.allow = new.allow
-        self._scheduler.refuse_waiting(
-            DaemonUnavailable("the daemon no longer allows this client's key"),
-            lambda peer: peer.key is not None and peer.key not in new.allow,
-        )
         logging.getLogger().setLevel(new.log_level.upper())
         _warn_of(new)
         log.info("reloaded the configuration")
@@ -196,21 +184,6 @@ class Server:
             return printable(f"Serving from {', '.join(serving)}")
         states = ", ".join(f"{source['name']} is {source['state']}" for source in sources)
         return printable(f"No source can serve: {states}")
-
-    def _describe(self) -> dict[str, Any]:
-        config = self._config
-        return {
-            "version": self._version,
-            "instance": INSTANCE,
-            "uptime": monotonic() - self._started,
-            "connections": len(self._scheduler.connections),
-            "queued_bytes": self._scheduler.budget.queued,
-            "limits": dataclasses.asdict(config.engine) | dataclasses.asdict(config.limits),
-        }
-
-    def _status(self) -> dict[str, Any]:
-        users = {"users": self._scheduler.accounts.report()}
-        return self._engine.counters() | summary(self._supply) | self._describe() | users
 
 
 def _sources(config: Config) -> tuple[SourceSpec, ...]:

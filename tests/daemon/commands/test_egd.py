@@ -47,14 +47,14 @@ def test_a_taker_in_line_is_not_overtaken_by_a_smaller_one():
         asked.set()
         return True
 
-    waiting = threading.Thread(target=lambda: first.append(supply.take_all(3, still_wanted)))
+    waiting = threading.Thread(target=lambda: first.append(supply.take(3, 0.1, still_wanted)))
     supply.put(b"ab")
     waiting.start()
     assert asked.wait(PATIENCE)
-    assert supply.take_all(1, lambda: False) == b""
+    assert supply.take(1, 0.1, lambda: False) == b""
     supply.put(b"cd")
     waiting.join()
-    assert (first, supply.take_some(9, 0)) == ([b"abc"], b"d")
+    assert (first, supply.take(9, 0)) == ([b"abc"], b"d")
 
 
 class Bridge:

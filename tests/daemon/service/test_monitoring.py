@@ -22,6 +22,7 @@ def test_metrics_count_what_happened_and_hold_no_clients_text(folder):
         rng.integers(1, 7, 1000)
         with pytest.raises(InvalidRequest):
             rng.draw("made_up_law")
+        rng._ask({"op": "check", "law": "normal"})
         daemon.wait_for_log("absent")
         status, metrics = rng.status(), scrape(daemon)
     assert metrics["fetchbit_bits_used_total",] == status["bits_used"] > 2584
@@ -30,6 +31,7 @@ def test_metrics_count_what_happened_and_hold_no_clients_text(folder):
     assert metrics["fetchbit_source_state", odd, "absent"] == 1
     assert metrics["fetchbit_request_seconds_count", "draw", "ok"] == 1
     assert metrics["fetchbit_request_seconds_count", "draw", "invalid_request"] == 1
+    assert metrics["fetchbit_request_seconds_count", "check", "ok"] == 1
     assert "made_up_law" not in str(metrics)
 
 
