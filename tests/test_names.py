@@ -51,3 +51,14 @@ def test_no_import_runs_in_a_circle():
     needs = {name: set(imports_of(module)) & MODULES.keys() for name, module in MODULES.items()}
     assert "fetchbitd.laws.law" in needs["fetchbitd.laws.kinds"]
     TopologicalSorter(needs).prepare()  # raises CycleError, with the circle
+
+
+def test_a_named_laws_file_has_at_most_three_imports_from_the_project():
+    folders = ("fetchbitd.laws.continuous.", "fetchbitd.laws.discrete.")
+    counts = {
+        name: sum(getattr(node, "module", "").startswith("fetchbit") for node in module.body)
+        for name, module in MODULES.items()
+        if name.startswith(folders) and "._" not in name
+    }
+    assert len(counts) > 30
+    assert {name: count for name, count in counts.items() if count > 3} == {}

@@ -95,6 +95,7 @@ class AffineMap:
             out = np.empty(len(values))
             for block in blocks(len(values), BLOCK):
                 self._convert(values[block], out[block])
+                np.clip(out[block], self._low, self._high, out=out[block])
         for place, value in paced(outliers.items()):
             out[place] = self.one(value)
         return out
@@ -165,11 +166,6 @@ class AffineMap:
             np.add(total, rest, out=out)
             for place in np.flatnonzero(abs(out) < abs(offset) * 2.0**-40).tolist():
                 out[place] = self.one(cells.item(place))  # too much has cancelled
-        self._clip(out)
-
-    def _clip(self, out: Array) -> None:
-        if self._low > -math.inf or self._high < math.inf:
-            np.clip(out, self._low, self._high, out=out)
 
 
 class FloatingMap(AffineMap):
@@ -215,7 +211,6 @@ class FloatingMap(AffineMap):
         np.copysign(out, cells, out=out)
         for place in np.flatnonzero(digits >> 53).tolist():  # too many digits for a double
             out[place] = self.one(cells.item(place))
-        self._clip(out)
 
 
 def _double_from(bound: mpq, is_strict: bool) -> float:

@@ -171,10 +171,5 @@ def _plan(density: ExactDensity, step: float, cuts: int = MOST_CUTS) -> Plan:
             AhrensTable(graph, setup.slabs, setup.depth, 0, step > FINE_STEP, cuts), setup.depth
         )
 
-    most_slabs = 0 if density.is_flat else MOST_SLABS
-    return Plan(
-        build,
-        lambda: 0.0,
-        key=f"boxes of {density.key} by {step} in {cuts} cuts",
-        most_slabs=most_slabs,
-    )
+    key = f"boxes of {density.key} by {step} in {cuts} cuts"
+    return Plan(build, lambda: 0.0, key=key, most_slabs=0 if density.is_flat else MOST_SLABS)

@@ -11,7 +11,7 @@ import numpy as np
 from fetchbitd.exact.doubles import TINY
 from fetchbitd.exact.enclosure import Function, Value, between, like
 from fetchbitd.exact.real import Real
-from fetchbitd.graphs.densities import Density, Pole
+from fetchbitd.graphs.densities import TAIL_NATS, Density, Pole, density, log_beta
 from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.laws.discrete.poisson import poisson
 from fetchbitd.methods.varying.counts import Counts
@@ -21,6 +21,8 @@ from fetchbitd.plans.continuous import continuous_plan
 from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.pool.table import Array
+
+__all__ = ["TAIL_NATS", "Noncentral", "as_a_mixture", "density", "log_beta"]
 
 _COUNTS = Counts(poisson)
 

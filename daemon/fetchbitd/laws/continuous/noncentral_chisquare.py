@@ -5,8 +5,7 @@ A table is made from its density, so it spends no bits on J. With a = df / 2, th
 0, and may then dip and rise again.
 """
 
-from fetchbitd.graphs.densities import TAIL_NATS, density
-from fetchbitd.laws.continuous._noncentral import Noncentral, as_a_mixture
+from fetchbitd.laws.continuous._noncentral import TAIL_NATS, Noncentral, as_a_mixture, density
 from fetchbitd.laws.continuous.chisquare import chisquare
 from fetchbitd.laws.kinds import Scaled, Series, Value, density_law, is_exactly, shape
 

@@ -5,8 +5,13 @@ that of Fisher's F times the series F(z) = 1F1(a + b; a; z). For a < 1 it has a 
 then dip and rise again.
 """
 
-from fetchbitd.graphs.densities import TAIL_NATS, density, log_beta
-from fetchbitd.laws.continuous._noncentral import Noncentral, as_a_mixture
+from fetchbitd.laws.continuous._noncentral import (
+    TAIL_NATS,
+    Noncentral,
+    as_a_mixture,
+    density,
+    log_beta,
+)
 from fetchbitd.laws.continuous.f import denominator_bits, f, f_density
 from fetchbitd.laws.kinds import Scaled, Series, Value, density_law, is_exactly, shape, unit_for
 
