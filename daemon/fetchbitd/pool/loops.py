@@ -23,7 +23,7 @@ except ImportError:
 else:
     KERNEL = "c"
 
-Step = Callable[[int], int]  # given the draws done, it makes more, and gives the new number
+ByHand = Callable[[int], int]  # given the draws done, it makes more, and gives the new number
 
 STRIDE = 2**15  # draws between checkpoints: about half a millisecond in C
 
@@ -34,7 +34,7 @@ def is_usual(pool: Pool) -> bool:
 
 
 def run_loop(
-    pool: Pool, count: int, step: Step, loop: str, *arguments: object, unit: float = 1
+    pool: Pool, count: int, step: ByHand, loop: str, *arguments: object, unit: float = 1
 ) -> None:
     """Call `step(done)` until `count` are done, letting the kernel's `loop` take what it can."""
     done = 0
