@@ -3,12 +3,13 @@
 import contextlib
 import inspect
 import math
+import os
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 
-from fetchbit import forks
 from fetchbit.bit_generator import BitGenerator
 from fetchbit.errors import InvalidRange, InvalidRequest, InvalidType
 from fetchbit.samplers import Blocking, Samplers
@@ -40,6 +41,15 @@ _LIGHT_ZIPF = 2  # from this exponent on, a variate passes _LARGEST with probabi
 Params = dict[str, Any]
 
 
+@cache
+def _checker(kind: type) -> Any:
+    """One for all adapters: to watch each for forks takes a finaliser, which may drop a failure."""
+    return kind(np.random.PCG64(0))
+
+
+os.register_at_fork(after_in_child=_checker.cache_clear)  # another thread may have held its lock
+
+
 @contextlib.contextmanager
 def our_errors() -> Iterator[None]:
     """Raises an `InvalidRequest` that is also of the error's type, if that is a built-in one."""
@@ -61,11 +71,6 @@ class Adapter:
         self._rng = blocking(rng)
         self._accuracy = {} if precision is None else {"precision": precision}
         super().__init__(BitGenerator(self._rng))  # type: ignore[call-arg]
-        self._forget_parent()
-        forks.watch(self)
-
-    def _forget_parent(self) -> None:
-        self._numpy = self._kind(np.random.PCG64(0))  # another thread may have held its lock
 
     def _judge(self, method: str, /, *arguments: Any, **named: Any) -> Any:
         """Has NumPy check arguments. Given a `size` with no elements, it returns an empty array.
@@ -74,7 +79,7 @@ class Adapter:
         generator never gives a value.
         """
         with our_errors():
-            return getattr(self._numpy, method)(*arguments, **named)
+            return getattr(_checker(self._kind), method)(*arguments, **named)
 
     def _on(self, rng: Blocking) -> Self:
         return type(self)(rng, **self._accuracy)
