@@ -13,7 +13,7 @@ from fetchbitd.engine.bound import Bound
 from fetchbitd.engine.broadcast import Broadcast, check_columns
 from fetchbitd.engine.cache import Cache, by_value, digest, footprint, freeze
 from fetchbitd.engine.session import Limits, Session
-from fetchbitd.laws import CATALOGUE, find_law
+from fetchbitd.laws import find_law
 from fetchbitd.pacing import within_time
 from fetchbitd.plans.plan import Plan, Setup
 from fetchbitd.pool.calls import MOST_ROWS, Caller, counter
@@ -110,9 +110,6 @@ class Engine:
             "method": plan.method,
             "variates_per_second": rate / expected if rate and expected else None,
         }
-
-    def laws(self) -> list[dict[str, Any]]:
-        return [law.describe() for law in CATALOGUE.values()]
 
     def counters(self) -> dict[str, Any]:
         variates = {law: count.item() for law, count in self._variates.copy().items()}

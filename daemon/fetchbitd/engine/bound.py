@@ -34,6 +34,9 @@ class Bound:
         self.law, self.names, self.options, self.key = law, names, options, digest(key)
         self.method = law.method_for(options, "within" in names)
         self._lists = {"within", *(each.name for each in law.parameters if each.rank)}
+        # The single calls that earn a table. Its size counts them as past uses.
+        cost, price = self.method and self.method.call_cost, law.table_cost
+        self.calls_for_a_table = int(price / cost) if cost and price < math.inf else 0
 
     def read(
         self, params: Mapping[str, Any], each: Mapping[str, Any], size: int
@@ -105,12 +108,6 @@ class Bound:
             session.charge((key := key_of(), "dear"), 1) > 1
             or session.charge(key, -excess) >= usual
         )
-
-    @property
-    def calls_for_a_table(self) -> int:
-        """The single calls that earn one. Its size counts them as past uses."""
-        cost = self.method and self.method.call_cost
-        return int(self.law.table_cost / cost) if cost and self.law.table_cost < math.inf else 0
 
     def _values(self, params: Mapping[str, Any]) -> tuple[Any, ...]:
         values = [params[name] for name in self.names]

@@ -29,8 +29,7 @@ class Cache:
         self.nbytes = 0
 
     def get(self, key: Hashable) -> Any:
-        entry = self._entries.get(key)
-        if entry is None:
+        if (entry := self._entries.get(key)) is None:
             return None
         self._entries.move_to_end(key)
         return entry[0]

@@ -28,7 +28,7 @@ class Step(IntEnum):
     SUBTRACT = 4
     MULTIPLY = 5
     DIVIDE = 6
-    MULTIPLY_ADD = 7  # made only by pool/assembly.py; it rounds twice, as its two parts do
+    MULTIPLY_ADD = 7  # made only by pool/programs.py; it rounds twice, as its two parts do
     SIZE_MULTIPLY_ADD = 8  # the same, on the size of the first operand
     SIZE = 9
     SQRT = 10

@@ -14,10 +14,11 @@ from gmpy2 import mpq, mpz
 from fetchbitd.exact.interval import Interval, precision
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.floats import Floats
+from fetchbitd.methods.uniform import Integers
 from fetchbitd.pacing import checkpoint, paced
 from fetchbitd.pool.calls import Caller, Prepared
 from fetchbitd.pool.loops import uniforms
-from fetchbitd.pool.sampler import Constant, Sampler, pack
+from fetchbitd.pool.sampler import Sampler, pack
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
@@ -171,7 +172,7 @@ class RoundedDigits(Sampler):
     def __init__(self, digit: Callable[[int], Sampler], floats: Floats) -> None:
         assert floats.main.bits
         further = FurtherDigits(digit, 2, 1 - floats.main.finest, mpq(1, 2))
-        self._floats, self._deepened = floats, Deepened(Constant(0), further, floats.main.bits)
+        self._floats, self._deepened = floats, Deepened(Integers(0, 1), further, floats.main.bits)
         self.nbytes = self._deepened.nbytes
 
     def one(self, pool: Pool) -> mpq:

@@ -31,6 +31,7 @@ from fetchbitd.methods.affine import (
     too_precise,
 )
 from fetchbitd.methods.convolution import Deepened
+from fetchbitd.methods.uniform import Integers
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
 from fetchbitd.plans.standard import (
     FINEST_BITS,
@@ -41,7 +42,7 @@ from fetchbitd.plans.standard import (
     restrict,
     size_bits,
 )
-from fetchbitd.pool.sampler import Constant, Sampler
+from fetchbitd.pool.sampler import Sampler
 
 COARSEST = power_of_two(64)  # a larger eps is met by this one, and saves nothing
 SLACK_BITS = 20  # of eps, left for rounding an irrational result to a fraction
@@ -300,7 +301,7 @@ class _Planner:
             value = Real.of(floats.value(floats.cell_of(value)))
         size = (self.dim or 1) * value_bytes(bits, size_bits(value), value)
         placement = AffineMap(value, law.scale, LINE, bits)
-        plan = Plan(lambda _: Constant(0), lambda: 0.0, method=name, variate_bytes=size)
+        plan = Plan(lambda _: Integers(0, 1), lambda: 0.0, method=name, variate_bytes=size)
         plan.finish = lambda sampler: Mapped(sampler, placement, self.dim)
         return plan
 

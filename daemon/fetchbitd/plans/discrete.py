@@ -24,7 +24,6 @@ from fetchbitd.methods.trees import (
 from fetchbitd.methods.uniform import Integers
 from fetchbitd.methods.weighted import Coin, Weighted
 from fetchbitd.plans.plan import Method, Plan
-from fetchbitd.pool.sampler import Constant
 
 TREES = ("knuth-yao", "han-hoshi")
 MOST_SLABS = 2**13  # a wide law then wastes about 0.01 bits, after half a second of set-up
@@ -54,7 +53,7 @@ def tree_or(method: Method, fast: Plan, trees: Callable[[], TreeMakers]) -> Plan
 def constant_plan(method: Method, value: int) -> Plan:
     name, _ = method.choose(dict.fromkeys(["auto", *TREES]))
     size = 8 + value.bit_length() // 8
-    return Plan(lambda _: Constant(value), lambda: 0.0, method=name, variate_bytes=size)
+    return Plan(lambda _: Integers(value, 1), lambda: 0.0, method=name, variate_bytes=size)
 
 
 def weights_plan(method: Method, weights: Weights) -> Plan:

@@ -4,12 +4,12 @@
  * its answer, and the next call goes on from there.
  */
 
-enum { /* as in assembly.py */
+enum { /* as in programs.py */
     END, INPUT, OUTPUT, ADD, SUBTRACT, MULTIPLY, DIVIDE, MULTIPLY_ADD, SIZE_MULTIPLY_ADD, SIZE, SQRT,
     FLOOR, LESS, AT_MOST, WHERE, MINIMUM, MAXIMUM, POWER_OF_TWO, EXPONENT, UNIFORM, RECYCLE, WALK
 };
 enum { MOST_INPUTS = 40, MOST_OPERANDS = 15 };
-enum { GROUP = 8, REGISTER = LANES + GROUP }; /* in doubles, as in assembly.py */
+enum { GROUP = 8, REGISTER = LANES + GROUP }; /* in doubles, as in programs.py */
 
 /* What each step with no draw gives for the operands a, b and c. Adding 2^52 to a small integer
  * leaves it in the low bits. */
@@ -45,7 +45,7 @@ typedef struct {
     uint16_t operation, result, operands[3];
 } Instruction;
 
-/* As `Assembly` in assembly.py. */
+/* As `Assembly` in programs.py. */
 typedef struct {
     const Instruction *instructions;
     const double *constants;

@@ -12,16 +12,17 @@ recycled is independent of all the lanes, and no other row's steps read it. So t
 the rows' steps interleave changes nothing: each row might as well have run alone on its lane.
 """
 
+import struct
 from array import array
+from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fetchbitd.exact.trace import MEANINGS, Double, Number, Step, Trace
+from fetchbitd.exact.trace import DRAWS, MEANINGS, Double, Number, Step, Trace, constant_key
 from fetchbitd.pacing import checkpoint
 from fetchbitd.pool import loops
-from fetchbitd.pool.assembly import PAUSE_DOUBLES, assemble, needed_steps
 from fetchbitd.pool.squeezes import RowFallback, pick, walk_squeezes
 from fetchbitd.pool.store import DEPTH, LANES, Pool
 from fetchbitd.pool.table import Array
@@ -31,6 +32,25 @@ Inputs = tuple[Array | float, ...]  # each has a double for each row, in C order
 STRIDE = 2**21  # steps on single rows between checkpoints: about half a millisecond in C
 # A lane holds 64 bits. Once a pool has drawn so many rows, the lanes hold a bit a row, or four.
 ROWS_FOR_ALL_LANES, ROWS_FOR_SOME_LANES, SOME_LANES = 4096, 256, 16
+GROUP = 8  # doubles that the kernel works on at once
+# A spare group keeps registers from lying a power of two apart, where they would evict each other
+# from the cache.
+REGISTER = LANES + GROUP
+PAUSE_DOUBLES = 19  # the record of a paused draw, at the start of the memory
+ALIGNMENT_DOUBLES = 8
+
+Line = tuple[Step, int, tuple[Number, ...]]  # a step, its result and its operands
+
+
+class Assembly(NamedTuple):
+    """As `Code` in _program.h."""
+
+    instructions: bytes
+    constants: bytes
+    registers: int  # with those of the constants
+    outputs: int
+    memory_doubles: int
+    has_lanes: bool
 
 
 class _NoBits:
@@ -62,8 +82,8 @@ def walk(trace: Trace, operands: Sequence[Number]) -> Double:
 
 class Program:
     def __init__(self, trace: Trace, outputs: Sequence[Number]) -> None:
-        self._steps, self._outputs = needed_steps(trace, outputs), outputs
-        self.code = assemble(self._steps, outputs)
+        self._steps, self._outputs = _needed_steps(trace, outputs), outputs
+        self.code = _assemble(self._steps, outputs)
         walks = sum(value.step == Step.WALK for value in self._steps)
         self._stride = LANES * max(STRIDE // (len(self._steps) + 2000 * walks + 1) // LANES, 1)
         self.nbytes = 4096 + 600 * len(trace.steps)
@@ -184,3 +204,115 @@ def _draw(
     else:
         pool.lane_recycle(lane, int(operands[0]), int(size))
     return 0
+
+
+def _needed_steps(trace: Trace, outputs: Sequence[Number]) -> list[Double]:
+    """The draws, and the steps that they or the outputs depend on."""
+    needed = {output.place for output in outputs if isinstance(output, Double)}
+    for value in reversed(trace.steps):
+        if value.place in needed or value.step in DRAWS:
+            needed.add(value.place)
+            needed.update(x.place for x in value.operands if isinstance(x, Double))
+    return [value for value in trace.steps if value.place in needed]
+
+
+def _assemble(steps: Sequence[Double], outputs: Sequence[Number]) -> Assembly:
+    """The kernel's instructions: fused steps, on few registers that stay in the cache."""
+    lines = _in_runs(_fused(steps, outputs))
+    lines += [(Step.OUTPUT, index, (output,)) for index, output in enumerate(outputs)]
+    constants: dict[bytes, int] = {}
+    last_use: dict[int, int] = {}
+    for line, (_, _, operands) in enumerate(lines):
+        for operand in operands:
+            if isinstance(operand, Double):
+                last_use[operand.place] = line
+            else:
+                constants.setdefault(constant_key(operand), len(constants))
+
+    registers: dict[int, int] = {}
+    free: list[int] = []
+    end, words = len(constants), []
+    for line, (step, result, operands) in enumerate(lines):
+        numbers = [
+            registers[x.place] if isinstance(x, Double) else constants[constant_key(x)]
+            for x in operands
+        ]
+        number = 0
+        if step == Step.OUTPUT:
+            numbers.append(result)
+        else:
+            if not free:
+                free.append(end)
+                end += 1
+            number = registers[result] = free.pop()
+            if result not in last_use:
+                free.append(number)
+        if step == Step.INPUT:
+            numbers = [0, int(operands[0])]
+        # Only now are the operands freed: a draw that pauses reads them again.
+        used = dict.fromkeys(x.place for x in operands if isinstance(x, Double))
+        free += [registers[operand] for operand in used if last_use[operand] == line]
+        numbers += [0] * (-len(numbers) % 3)
+        for first in range(0, len(numbers), 3):
+            words += [step, number, *numbers[first : first + 3]]
+    words += [Step.END, 0, 0, 0, 0]
+    # The kernel loads every operand, even the number of an input or an output.
+    end = max(end, len(outputs), *(v.operands[0] + 1 for v in steps if v.step == Step.INPUT))
+    doubles = len(constants) * GROUP + (end - len(constants)) * REGISTER
+    return Assembly(
+        struct.pack(f"{len(words)}H", *words),
+        b"".join(constants),
+        end,
+        len(outputs),
+        PAUSE_DOUBLES + ALIGNMENT_DOUBLES + doubles,
+        any(value.step == Step.UNIFORM for value in steps),
+    )
+
+
+def _fused(steps: Sequence[Double], outputs: Sequence[Number]) -> list[Line]:
+    """a·b + c and |a|·b + c become one line each."""
+    operands = [operand for value in steps for operand in value.operands]
+    uses = Counter(x.place for x in (*operands, *outputs) if isinstance(x, Double))
+    lines = {value.place: (value.step, value.place, value.operands) for value in steps}
+
+    def absorb(operand: Double) -> None:
+        uses[operand.place] -= 1
+        if not uses[operand.place]:
+            del lines[operand.place]
+
+    for value in steps:
+        if value.step != Step.ADD:
+            continue
+        for product, rest in (value.operands, value.operands[::-1]):
+            if _comes_from(product, Step.MULTIPLY) and uses[product.place] == 1:
+                absorb(product)
+                a, b = product.operands
+                a, b = (b, a) if _comes_from(b, Step.SIZE) else (a, b)
+                if _comes_from(a, Step.SIZE):
+                    absorb(a)
+                    uses[a.operands[0].place] += 1
+                    line = (Step.SIZE_MULTIPLY_ADD, value.place, (a.operands[0], b, rest))
+                else:
+                    line = (Step.MULTIPLY_ADD, value.place, (a, b, rest))
+                lines[value.place] = line
+                break
+    return list(lines.values())
+
+
+def _in_runs(lines: list[Line]) -> list[Line]:
+    """The lines in an order where neighbours seldom depend on each other, and are often alike.
+
+    A processor then works on several at once, and foresees the next. Draws keep their order.
+    """
+    levels: dict[int, int] = {}
+    last_draw = 0
+    for step, result, operands in lines:
+        level = 1 + max((levels[x.place] for x in operands if isinstance(x, Double)), default=0)
+        if step in DRAWS:
+            level = last_draw = max(level, last_draw + 1)
+        levels[result] = level
+    return sorted(lines, key=lambda line: (levels[line[1]], line[0]))
+
+
+def _comes_from(operand: Number, step: Step) -> bool:
+    return isinstance(operand, Double) and operand.step == step

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fetchbitd.pacing import checkpoint
-from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
+from fetchbitd.pool.calls import Caller, Loop, Prepared
 from fetchbitd.pool.loops import table_draw, table_draws
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array, Table, narrowest
@@ -35,24 +35,6 @@ class Sampler(ABC):
     def prepare(self, caller: Caller) -> Prepared | None:
         """A call that takes just the size. See calls.py."""
         return None
-
-
-class Constant(Sampler):
-    """Always `value`, for no bits."""
-
-    def __init__(self, value: int) -> None:
-        self._value = value
-
-    def one(self, pool: Pool) -> int:
-        return self._value
-
-    def many(self, pool: Pool, count: int) -> Array:
-        return np.full(count, self._value, narrowest(self._value, self._value))
-
-    def prepare(self, caller: Caller) -> Prepared | None:
-        only = Argument(0, WHOLE), Argument(1, WHOLE)  # a range of one takes no bit
-        call = caller.call(Loop.UNIFORMS, True, only)
-        return lambda size: call(size, self._value, self._value + 1)
 
 
 class Shifted(Sampler):

@@ -15,9 +15,8 @@ from fetchbitd.exact.real import Real
 from fetchbitd.exact.trace import Number, Trace
 from fetchbitd.graphs.masses import LARGEST
 from fetchbitd.pacing import blocks
-from fetchbitd.pool.assembly import Assembly
 from fetchbitd.pool.calls import Argument, Caller, Prepared
-from fetchbitd.pool.programs import Program, no_bits
+from fetchbitd.pool.programs import Assembly, Program, no_bits
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.squeezes import RowFallback
 from fetchbitd.pool.store import DEPTH, Pool
