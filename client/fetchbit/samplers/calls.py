@@ -53,7 +53,6 @@ class Traits(NamedTuple):
 
 TRAITS: dict[str, Traits] = {}
 _UNKNOWN = Traits()  # a newer daemon may have a law that has no method here
-_NO_COLUMNS = Columns()
 
 
 def check_name(law: object) -> None:
@@ -69,7 +68,7 @@ class Draw:
 
     convert: Callable[[Any], Any] | None = None
     dtype: Any = None
-    each = _NO_COLUMNS
+    each = Columns()
     is_modest = False  # whether `each` must go in short requests, with its rows as lists
 
     def __init__(self, law: str, size: Any, params: dict[str, Any], is_raw: bool = False) -> None:

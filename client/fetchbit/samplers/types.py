@@ -11,8 +11,7 @@ if TYPE_CHECKING:
 
 Number: TypeAlias = "int | float | str | Fraction | Decimal | np.integer[Any] | np.floating[Any]"
 Numbers: TypeAlias = "Number | Sequence[Numbers] | ArrayLike"
-Shape: TypeAlias = SupportsIndex | Sequence[SupportsIndex]
-Size: TypeAlias = Shape | None
+Size: TypeAlias = SupportsIndex | Sequence[SupportsIndex] | None
 IntArray: TypeAlias = "NDArray[np.int64]"
 FloatArray: TypeAlias = "NDArray[np.float64]"
 
