@@ -14,7 +14,7 @@ from fetchbitd.plans.plan import Method, Plan
 
 # Microseconds to build a table. Like a `RowMethod`'s costs it is stated and never timed, since the
 # clock must not choose how a variate is drawn.
-TABLE_COST = 8000.0
+TABLE_COST = 14_000.0
 
 
 @dataclass(frozen=True)
