@@ -234,9 +234,8 @@ class Mapped(Sampler):
         return self._placement.many(*self._inner.parts(pool, self._dim))
 
     def many(self, pool: Pool, count: int) -> Array:
-        values = self._placement.many(
-            *self._inner.parts(pool, count * (self._dim or 1)), in_place=True
-        )
+        cells, outliers = self._inner.parts(pool, count * (self._dim or 1))
+        values = self._placement.many(cells, outliers, in_place=True)
         return values if self._dim is None else values.reshape(count, self._dim)
 
     def prepare(self, caller: Caller) -> Prepared | None:

@@ -26,6 +26,9 @@ from fetchbitd.pool.slopes import FRACTION_BITS, Slope, pick
 from fetchbitd.pool.store import Pool, stuck_source
 from fetchbitd.pool.table import LEAST_ROTATED, Array, Table
 
+# This number trades set-up for waste. Any other would give the same law.
+FEWEST_CUTS = 7  # a slab with fewer cells than these make has an entry for each cell
+
 
 class Stairs(NamedTuple):
     """Over piece j, the graph is no lower than `squeeze(j)` and no higher than `squeeze(j) + cap`.
@@ -65,9 +68,8 @@ class Bands(NamedTuple):
     def of(areas: BoxBounds, cuts: Array, least_scale: float) -> "Bands":
         """A sloping one where that is narrower, or else the slab as it is.
 
-        A table will turn an area into at least `least_scale` times as many units. The cuts are kept
-        so few that every squeeze is then 4 units or more, and so at least 2 after `stairs` rounds
-        it.
+        A table will turn an area into at least `least_scale` times as many units. The cuts are so
+        few that every squeeze is then 4 units or more, and so at least 2 after `stairs` rounds it.
         """
         low = np.minimum(areas.left_low, areas.right_low)
         cuts = np.where(low > 0, np.minimum(cuts, np.frexp(low * least_scale)[1] - 3), 0).clip(0)
@@ -132,10 +134,6 @@ class Bands(NamedTuple):
         return np.where(self.cuts > 0, 5 << self.cuts, 1)
 
 
-# These numbers trade set-up for waste. Any others would give the same law.
-FEWEST_CUTS = 7  # a slab with fewer cells than these make has an entry for each cell
-
-
 class _Squeezes(NamedTuple):
     box: Box
     slope: Slope
@@ -149,8 +147,7 @@ class AhrensTable(TableSampler):
     `accepted_box` decides, and a rejection starts again. The cost is the cell's entropy, plus some
     20 bits for each draw that misses the squeezes. Cells are numbered from `origin`.
 
-    Without `merges`, squeezes inside a cell fall back, so the point is uniform over each entry's
-    box.
+    Without `merges`, squeezes inside a cell fall back, so the point is uniform in each entry's box.
     """
 
     def __init__(
@@ -163,10 +160,15 @@ class AhrensTable(TableSampler):
         most_cuts: int = MOST_CUTS,
     ) -> None:
         self._graph, self._origin, is_sloped = graph, origin, graph.has_chords and splits > 0
-        partition = _partition(graph, splits) if is_sloped else Partition(graph, splits)
+        if is_sloped:
+            # The caps of stairs fall with the square of the number of slabs, so few are needed.
+            # A law that spreads over many binades gets more, to have caps as small.
+            slabs = min(splits, 48 + math.isqrt(splits * (16 if splits <= 2**15 else 64)))
+            partition, most = Partition(graph, slabs, min(16 * slabs, MOST_SLOPED)), most_cuts
+        else:
+            partition, most = Partition(graph, splits), 0
         self._indices, self._tails = partition.indices, partition.tails
         self._shifts = shifts = partition.shifts
-        most = most_cuts if is_sloped else 0
 
         # From here on, the whole area is from 1/2 to 1.
         unit = get_exp(partition.total_area)
@@ -182,8 +184,7 @@ class AhrensTable(TableSampler):
         self._scale = mpq(scale) / power_of_two(unit)
         self._slopes, self._caps = bands.stairs(scale)
 
-        # Each fallback is for the caps of some stairs, a tail, or squeezes that the table cannot
-        # hold.
+        # A fallback is for the caps of some stairs, a tail, or squeezes that the table cannot hold.
         indices, shifts, slopes = self._squeezes(merges)
         firsts = (indices << np.maximum(shifts, 0).astype(object)) - origin
         lasts = firsts + (1 << np.maximum(shifts, 0).astype(object))
@@ -196,14 +197,8 @@ class AhrensTable(TableSampler):
         tail_sizes = (tails * (scale * (1 + 4 * U))).astype(np.int64) + 1
         sizes = np.concatenate([[0], self._caps << bands.cuts, tail_sizes, weights[others]])
         self._starts: list[int] = sizes.cumsum().tolist()
-        self.table = Table(
-            depth,
-            weights[held],
-            firsts[held],
-            self._fallback,
-            shifts[held].tolist(),
-            slopes[held].tolist() if is_sloped else None,
-        )
+        pieces = shifts[held].tolist(), slopes[held].tolist() if is_sloped else None
+        self.table = Table(depth, weights[held], firsts[held], self._fallback, *pieces)
         self.table.rotates |= is_sloped and splits >= LEAST_ROTATED
         assert self.table.covered + self._starts[-1] <= 1 << depth
         index_bytes = int(abs(indices).max()).bit_length() // 7
@@ -227,11 +222,8 @@ class AhrensTable(TableSampler):
                 cells[self._graph.label(index >> -shift)] += slope.total
         flat = np.zeros((len(cells), 3), np.int64)
         flat[:, 1] = [weight << FRACTION_BITS for weight in cells.values()]
-        return (
-            np.append(indices[is_kept], np.array(list(cells), object)),
-            np.append(shifts[is_kept], flat[:, 0]),
-            np.vstack([slopes[is_kept], flat]),
-        )
+        indices = np.append(indices[is_kept], np.array(list(cells), object))
+        return indices, np.append(shifts[is_kept], flat[:, 0]), np.vstack([slopes[is_kept], flat])
 
     def _stairs(self, at: int) -> Stairs:
         slope = Slope(*(int(column[at]) for column in self._slopes))
@@ -241,11 +233,8 @@ class AhrensTable(TableSampler):
         """What owns the values from `_starts[place]` on."""
         if (past := place - len(self._caps)) < 0:
             return self._stairs(place)
-        return (
-            self._tails[past]
-            if past < len(self._tails)
-            else self._far_squeezes[past - len(self._tails)]
-        )
+        tails = self._tails
+        return tails[past] if past < len(tails) else self._far_squeezes[past - len(tails)]
 
     def _fallback(self, pool: Pool, offset: int) -> int | None:
         box = self.box_past_squeezes(pool, offset)
@@ -287,12 +276,3 @@ class AhrensTable(TableSampler):
                 top = size / self._scale * (1 - decay) * decay**step / (1 << box[1])
                 return accepted_box(pool, self._graph, box, mpq(0), top)
         raise stuck_source()
-
-
-def _partition(graph: Bounds, splits: int) -> Partition:
-    """For stairs, whose caps fall with the square of the number of slabs. So few are needed.
-
-    A law that spreads over many binades gets more, to have caps as small.
-    """
-    slabs = min(splits, 48 + math.isqrt(splits * (16 if splits <= 2**15 else 64)))
-    return Partition(graph, slabs, min(16 * slabs, MOST_SLOPED))

@@ -106,17 +106,12 @@ def _deepened(pool: Pool, indices: Array, depths: Array, level: int) -> tuple[Ar
     counts = np.maximum(level - depths, 0).astype(np.int64)
     fits = not indices.dtype.hasobject and counts.max(initial=0) <= FIELD_BITS
     if fits and not (indices >> (62 - counts)).any():
-        return (indices << counts) + _fields(pool, counts), depths + counts
+        total = int(counts.sum())
+        data = pool.bits(total).to_bytes(total // 8 + 9, "little")
+        words = np.ndarray(len(data) - 7, "<i8", data, strides=(1,))
+        starts = total - counts.cumsum()  # the first bits drawn are the highest
+        fields = (words[starts >> 3] >> (starts & 7)) & ((1 << counts) - 1)
+        return (indices << counts) + fields, depths + counts
     pairs = paced(zip(indices.tolist(), counts.tolist(), strict=True))
     picked = [(index << count) | pool.bits(count) for index, count in pairs]
     return np.array(picked, object), depths + counts
-
-
-def _fields(pool: Pool, counts: Array) -> Array:
-    """For each count, a number of so many fair bits."""
-    ends, total = counts.cumsum(), int(counts.sum())
-    data = pool.bits(total).to_bytes(total // 8 + 9, "little")
-    words = np.ndarray(len(data) - 7, "<i8", data, strides=(1,))
-    starts = total - ends  # the first bits drawn are the highest
-    fields: Array = (words[starts >> 3] >> (starts & 7)) & ((1 << counts) - 1)
-    return fields

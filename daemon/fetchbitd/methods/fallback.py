@@ -24,9 +24,15 @@ GUARD_BITS = 160  # for the depth, and for terms up to 2^60 that cancel in a log
 # need more, as a stretch that holds zero meets numbers that are 2^-1074 apart.
 MOST_HALVINGS, MOST_TO_ROUND = 320, 2560
 MOST_AT_ONCE = 64
+FIRST_SPLITS = 3  # each way, before any enclosure: half the work, for a bit or two more
+# A point is still undecided after h halvings of its height with probability near 2^-h.
+MAX_HEIGHT_SPLITS = 256
+MAX_WIDTH_SPLITS = 8192  # more than the bits of the finest accuracy allowed
 _PAST = 1 << DOUBLE_BITS
 
 Stretch = tuple[mpq, mpq]
+Chances = Callable[[Precision], Iterable[tuple[int, Interval]]]
+Place = Callable[[Interval], Interval]
 
 
 class Undecided(NamedTuple):
@@ -46,9 +52,8 @@ def decide(
     halvings = counted = 0
     while counted < most:
         checkpoint()
-        if not isinstance(
-            verdict := judge(precision(GUARD_BITS + halvings), *stretches), Undecided
-        ):
+        verdict = judge(precision(GUARD_BITS + halvings), *stretches)
+        if not isinstance(verdict, Undecided):
             return verdict
         step = verdict.halvings or BITS_A_ROUND
         stretches = tuple(_part(stretch, pool.bits(step), step) for stretch in stretches)
@@ -65,12 +70,7 @@ def unit(start: float) -> Stretch:
     return mpq(start), mpq(start) + 1
 
 
-def outcome_past(
-    pool: Pool,
-    squeezes: Mapping[int, int],
-    offset: int,
-    chances: Callable[[Precision], Iterable[tuple[int, Interval]]],
-) -> int:
+def outcome_past(pool: Pool, squeezes: Mapping[int, int], offset: int, chances: Chances) -> int:
     """The outcome of a draw that fell `offset` past the squeezes (pool/squeezes.py).
 
     `chances` gives every outcome once, in a fixed order. Outcome k has the *residual*
@@ -90,12 +90,7 @@ def outcome_past(
     return int(decide(pool, judge, unit(offset)))
 
 
-def rounded(
-    pool: Pool,
-    stretch: Stretch,
-    floats: Floats,
-    place: Callable[[Interval], Interval] | None = None,
-) -> float:
+def rounded(pool: Pool, stretch: Stretch, floats: Floats, place: Place | None = None) -> float:
     """The number nearest to a uniform point of the stretch, or to its image under `place`.
 
     `place` must rise, but for any jump down. This costs about 2 bits over the result's entropy.
@@ -127,13 +122,6 @@ def to_double(x: mpq) -> float:
         return int(x.numerator) / int(x.denominator)
     except OverflowError:
         return math.inf if x > 0 else -math.inf
-
-
-FIRST_SPLITS = 3  # each way, before any enclosure: half the work, for a bit or two more
-
-# A point is still undecided after h halvings of its height with probability near 2^-h.
-MAX_HEIGHT_SPLITS = 256
-MAX_WIDTH_SPLITS = 8192  # more than the bits of the finest accuracy allowed
 
 
 def pick_cell(pool: Pool, index: int, shift: int) -> int:

@@ -27,6 +27,7 @@ from fetchbitd.pool.table import MAX_RESTARTS, Array
 # (prefix, level, bits): all values of X = Q(U) for U that begins with the `level` bits of
 # `prefix`, with rounding errors near 2^-bits.
 Span = Callable[[int, int, int], Interval]
+Goal = mpq | Rounding
 
 GUARD_BITS = 16  # rounding then adds a bit to one walk in 2^15
 SPARE_LEVELS = 4096  # past what the tails and the accuracy call for
@@ -70,22 +71,16 @@ class _Rounded:
         floats, loc, scale, _, is_strict = self._rounding
         # The span's own rounding is too fine to matter below a small part of the least step.
         grain = self.finest_bits + 64 + span.prec.bits
-        ends = (
-            mpq(span.ldexp(grain).floor(), 1 << grain),
-            mpq(span.ldexp(grain).ceil(), 1 << grain),
-        )
+        fine = span.ldexp(grain)
         bits = max(grain - self._scale_bits, 0)
-        low = (loc + scale * ends[0]).bounds(bits)[0]
-        high = (loc + scale * ends[1]).bounds(bits)[1]
+        low = (loc + scale * mpq(fine.floor(), 1 << grain)).bounds(bits)[0]
+        high = (loc + scale * mpq(fine.ceil(), 1 << grain)).bounds(bits)[1]
         first, last = floats.cell(low), floats.cell(high)
         sizes = max(first, ~first), max(last, ~last)
         inner = floats.zero if low <= 0 <= high else max(min(sizes) - 1, floats.zero)
         finest, coarsest = (power_of_two(floats.split(cell)[1]) for cell in (inner, max(sizes)))
-        value = None
-        if first == last:
-            value = floats.value(first)
-        elif not is_strict and high - low <= finest:
-            value = (low + high) / 2
+        middle = (low + high) / 2 if not is_strict and high - low <= finest else None
+        value = floats.value(first) if first == last else middle
         wanted = GUARD_BITS + self._scale_bits - ceil_log2(min(high - low or coarsest, coarsest))
         return _Verdict(value, high - low, int((high - low) // coarsest), max(wanted, 0))
 
@@ -103,10 +98,9 @@ class Inversion(Sampler):
 
     nbytes = 2**20
 
-    def __init__(self, span: Span, accuracy: mpq | Rounding, tail_bits: float) -> None:
-        self._span = span
+    def __init__(self, span: Span, accuracy: Goal, tail_bits: float) -> None:
         self._goal = _Rounded(accuracy) if isinstance(accuracy, Rounding) else _Even(accuracy)
-        self._bits = self._goal.first_bits
+        self._span, self._bits = span, self._goal.first_bits
         self._last_level = SPARE_LEVELS + 2 * (self._goal.finest_bits + int(max(tail_bits, 0)))
 
     def one(self, pool: Pool) -> mpq:
@@ -147,21 +141,14 @@ class Conditioned(Inversion):
     MOST_DOUBTFUL = 256  # stretches on one level: two serve for a monotone Q
 
     def __init__(
-        self,
-        span: Span,
-        accuracy: mpq | Rounding,
-        tail_bits: float,
-        ends: Ends,
-        is_atomless: bool = False,
+        self, span: Span, accuracy: Goal, tail_bits: float, ends: Ends, is_atomless: bool = False
     ) -> None:
         farthest = max([0, *(end.log2() for end in ends if end is not None)])
         super().__init__(span, accuracy, tail_bits + farthest)
         self._ends, self._precedes = ends, operator.le if is_atomless else operator.lt
         self._stretches: list[tuple[int, int]] = []
         doubtful, inside, level = [0], 0, 0
-        while 16 * len(doubtful) > inside:
-            if level > self._bits + 1100 or len(doubtful) > self.MOST_DOUBTFUL:
-                break
+        while inside < 16 * len(doubtful) <= 16 * self.MOST_DOUBTFUL and level <= self._bits + 1100:
             level, inside = level + 1, 2 * inside
             halves, doubtful = [2 * prefix + bit for prefix in doubtful for bit in (0, 1)], []
             for prefix in halves:

@@ -27,10 +27,10 @@ from fetchbitd.pool.table import Array, narrowest
 
 RUN_BITS = 640  # of a uniform that choices share: longer divisions cost more than they save
 TAPER = 32  # a run is this fraction of the choices left, so that they use up what it recycles
-
-Draw = Callable[[Pool], Array | Sequence[int]]
 BUCKET = 2048  # members, on average: moving half of them takes less time than a step of the tree
 SUMS_A_BLOCK = 2**12  # of long integers, between checkpoints
+
+Draw = Callable[[Pool], Array | Sequence[int]]
 
 
 class Objects(Sampler):
@@ -125,9 +125,8 @@ def subset(pool: Pool, n: int, k: int) -> Array:
         return rank, total - (n - k)
 
     choose_each(pool, range(n - k + 1, n + 1), step)
-    return np.concatenate(
-        [np.asarray(b, np.int64 if is_narrow else object) for b in paced(buckets)]
-    )
+    dtype = np.int64 if is_narrow else object
+    return np.concatenate([np.asarray(bucket, dtype) for bucket in paced(buckets)])
 
 
 def composition(pool: Pool, n: int, k: int) -> Array:

@@ -57,12 +57,6 @@ def _log2(value: mpfr) -> float:
     return float(exponent - 2 + 2 * float(mantissa))
 
 
-def _logs(values: Array) -> Array:
-    """`_log2` of doubles."""
-    mantissas, exponents = np.frexp(values)
-    return np.where(values > 0, exponents - 2 + 2 * mantissas, -math.inf)
-
-
 def _total(values: Array, exponents: Array) -> mpfr:
     """About the sum of value·2^exponent, added in one order on every machine."""
     if not values.any():
@@ -89,9 +83,8 @@ class Partition:
         # A column for each box so far: its shift, the logarithms of the areas of its squeeze and
         # cap, and its `BoxBounds`. One that has been split is left with no height.
         self._columns, self._boxes, self._count = np.empty((10, 0)), np.empty(0, object), 0
-        self.tails: list[TailHat] = []
         roots = graph.roots()
-        self.tails += [self._envelope(part) for part in roots if isinstance(part, Tail)]
+        self.tails = [self._envelope(part) for part in roots if isinstance(part, Tail)]
         boxes = np.array([part for part in roots if not isinstance(part, Tail)], object)
         self._add(boxes[:, 0], boxes[:, 1].astype(np.int64))
         self._refine(splits, most_splits)
@@ -104,12 +97,10 @@ class Partition:
 
     @cached_property
     def slabs(self) -> list[Slab]:
-        columns = (self.indices, self.shifts, *self.bounds[:3])
+        columns = [column.tolist() for column in (self.indices, self.shifts, *self.bounds[:3])]
         return [
             Slab((index, shift), area(mpfr(low, 53), int(power)), area(mpfr(high, 53), int(power)))
-            for index, shift, power, low, high in paced(
-                zip(*[x.tolist() for x in columns], strict=True)
-            )
+            for index, shift, power, low, high in paced(zip(*columns, strict=True))
         ]
 
     def _refine(self, splits: int, most_splits: int) -> None:
@@ -168,19 +159,20 @@ class Partition:
         if found is None:
             found = np.full((len(BoxBounds._fields), len(indices)), math.nan)
         for at in paced(np.flatnonzero(verify.IS_ON | np.isnan(found[0])).tolist()):
+            index, shift = indices[at], int(shifts[at])
             if math.isnan(found[0, at]):
-                found[:, at] = self._on_intervals(indices[at], int(shifts[at]))
+                found[:, at] = self._on_intervals(index, shift)
             else:
-                _verify(
-                    self._graph, indices[at], int(shifts[at]), BoxBounds(*found[:, at].tolist())
-                )
+                _verify(self._graph, index, shift, BoxBounds(*found[:, at].tolist()))
         found[3:, ~np.isfinite(found[3:]).all(axis=0)] = math.nan
         bounds = BoxBounds(*found)
         caps = np.where(self._graph.atomic & (shifts == 0), 0, bounds.hat - bounds.squeeze)
         if self._for_stairs:
             band = np.maximum(bounds.left_high - bounds.left_low, caps / 2**MOST_CUTS)
             caps = np.fmin(caps, band)
-        logs = _logs(np.array([bounds.squeeze, caps])) + (bounds.exponent + shifts)
+        mantissas, exponents = np.frexp(np.array([bounds.squeeze, caps]))
+        logs = np.where(mantissas > 0, exponents - 2 + 2 * mantissas, -math.inf)  # as in `_log2`
+        logs += bounds.exponent + shifts
         start, self._count = self._count, self._count + len(indices)
         if self._count > len(self._boxes):
             self._columns = np.hstack([self._columns, np.empty((10, self._count + 256))])

@@ -68,11 +68,10 @@ def cover_by_mpfr(graph: BoxDensity, splits: int) -> Cover:
     """A coarse one, for an expression that doubles cannot hold or cannot resolve."""
     partition = Partition(graph, splits)
     prec, exponent = precision(64), get_exp(partition.total_area)
-    parts = [graph.part(slab.box) for slab in paced(partition.slabs)]
-    masses = [
-        doubles_around(Interval(squeeze, hat, prec).ldexp(box[1] - exponent))
-        for box, squeeze, hat in paced(partition.slabs)
-    ]
+    parts, masses = [], []
+    for box, squeeze, hat in paced(partition.slabs):
+        parts.append(graph.part(box))
+        masses.append(doubles_around(Interval(squeeze, hat, prec).ldexp(box[1] - exponent)))
     squeezes, hats = np.array(masses).T
     return Cover(*stacked(parts), squeezes, hats, exponent, False)
 
@@ -115,9 +114,8 @@ def cover_in_doubles(graph: BoxDensity, wanted: int) -> Cover | None:
                 chosen = chosen[np.argsort(-caps[chosen], kind="stable")[:most]]
             parts = _halved(graph, parts, chosen)
         cover = _masses(parts)
-    is_bounded = parts.hats.max() < math.inf
-    will_do = is_bounded and 0 < cover.hats.sum() <= WORST_RATIO * cover.squeezes.sum()
-    return cover if will_do else None
+    will_do = 0 < cover.hats.sum() <= WORST_RATIO * cover.squeezes.sum()
+    return cover if will_do and parts.hats.max() < math.inf else None
 
 
 def _finite(heights: Array) -> Array:
@@ -200,22 +198,19 @@ class TabledParts:
         self._caps = hats - self._squeezes
         # Entry i is the cap over part i. A squeeze's entry gives the row that stands for its part.
         self._indices, self._depths = cover.indices, cover.depths
-        squeezes, rows = (
-            (self._squeezes, np.arange(count)) if levels is None else self._merged(levels)
-        )
+        squeezes, rows = self._merged(levels)
+        sizes = np.concatenate([self._caps, squeezes])
         outcomes = np.concatenate([~np.arange(count), rows])
-        self._table = Table(
-            depth, np.concatenate([self._caps, squeezes]), outcomes, lambda *_: None
-        )
+        self._table = Table(depth, sizes, outcomes, lambda *_: None)
         arrays = (self._squeezes, self._caps, self._indices, self._depths)
         self.nbytes = 2**16 + self._table.nbytes + sum(array.nbytes for array in arrays)
         self.nbytes += 256 * self._indices.size * self._indices.dtype.hasobject
 
-    def _merged(self, levels: Sequence[int]) -> tuple[Array, Array]:
+    def _merged(self, levels: Sequence[int] | None) -> tuple[Array, Array]:
         """Squeezes summed over the parts that have the same cells, and a row for each sum."""
-        excess = np.maximum(self._depths - np.array(levels), 0)
-        if not excess.any():
+        if levels is None or (self._depths <= np.array(levels)).all():
             return self._squeezes, np.arange(self._count)
+        excess = np.maximum(self._depths - np.array(levels), 0)
         rows: dict[tuple[int, ...], int] = {}
         sums = np.zeros(self._count, np.int64)
         for block in blocks(self._count, 2**11):
@@ -243,9 +238,8 @@ class TabledParts:
                 indices[waiting] = (indices[waiting] << ROUND_BITS) + digits[:, 1:]
                 depths[waiting] += ROUND_BITS
                 steps, splits = (steps << ROUND_BITS) + digits[:, 0], splits + ROUND_BITS
-                is_under, is_over = self._judge(
-                    rows[waiting], indices[waiting], depths[waiting], steps, splits
-                )
+                known = rows[waiting], indices[waiting], depths[waiting]
+                is_under, is_over = self._judge(*known, steps, splits)
                 is_accepted[waiting[is_under]] = True
                 is_open = ~(is_under | is_over)
                 waiting, steps = waiting[is_open], steps[is_open]
@@ -267,15 +261,11 @@ class TabledParts:
         A squeeze of 0 has no point under it. A hat gains 2^-1000 in case it underflows.
         """
         scaling = -self._depths[rows].sum(1, dtype=np.int32) - self._exponent
-        bottom, top = (
-            self._squeezes[rows] + self._caps[rows] * (edge * 2.0**-splits)
-            for edge in (steps, steps + 1)
-        )
+        squeezes, caps = self._squeezes[rows], self._caps[rows]
+        bottom, top = (squeezes + caps * (edge * 2.0**-splits) for edge in (steps, steps + 1))
         with np.errstate(under="ignore", over="ignore"):
-            low, high = (
-                np.ldexp(h, scaling) * self._factor
-                for h in self._graph.enclose_parts(indices, depths)
-            )
+            heights = self._graph.enclose_parts(indices, depths)
+            low, high = (np.ldexp(height, scaling) * self._factor for height in heights)
             return low * (1 - MARGIN) >= top, high * (1 + MARGIN) + 2.0**-1000 <= bottom
 
     def _by_intervals(
@@ -283,10 +273,8 @@ class TabledParts:
     ) -> Part | None:
         """The exact path, for a point at the `step`-th of 2^splits heights of a row's cap."""
         unit = power_of_two(int(self._depths[row].sum()) + self._exponent) / mpq(self._factor)
-        bottom, top = (
-            (self._squeezes.item(row) + mpq(self._caps.item(row) * edge, 1 << splits)) * unit
-            for edge in (step, step + 1)
-        )
+        squeeze, rise = self._squeezes.item(row), mpq(self._caps.item(row), 1 << splits)
+        bottom, top = ((squeeze + rise * edge) * unit for edge in (step, step + 1))
         graph = self._graph.over(part)
         box = accepted_box(pool, graph, (0, 0), bottom, top)
         return None if box is None else graph.part(box)

@@ -11,7 +11,6 @@ from typing import Any
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.interval import Interval
 from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds
 from fetchbitd.methods.partition import Partition
 from fetchbitd.pacing import checkpoint
@@ -45,10 +44,9 @@ class Quadtree(Sampler):
                 f"rejection could pass the limit of {MOST_TRIALS} trials a variate; auto suits it"
             )
         self._trials = int(64 * mean_trials)  # all fail with probability under e^-63
-        self._heights = lru_cache(2048)(self._enclose)
-
-    def _enclose(self, index: int, level: int) -> Interval:
-        return self._graph.enclose(index, -level * self._dimensions, HEIGHT_BITS + level, {})
+        self._heights = lru_cache(2048)(
+            lambda index, level: graph.enclose(index, -level * dimensions, HEIGHT_BITS + level, {})
+        )
 
     def one(self, pool: Pool) -> Any:
         for _ in range(self._trials):

@@ -16,7 +16,7 @@ import hashlib
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from itertools import chain, count, cycle
+from itertools import chain, count, cycle, product
 from typing import Any, NamedTuple, TypeVar
 
 from gmpy2 import get_exp, mpfr, mpq
@@ -40,14 +40,13 @@ FINEST_LEVELS = 160  # halvings past the narrowest slab, shared among the variab
 NEGLIGIBLE_BITS = 72  # a share of the mass that may stay in doubt: under 2^-64, with a margin
 FIRST_DIGITS = 96  # of a probe: most expressions are then known to a negligible share
 GUARDS = (0, 32, 64, 128, 256, 512, 1024)  # a huge term, such as 1e300, may be added and taken away
+BULK_PARTS = 16
+BULKS_A_UNIT = 64  # so a range of the usual few dozen standard deviations keeps its own scale
+_UP = precision(64).up
 
 # Whether a probe's enclosure is narrow enough, for a probe that stands for a box with this shift.
 Resolved = Callable[[Interval, int], bool]
 Parts = TypeVar("Parts")
-
-BULK_PARTS = 16
-BULKS_A_UNIT = 64  # so a range of the usual few dozen standard deviations keeps its own scale
-_UP = precision(64).up
 
 
 def shares(number: int) -> list[int]:
@@ -55,10 +54,9 @@ def shares(number: int) -> list[int]:
 
     Their digits come from a hash, so that no expression has a special point there by accident.
     """
-    digits = (hashlib.shake_128(b"%d" % part).digest(MOST_DIGITS // 8) for part in range(number))
-    return [
-        ((part << MOST_DIGITS) + int.from_bytes(own)) // number for part, own in enumerate(digits)
-    ]
+    hashes = (hashlib.shake_128(b"%d" % part).digest(MOST_DIGITS // 8) for part in range(number))
+    digits = map(int.from_bytes, hashes)
+    return [((part << MOST_DIGITS) + own) // number for part, own in enumerate(digits)]
 
 
 _SHARES = shares(8)
@@ -118,9 +116,8 @@ class Search:
         roots = graph.roots()
         self._near = [root for root in roots if not isinstance(root, Tail)]
         self._tails = [root for root in roots if isinstance(root, Tail)]
-        graph.guard = max(
-            self._guard_at(graph.speck(box, share, 64)) for box in self._near for share in _SHARES
-        )
+        specks = (graph.speck(box, share, 64) for box in self._near for share in _SHARES)
+        graph.guard = max(map(self._guard_at, specks))
 
     def _guard_at(self, speck: Box) -> int:
         """The precision that cancels at a speck's corner. The height there is noted too."""
@@ -221,9 +218,8 @@ class Search:
         self.last_binade = MOST_BINADES
 
     def probe_widely(self, is_resolved: Resolved) -> None:
-        for box in self._near:
-            for share in _SHARES:
-                self.probe(box, share, is_resolved, minds_edges=True)
+        for box, share in product(self._near, _SHARES):
+            self.probe(box, share, is_resolved, minds_edges=True)
 
     def _inspect(self, box: Box, is_resolved: Resolved | None) -> mpfr:
         """Queue a box under each kind of fault that it may hide. Gives its excess over a bound."""

@@ -22,6 +22,10 @@ TREE_DEPTH = 64  # the extractor's depth: over 40 past the typical leaf of any l
 LAST_LEVEL = 128  # fair bits pass it with probability near MAX_LABELS / 2^128
 MOST_REACH = 1100  # bits of a variate: a walk into the tail evaluates the CDF on every level
 
+# (label, bits): integers around P(X <= label)·2^bits that differ by 2 at most.
+Cdf = Callable[[int, int], tuple[int, int]]
+Guess = Callable[[int, int], int]  # (string, depth): a label near the string's, for speed alone
+
 
 class Leaf(NamedTuple):
     """Where a walk ended. A leaf on level j <= k stands for 2^(k - j) strings of k bits.
@@ -102,8 +106,7 @@ class KnuthYao(Tree):
                 node = 2 * node + pool.bits(1)
             leaves = self._leaves(level)
             if node < len(leaves):
-                label = leaves[node]
-                return self._at_digit(label, level, self._strings.get(label, 0))
+                return self._at_digit(leaves[node], level, self._strings.get(leaves[node], 0))
             node -= len(leaves)  # its place among the inner nodes, each of which has two children
         raise stuck_source()
 
@@ -128,9 +131,8 @@ class KnuthYao(Tree):
 
     def _find_bounds(self, depth: int) -> dict[int, int]:
         """Lower bounds of the probabilities times 2^depth, never falling as the depth doubles."""
-        half = depth // 2
-        before = self._bounds(half) if depth > self.depth else {}
-        bounds = {label: bound << half for label, bound in paced(before.items())}
+        before = self._bounds(depth // 2) if depth > self.depth else {}
+        bounds = {label: bound << (depth // 2) for label, bound in paced(before.items())}
         labels, masses, denominator, _ = self._lister(depth)
         for label, mass in paced(zip(labels, masses, strict=True)):
             bounds[label] = max((mass << depth) // denominator, bounds.get(label, 0))
@@ -144,8 +146,7 @@ class FastDiceRoller(Tree):
     """
 
     def __init__(self, low: int, n: int, depth: int | None = None) -> None:
-        self._low, self._n = low, n
-        self._first_level = (n - 1).bit_length()
+        self._low, self._n, self._first_level = low, n, (n - 1).bit_length()
         self.depth = depth or TREE_DEPTH + self._first_level
         self._strings = (1 << self.depth) // n
 
@@ -161,9 +162,8 @@ class FastDiceRoller(Tree):
 
     def mean_level(self) -> float:
         levels = range(self._first_level, self.depth + 1)
-        return sum(
-            j * self._n / (1 << j) for j in levels if (self._strings >> (self.depth - j)) & 1
-        )
+        used = (j for j in levels if (self._strings >> (self.depth - j)) & 1)
+        return sum(j * self._n / (1 << j) for j in used)
 
 
 class LeafRange(NamedTuple):
@@ -238,22 +238,12 @@ class ListedHanHoshi(HanHoshi):
 
 
 class SearchedHanHoshi(HanHoshi):
-    """For a law with too many labels to list, from its distribution function.
-
-    `cdf(label, bits)` gives integers around P(X <= label)·2^bits that differ by 2 at most.
-    `guess(string, depth)` is a label near the string's; it affects only the speed.
-    """
+    """For a law with too many labels to list, from its distribution function."""
 
     nbytes = 2**20
 
     def __init__(
-        self,
-        cdf: Callable[[int, int], tuple[int, int]],
-        guess: Callable[[int, int], int],
-        *,
-        depth: int,
-        last_level: int,
-        first_level: int = 0,
+        self, cdf: Cdf, guess: Guess, *, depth: int, last_level: int, first_level: int = 0
     ) -> None:
         self._cdf, self._guess = lru_cache(2048)(cdf), lru_cache(256)(guess)
         self.depth, self.first_level, self.last_level = depth, first_level, last_level
@@ -299,10 +289,6 @@ def cell_tree(inverse: Inverse, grid: Grid, tail_bits: float) -> SearchedHanHosh
     # Where the law is densest, this many cells hold a sixteenth of it. No leaf is much higher up.
     fewest = min(b - a for a, b in pairwise(guess(string, 4) for string in range(16)))
     first_level = max((16 * fewest).bit_length() - 2, 0) if fewest > 16 else 0
-    return SearchedHanHoshi(
-        cdf,
-        guess,
-        depth=max(first_level, cell_bits) + TREE_DEPTH,
-        first_level=first_level,
-        last_level=512 + 2 * (cell_bits + int(max(tail_bits, 0))),
-    )
+    depth = max(first_level, cell_bits) + TREE_DEPTH
+    last_level = 512 + 2 * (cell_bits + int(max(tail_bits, 0)))
+    return SearchedHanHoshi(cdf, guess, depth=depth, first_level=first_level, last_level=last_level)

@@ -39,9 +39,8 @@ class Weighted(TableSampler):
 
     def _fallback(self, pool: Pool, offset: int) -> int | None:
         index = int(self._cap_ends.searchsorted(offset, "right"))
-        if index < len(self._weights) and accepts(pool, self._weights, self._fit, index):
-            return index
-        return None
+        is_under = index < len(self._weights) and accepts(pool, self._weights, self._fit, index)
+        return index if is_under else None
 
 
 class Coin(Sampler):
