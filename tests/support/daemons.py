@@ -84,7 +84,7 @@ class Daemon:
         """Also starts it again, after `stop` or `kill`."""
         command, log = [*self.wrapper, FETCHBITD, *self.arguments], self.folder / "log"
         with log.open("w") as file:
-            if self._is_fresh:
+            if self._is_fresh or not wait:  # a client knows a starting daemon by its command line
                 streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
                 self.process = subprocess.Popen(command, env=self.env, cwd=self.folder, **streams)
             else:

@@ -149,9 +149,13 @@ def test_unread_replies_make_bulk_work_busy_but_not_small():
     with Daemon(config='limits.queue_bytes = "2 MiB"') as daemon, Raw(daemon.endpoint) as other:
         bulk = {"op": "draw", "law": "bytes", "params": {"length": 100_000}}
         with Raw(daemon.endpoint, rcvhwm=1) as hoarder:
-            for _ in range(4):
+
+            def refusal():
+                # Its socket takes in the first replies, and others are refused while those travel.
                 hoarder.draw("bytes", length=3 * 2**20)
-            error = until(lambda: other.ask(**bulk).get("error"))
+                return other.ask(**bulk).get("error")
+
+            error = until(refusal)
             assert error["code"] == "busy"
             assert "queue_bytes" in error["message"]
             assert other.ask(**DIE)["result"] in range(1, 7)
