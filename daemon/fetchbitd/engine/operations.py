@@ -16,7 +16,7 @@ from fetchbitd.graphs.bounds import HEIGHT_BITS, Tail
 from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.laws import CATALOGUE, find_law
 from fetchbitd.laws.law import Law
-from fetchbitd.laws.window import restricted
+from fetchbitd.laws.options import restricted
 from fetchbitd.pacing import checkpoint
 
 MOST_FETCHED = 1 << 20  # bytes in one reply to `fetch`: the round trip is then a tenth of its time

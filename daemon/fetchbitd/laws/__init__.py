@@ -1,11 +1,10 @@
-"""The catalogue. Each file in a folder here states a law (kinds.py), or has a `LAW` or `LAWS`."""
+"""The catalogue. Each file in a folder here states its laws with the decorators of kinds.py."""
 
 import importlib
 import pkgutil
-from collections.abc import Iterator
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.laws.kinds import STATED
+from fetchbitd.laws.kinds import HOMES, STATED
 from fetchbitd.laws.law import Law, suggest
 
 FOLDERS = ("basic", "discrete", "multivariate", "continuous", "custom")
@@ -33,17 +32,9 @@ def find_law(name: str) -> Law:
     return CATALOGUE[name]
 
 
-def _discover() -> Iterator[Law]:
-    """A file whose name begins with an underscore holds what several laws share."""
-    for folder in FOLDERS:
-        package = importlib.import_module(f"{__name__}.{folder}")
-        names = [module.name for module in pkgutil.iter_modules(package.__path__)]
-        modules = [importlib.import_module(f"{package.__name__}.{n}") for n in names if n[0] != "_"]
-        laws = [law for law in STATED.values() if law.group == folder]
-        for module in modules:
-            laws += [module.LAW] if hasattr(module, "LAW") else getattr(module, "LAWS", [])
-        yield from sorted(laws, key=lambda law: law.name)
-
-
 # Filled last, because a law that takes another as its parameter imports the catalogue.
-CATALOGUE.update((law.name, law) for law in _discover())
+for folder in FOLDERS:
+    package, prefix = importlib.import_module(f"{__name__}.{folder}"), f"{__name__}.{folder}."
+    for module in pkgutil.iter_modules(package.__path__, prefix):
+        importlib.import_module(module.name)
+    CATALOGUE.update((n, STATED[n]) for n in sorted(STATED) if HOMES[n].startswith(prefix))

@@ -13,9 +13,8 @@ from fetchbitd.graphs.continuous import Scaled, unit_for
 from fetchbitd.graphs.floats import Accuracy
 from fetchbitd.graphs.masses import ExactMasses, MassFunction
 from fetchbitd.laws.law import Law
-from fetchbitd.laws.options import OPTIONS
+from fetchbitd.laws.options import OPTIONS, WITHIN, Window, restricted
 from fetchbitd.laws.parameters import SHAPE_BITS, Parameter, real, shape, whole
-from fetchbitd.laws.window import WITHIN, Window, restricted
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.hat import KNOTS
 from fetchbitd.methods.varying.reals import TransformedRejection
@@ -51,29 +50,45 @@ BY_DENSITY = ("rejection",)
 TABLE_COST = 12_000.0  # microseconds, for a density that does not span many binades
 
 STATED: dict[str, Law] = {}  # for the catalogue, by name
+HOMES: dict[str, str] = {}  # the module that states each
 
-Statement = TypeVar("Statement", bound=Callable[..., Any])
+Entered = TypeVar("Entered", bound=Callable[..., Any])
 
 
-def _entering(make: Callable[[str, str, Any], Law]) -> Callable[[Statement], Statement]:
-    """A decorator for a law's statement. The function's name is the law's.
+def _entering(make: Callable[[str, str, Any], Law]) -> Callable[[Entered], Entered]:
+    """A decorator for a law's statement. The function's name is the law's, but for a leading _.
 
     The first paragraph of its docstring is the summary, which users see.
     """
 
-    def enter(statement: Statement) -> Statement:
-        name, summary = statement.__name__, (statement.__doc__ or "").partition("\n\n")[0]
-        STATED[name] = make(name, " ".join(summary.split()), statement)
+    def enter(statement: Entered) -> Entered:
+        name, words = statement.__name__.lstrip("_"), (statement.__doc__ or "").partition("\n\n")[0]
+        STATED[name] = make(name, " ".join(words.split()), statement)
+        HOMES[name] = statement.__module__
         return statement
 
     return enter
+
+
+def planned_law(group: str, *params: Parameter, **fields: Any) -> Callable[[Entered], Entered]:
+    """For a function that is a `Law.plan`. With no named `methods`, it takes no `Method`."""
+
+    def make(name: str, summary: str, statement: Callable[..., Plan]) -> Law:
+        def only_auto(method: Method, **values: Any) -> Plan:
+            method.choose({"auto": None})
+            return statement(**values)
+
+        plan = statement if "methods" in fields else only_auto
+        return Law(name, group, summary, params, plan, **fields)
+
+    return _entering(make)
 
 
 def discrete_law(
     *parameters: Parameter,
     varying: Callable[..., RowMethod] = Counts,
     plan: Callable[..., Plan] = lambda method, masses, **_: masses_plan(method, masses),
-) -> Callable[[Statement], Statement]:
+) -> Callable[[Entered], Entered]:
     """For a function that gives a `MassFunction`. It gets tables, both trees, `within` and `cost`.
 
     `varying` makes its method for parameters that change, from the statement.
@@ -92,22 +107,19 @@ def discrete_law(
     return _entering(make)
 
 
-def continuous_law(
-    name: str,
-    summary: str,
-    parameters: tuple[Parameter, ...],
-    make: Callable[..., Standard],
-    methods: tuple[str, ...],
-    scale: str,
-    group: str = "continuous",
-) -> Law:
-    """A law on the real line that brings its own methods, with the options of all such laws."""
+def _plan_on_the_line(make: Callable[..., Standard], method: Method, **values: Any) -> Plan:
+    options = {option.name: values.pop(option.name) for option in OPTIONS}
+    return continuous_plan(method, make(**values), **options)
 
-    def plan(method: Method, **values: Any) -> Plan:
-        options = {option.name: values.pop(option.name) for option in OPTIONS}
-        return continuous_plan(method, make(**values), **options)
 
-    return Law(name, group, summary, parameters, plan, methods, OPTIONS, scale)
+def continuous_law(group: str, *params: Parameter, **fields: Any) -> Callable[[Entered], Entered]:
+    """For a function that gives a `Standard`, which brings its own methods. It gets `OPTIONS`."""
+
+    def make(name: str, summary: str, statement: Callable[..., Standard]) -> Law:
+        plan = partial(_plan_on_the_line, statement)
+        return Law(name, group, summary, params, plan, options=OPTIONS, **fields)
+
+    return _entering(make)
 
 
 def density_law(
@@ -116,7 +128,7 @@ def density_law(
     scale: str = "scale",
     varying: Callable[..., RowMethod | None] | None = None,
     hat_takes_ends: bool = True,
-) -> Callable[[Statement], Statement]:
+) -> Callable[[Entered], Entered]:
     """For a function that gives a `Scaled`. It gets tables, and needs none when parameters change.
 
     `methods` are the named ones that suit it, and `scale` says what the default eps is 2^-40 of.
@@ -136,7 +148,8 @@ def density_law(
                     return LocationScale(standard, COLUMNS[names], accuracy, has_ends)
             return TransformedRejection(statement, has_ends, accuracy)
 
-        law = continuous_law(name, summary, parameters, shaped, methods, scale)
+        plan = partial(_plan_on_the_line, shaped)
+        law = Law(name, "continuous", summary, parameters, plan, methods, OPTIONS, scale)
         own = varying or (by_rows if parameters else None)
         return replace(law, density=shaped, varying=own, table_cost=TABLE_COST)
 
@@ -151,6 +164,7 @@ def standard_law(statement: Callable[..., Scaled], summary: str) -> None:
 
     law = STATED[statement.__name__]
     standard.__name__, standard.__doc__ = f"standard_{law.name}", summary
+    standard.__module__ = statement.__module__
     shapes = (each for each in law.parameters if each.name not in ("loc", "scale"))
     density_law(*shapes, methods=law.methods, scale="1")(standard)
 

@@ -12,10 +12,6 @@ from fetchbitd.methods.varying.rows import RowMethod
 from fetchbitd.plans.densities import DensityLaw
 from fetchbitd.plans.plan import Method, Plan
 
-# Microseconds to build a table. Like a `RowMethod`'s costs it is stated and never timed, since the
-# clock must not choose how a variate is drawn.
-TABLE_COST = 14_000.0
-
 
 @dataclass(frozen=True)
 class Law:
@@ -42,7 +38,9 @@ class Law:
     masses: Callable[..., ExactMasses] | None = None
     density: Callable[..., DensityLaw] | None = None
     varying: Callable[..., RowMethod | None] | None = None
-    table_cost: float = TABLE_COST  # infinite if `varying` is the quicker way for any call
+    # Microseconds to build a table. Like a `RowMethod`'s costs it is stated and never timed, since
+    # the clock must not choose how a variate is drawn.
+    table_cost: float = 14_000.0  # infinite if `varying` is the quicker way for any call
 
     def plan_for(self, params: Mapping[str, Any]) -> Plan:
         values = self.values(params)

@@ -265,11 +265,8 @@ def ends_of(given: Any, may_meet: bool = False) -> tuple[Real | None, Real | Non
         raise OutOfRange
     signs = [infinite_sign(end) for end in given]
     low, high = (None if sign else to_real(end) for sign, end in zip(signs, given, strict=True))
-    if (
-        signs[0] > 0
-        or signs[1] < 0
-        or (low is not None and high is not None and compare(low, high) >= int(may_meet))
-    ):
+    order = -1 if low is None or high is None else compare(low, high)
+    if signs[0] > 0 or signs[1] < 0 or order >= int(may_meet):
         raise InvalidRequest("the range is empty")
     return low, high
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import planned_law
 from fetchbitd.laws.parameters import flag, integer
 from fetchbitd.methods.uniform import Bytes, Permutation
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows
@@ -16,13 +16,18 @@ from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.loops import ranges
 from fetchbitd.pool.table import Array
 
+_ENDS = integer("low", 0), integer("high", None), flag("endpoint", False)
 
-def _bytes(method: Method, length: int) -> Plan:
-    method.choose({"auto": None})
+
+@planned_law("basic", integer("length", least=0, bits=63))
+def _bytes(length: int) -> Plan:
+    """fair bytes; each of the 256^length strings is equally likely"""
     return Plan(lambda _: Bytes(length), lambda: 8.0 * length, variate_bytes=length)
 
 
+@planned_law("basic", *_ENDS, methods=UNIFORM_TREES, varying=lambda _: Ranges())
 def _integers(method: Method, low: int, high: int | None, endpoint: bool) -> Plan:
+    """equally likely whole numbers; low .. high - 1, or without high 0 .. low - 1"""
     if high is None:
         low, high = 0, low
     n = high - low + endpoint
@@ -31,11 +36,11 @@ def _integers(method: Method, low: int, high: int | None, endpoint: bool) -> Pla
     return uniform_plan(method, low, n)
 
 
-def _permutation(method: Method, x: int) -> Plan:
-    method.choose({"auto": None})
-    return Plan(
-        lambda _: Permutation(x), lambda: math.lgamma(x + 1) / math.log(2), variate_bytes=4 * x
-    )
+@planned_law("basic", integer("x", least=0, bits=31))
+def _permutation(x: int) -> Plan:
+    """a shuffle; 0 .. x - 1, with every order equally likely"""
+    bits = math.lgamma(x + 1) / math.log(2)
+    return Plan(lambda _: Permutation(x), lambda: bits, variate_bytes=4 * x)
 
 
 class Ranges(RowMethod):
@@ -59,9 +64,7 @@ class Ranges(RowMethod):
         low, high, endpoint = _bounds(*rows.values)
         lows, highs = _modulo_a_word(low, 1), _modulo_a_word(high, rows.size)
         values = ranges(context.pool, lows, highs, endpoint)
-        if np.max(high) < 2**63:
-            return values.view(np.int64), NO_ROWS
-        return values.astype(object), NO_ROWS
+        return values.view(np.int64) if np.max(high) < 2**63 else values.astype(object), NO_ROWS
 
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
@@ -84,30 +87,3 @@ def _modulo_a_word(bound: Any, size: int) -> Array:
     if isinstance(bound, np.ndarray):
         return np.ascontiguousarray(bound).view(np.uint64)
     return np.full(size, bound % 2**64, np.uint64)
-
-
-LAWS = (
-    Law(
-        "bytes",
-        "basic",
-        "fair bytes; each of the 256^length strings is equally likely",
-        (integer("length", least=0, bits=63),),
-        _bytes,
-    ),
-    Law(
-        "integers",
-        "basic",
-        "equally likely whole numbers; low .. high - 1, or without high 0 .. low - 1",
-        (integer("low", 0), integer("high", None), flag("endpoint", False)),
-        _integers,
-        UNIFORM_TREES,
-        varying=lambda _: Ranges(),
-    ),
-    Law(
-        "permutation",
-        "basic",
-        "a shuffle; 0 .. x - 1, with every order equally likely",
-        (integer("x", least=0, bits=31),),
-        _permutation,
-    ),
-)

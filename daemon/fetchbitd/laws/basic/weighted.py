@@ -8,37 +8,18 @@ from gmpy2 import mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.real import Real, to_real
 from fetchbitd.graphs.weights import Logits, Weights
-from fetchbitd.laws.law import Law
-from fetchbitd.laws.parameters import (
-    OutOfRange,
-    Parameter,
-    flag,
-    infinite_sign,
-    integer,
-    real,
-    weights,
-)
-from fetchbitd.laws.window import WITHIN, Window
+from fetchbitd.laws import parameters
+from fetchbitd.laws.kinds import planned_law
+from fetchbitd.laws.options import WITHIN, Window
+from fetchbitd.laws.parameters import OutOfRange, Parameter, flag, integer, real
 from fetchbitd.methods.uniform import MAX_LISTED, Distinct
+from fetchbitd.methods.varying import weights
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, RowMethod, Rows, Shared
-from fetchbitd.methods.varying.weights import (
-    MOST_SCANNED,
-    Categories,
-    Coins,
-    as_matrix,
-    by_weights,
-    prepare_weights,
-)
+from fetchbitd.methods.varying.weights import Categories, Coins, as_matrix
 from fetchbitd.methods.weighted import Urn
 from fetchbitd.pacing import paced
-from fetchbitd.plans.discrete import (
-    TREES,
-    UNIFORM_TREES,
-    coin_plan,
-    constant_plan,
-    uniform_plan,
-    weights_plan,
-)
+from fetchbitd.plans import discrete
+from fetchbitd.plans.discrete import TREES, UNIFORM_TREES, coin_plan, uniform_plan, weights_plan
 from fetchbitd.plans.plan import Method, Plan
 from fetchbitd.pool.calls import WHOLE, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.table import Array
@@ -46,13 +27,22 @@ from fetchbitd.pool.table import Array
 MOST_LOGITS = 2**19  # that are not doubles: each holds about 500 bytes
 TEMPERATURES = 2.0**-1000, 2.0**1000  # so that doubles hold one to their full precision
 _CATEGORIES = Categories()
+_ITEMS = integer("a", least=0), flag("replace", True)
 
 
+@planned_law(
+    "basic",
+    real("p", least=0, most=1),
+    methods=TREES,
+    options=(WITHIN,),
+    varying=lambda has_ends: None if has_ends else Coins(),
+)
 def _bernoulli(method: Method, p: Real, within: Window | None) -> Plan:
+    """a biased coin; 1 with probability p, else 0"""
     if within is None:
         return coin_plan(method, p)
     low, high = within.cut(int(p.rational == 1), int(p.rational != 0))
-    return constant_plan(method, low) if low == high else coin_plan(method, p)
+    return discrete.constant_plan(method, low) if low == high else coin_plan(method, p)
 
 
 def _read_logits(given: Any) -> Array:
@@ -75,7 +65,7 @@ def _read_logits(given: Any) -> Array:
 
 def _logit(place: int, given: Any) -> Real | mpq | float:
     try:
-        number = None if infinite_sign(given) < 0 else to_real(given)
+        number = None if parameters.infinite_sign(given) < 0 else to_real(given)
     except InvalidRequest as error:
         raise error.at("logits", place) from None
     return -np.inf if number is None else number if number.rational is None else number.rational
@@ -88,7 +78,7 @@ def _read_temperature(given: Any) -> Real:
 
 
 CHANCES = (
-    weights("p", None),
+    parameters.weights("p", None),
     Parameter("logits", "a list of numbers or -inf, not all -inf", _read_logits, None, rank=1),
     Parameter("temperature", "from 2^-1000 to 2^1000", _read_temperature, None, span=TEMPERATURES),
 )
@@ -104,13 +94,17 @@ def weights_of(p: Weights | None, logits: Array | None, temperature: Real | None
     return Logits(logits, Real.of(1) if temperature is None else temperature)
 
 
+@planned_law("basic", *CHANCES, methods=TREES, varying=lambda _: Categories())
 def _categorical(method: Method, **chances: Any) -> Plan:
+    """an index, by weights or by their logarithms; P(i) ∝ p[i], or exp(logits[i] / temperature)"""
     if (given := weights_of(**chances)) is None:
         raise InvalidRequest("categorical needs p or logits, and not both")
     return weights_plan(method, given)
 
 
+@planned_law("basic", *_ITEMS, *CHANCES, methods=UNIFORM_TREES, varying=lambda _: _NewWeights())
 def _choice(method: Method, a: int, replace: bool, **chances: Any) -> Plan:
+    """one of several items, by weight; an index below a, in proportion to p"""
     name, p = "p" if chances["logits"] is None else "logits", weights_of(**chances)
     if p is not None and len(p) != a:
         raise InvalidRequest(f"{name} must have one weight for each of the {a} items, not {len(p)}")
@@ -139,21 +133,21 @@ class _NewWeights(RowMethod):
         if not (rows.are_shared and is_new and _CATEGORIES.serves(chances)):
             return False
         # `shared` would cut more rows into blocks, whose winners could be the same.
-        is_few = rows.size * max(a, 2**9) <= MOST_SCANNED
+        is_few = rows.size * max(a, 2**9) <= weights.MOST_SCANNED
         return bool(replace or (is_few and rows.size <= np.count_nonzero(p.given)))
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         if rows.values[1]:
             return _CATEGORIES.many(context, rows._replace(values=rows.values[2:]))
-        weights = np.array(rows.values[2].given, float, ndmin=2)
-        return by_weights(context.pool, weights, rows.size, removes=True), NO_ROWS
+        matrix = np.array(rows.values[2].given, float, ndmin=2)
+        return weights.by_weights(context.pool, matrix, rows.size, removes=True), NO_ROWS
 
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
     ) -> Prepared | None:
         uniforms = caller.call(Loop.UNIFORMS, True, [Argument.fixed(0, WHOLE), Argument(0, WHOLE)])
         shuffle = caller.call(Loop.SHUFFLE, True, [Argument(0, WHOLE)])
-        by_replace = prepare_weights(caller, removes=True), prepare_weights(caller)
+        by_replace = weights.prepare_weights(caller, removes=True), weights.prepare_weights(caller)
 
         def call(size: Any, a: Any, replace: Any, p: Any, logits: Any, temperature: Any) -> Any:
             if not (type(a) is int and type(replace) is bool and logits is temperature is None):
@@ -171,35 +165,3 @@ def _has_floats(a: int, p: Any) -> bool:
     if isinstance(p, np.ndarray):
         return bool(p.shape == (a,) and p.dtype.kind == "f")
     return isinstance(p, list | tuple) and len(p) == a and set(map(type, p)) == {float}
-
-
-LAWS = (
-    Law(
-        "bernoulli",
-        "basic",
-        "a biased coin; 1 with probability p, else 0",
-        (real("p", least=0, most=1),),
-        _bernoulli,
-        TREES,
-        (WITHIN,),
-        varying=lambda has_ends: None if has_ends else Coins(),
-    ),
-    Law(
-        "categorical",
-        "basic",
-        "an index, by weights or by their logarithms; P(i) ∝ p[i], or exp(logits[i] / temperature)",
-        CHANCES,
-        _categorical,
-        TREES,
-        varying=lambda _: Categories(),
-    ),
-    Law(
-        "choice",
-        "basic",
-        "one of several items, by weight; an index below a, in proportion to p",
-        (integer("a", least=0), flag("replace", True), *CHANCES),
-        _choice,
-        UNIFORM_TREES,
-        varying=lambda _: _NewWeights(),
-    ),
-)

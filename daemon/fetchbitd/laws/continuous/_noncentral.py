@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,9 +61,8 @@ def as_a_mixture(given: RealForm) -> Callable[..., RowMethod | None]:
 
     def varying(has_ends: bool, **options: Any) -> RowMethod | None:
         def plan(*values: Real) -> Plan:
-            return continuous_plan(
-                Method("auto", True), DensityLaw(given(*values)), within=None, **options
-            )
+            law = DensityLaw(given(*values))
+            return continuous_plan(Method("auto", True), law, within=None, **options)
 
         accuracy = None if has_ends else Accuracy.of(**options)
         return accuracy and _Mixture(TransformedRejection(given, False, accuracy), plan)
@@ -85,11 +83,8 @@ class _Mixture(RowMethod):
     def serves(self, rows: Rows) -> Array | bool:
         nonc = rows.values[-1]
         size = nonc.mid if isinstance(nonc, Near) else nonc
-        can_halve = (size == 0) | (size > TINY)
-        are_served: Array | bool = (
-            can_halve & _COUNTS.serves(_means(rows)) & self._reals.serves(_beside(rows, 0.0))
-        )
-        return are_served
+        are_served: Array | bool = (size == 0) | (size > TINY)  # so that it can be halved
+        return are_served & _COUNTS.serves(_means(rows)) & self._reals.serves(_beside(rows, 0.0))
 
     def is_thrifty(self, values: tuple[Any, ...]) -> bool:
         return self._reals.is_thrifty((*values, 0.0))
@@ -110,12 +105,9 @@ class _Mixture(RowMethod):
 def _means(rows: Rows) -> Rows:
     nonc = rows.values[-1]
     if isinstance(nonc, Near):
-        return rows._replace(values=(Near(nonc.mid / 2, nonc.radius, partial(_half, nonc)),))
+        half = Near(nonc.mid / 2, nonc.radius, lambda row: nonc.exact(row) / 2)
+        return rows._replace(values=(half,))
     return rows._replace(values=(nonc / 2,))
-
-
-def _half(number: Near, row: int) -> Real:
-    return number.exact(row) / 2
 
 
 def _beside(rows: Rows, counts: Array | float) -> Rows:

@@ -52,12 +52,8 @@ class Cantor(Digits):
         while step > accuracy:
             places, step = places + 1, step / 3
         further = FurtherDigits(lambda _: CantorDigits(1), 3, DEEPEST_TERNARY - places, mpq(0))
-        return Way(
-            lambda _: CantorDigits(places),
-            step=Real.of(step),
-            expected=lambda: places,
-            further=lambda: further,
-        )
+        way = Way(lambda _: CantorDigits(places), step=Real.of(step), expected=lambda: places)
+        return way._replace(further=lambda: further)
 
     def cell_entropy(self, accuracy: mpq) -> float:
         # No range of width w holds more than w^(1 / log2 3) of the law.

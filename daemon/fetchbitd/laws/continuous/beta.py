@@ -1,8 +1,8 @@
-"""The beta law: density ∝ x^(a - 1) (1 - x)^(b - 1) on (0, 1)."""
+"""The beta law: density ∝ x^(a - 1) (1 - x)^(b - 1) on (0, 1). The power law has b = 1."""
 
-from fetchbitd.graphs.densities import OnUnitRange, density, log_beta
+from fetchbitd.graphs.densities import Distribution, OnUnitRange, density, log_beta
 from fetchbitd.laws.continuous.uniform import uniform_density
-from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, shape, unit_for
+from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, is_exactly, shape, unit_for
 
 
 @density
@@ -26,3 +26,18 @@ def beta(a: Value, b: Value) -> Scaled:
     if is_exactly(a, 1) and is_exactly(b, 1):
         return Scaled(uniform_density(), is_open=True)
     return Scaled(beta_density(a, b), unit=unit_for(1 / (a + b)), is_open=True)
+
+
+@density
+def power_density(a: Value) -> OnUnitRange:
+    cdfs = Distribution.by_hazard(lambda x: -x.log() * a, lambda h: (-h / a).exp()).reversed()
+    return OnUnitRange(
+        a, 1, log_mass=lambda: -a.log(), entropy=lambda: 1 - 1 / a - a.log(), distribution=cdfs
+    )
+
+
+@density_law(shape("a"), methods=BY_CDF, scale="min(1, 1024/a)")
+def power(a: Value) -> Scaled:
+    """the largest of a uniforms on (0, 1); P(X <= x) = x^a"""
+    shaped = uniform_density() if is_exactly(a, 1) else power_density(a)
+    return Scaled(shaped, unit=unit_for(1 / a), is_open=True)

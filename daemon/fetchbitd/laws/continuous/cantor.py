@@ -3,11 +3,8 @@
 from fetchbitd.laws.continuous._special import Cantor
 from fetchbitd.laws.kinds import continuous_law
 
-LAW = continuous_law(
-    "cantor",
-    "a point of Cantor's set; ternary digits 0 or 2, equally likely",
-    (),
-    Cantor,
-    ("convolution", "inversion"),
-    "1",
-)
+
+@continuous_law("continuous", methods=("convolution", "inversion"), scale="1")
+def cantor() -> Cantor:
+    """a point of Cantor's set; ternary digits 0 or 2, equally likely"""
+    return Cantor()

@@ -1,5 +1,7 @@
 """The gamma law: density ∝ z^(a - 1) exp(-z) for z = x / scale > 0, where a is the shape."""
 
+from dataclasses import replace
+
 from fetchbitd.graphs.densities import TAIL_NATS, Positive, density, gamma_knot
 from fetchbitd.laws.continuous.exponential import exponential
 from fetchbitd.laws.kinds import Scaled, Value, density_law, is_exactly, real, shape, standard_law
@@ -31,3 +33,9 @@ def gamma(shape: Value, scale: Value = 1) -> Scaled:
 
 
 standard_law(gamma, "the wait for several random events, at rate 1; gamma(shape, 1)")
+
+
+@density_law(shape("df"), scale="1")
+def chisquare(df: Value) -> Scaled:
+    """a sum of df squared normals; gamma(df/2, 2)"""
+    return replace(gamma(df.ldexp(-1), 2), unit=0.5)

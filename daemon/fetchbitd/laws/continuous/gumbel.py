@@ -2,14 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.densities import (
-    EULER,
-    TAIL_NATS,
-    Distribution,
-    OnTheLine,
-    density,
-    gamma_knot,
-)
+from fetchbitd.graphs import densities
+from fetchbitd.graphs.densities import TAIL_NATS, Distribution, OnTheLine, density
 from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
@@ -18,11 +12,11 @@ def gumbel_density() -> OnTheLine:
     return OnTheLine(
         log_density=lambda z: -(z + (-z).exp()),
         derivative=lambda z: (-z).expm1(),
-        knots=lambda z: -gamma_knot(-z, 1),
+        knots=lambda z: -densities.gamma_knot(-z, 1),
         mode=lambda: 0,
         tail_bits=lambda: math.log2(TAIL_NATS),  # P(Z > z) < exp(-z), and the left tail is lighter
         log_mass=lambda: 0,
-        entropy=lambda: EULER + 1,
+        entropy=lambda: densities.EULER + 1,
         distribution=Distribution.by_hazard(lambda z: (-z).exp(), lambda h: -h.log()).reversed(),
     )
 

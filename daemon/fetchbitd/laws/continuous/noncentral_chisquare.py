@@ -6,7 +6,7 @@ A table is made from its density, so it spends no bits on J. With a = df / 2, th
 """
 
 from fetchbitd.laws.continuous._noncentral import TAIL_NATS, Noncentral, as_a_mixture, density
-from fetchbitd.laws.continuous.chisquare import chisquare
+from fetchbitd.laws.continuous.gamma import chisquare
 from fetchbitd.laws.kinds import Scaled, Series, Value, density_law, is_exactly, shape
 
 
@@ -33,12 +33,10 @@ def noncentral_density(a: Value, nonc: Value, series: Series) -> Noncentral:
     )
 
 
-@density_law(
-    shape("df"),
-    shape("nonc", least=0),
-    scale="1",
-    varying=as_a_mixture(lambda df, nonc, count: chisquare(df + count.ldexp(1))),
-)
+_MIXTURE = as_a_mixture(lambda df, nonc, count: chisquare(df + count.ldexp(1)))
+
+
+@density_law(shape("df"), shape("nonc", least=0), scale="1", varying=_MIXTURE)
 def noncentral_chisquare(df: Value, nonc: Value) -> Scaled:
     """a sum of df squared normals whose means are not 0; chisquare(df + 2 poisson(nonc / 2))"""
     if is_exactly(nonc, 0):

@@ -5,19 +5,13 @@ that of Fisher's F times the series F(z) = 1F1(a + b; a; z). For a < 1 it has a 
 then dip and rise again.
 """
 
-from fetchbitd.laws.continuous._noncentral import (
-    TAIL_NATS,
-    Noncentral,
-    as_a_mixture,
-    density,
-    log_beta,
-)
+from fetchbitd.laws.continuous import _noncentral
 from fetchbitd.laws.continuous.f import denominator_bits, f, f_density
 from fetchbitd.laws.kinds import Scaled, Series, Value, density_law, is_exactly, shape, unit_for
 
 
-@density
-def noncentral_density(a: Value, b: Value, h: Value, series: Series) -> Noncentral:
+@_noncentral.density
+def noncentral_density(a: Value, b: Value, h: Value, series: Series) -> _noncentral.Noncentral:
     total, rate, mean = a + b, a / b, (a + h) / a  # the last is the numerator's
 
     def argument(w: Value) -> Value:
@@ -45,10 +39,10 @@ def noncentral_density(a: Value, b: Value, h: Value, series: Series) -> Noncentr
 
     def tail_bits() -> float:
         """The numerator's is found as for the two other laws."""
-        numerator = min((mean * 2 + 2 * (TAIL_NATS + 1) / a).log2(), mean.log2() + 65)
+        numerator = min((mean * 2 + 2 * (_noncentral.TAIL_NATS + 1) / a).log2(), mean.log2() + 65)
         return float(numerator) + denominator_bits(b)
 
-    return Noncentral(
+    return _noncentral.Noncentral(
         power=a,
         log_rest=lambda x: series.log_at(argument(x * rate), -(x * rate).log1p() * total),
         rest_slope=lambda x: slope(x, -total),
@@ -56,7 +50,7 @@ def noncentral_density(a: Value, b: Value, h: Value, series: Series) -> Noncentr
         mode=lambda: mean * b / (b + 1),
         last_turn=last_turn,
         tail_bits=tail_bits,
-        log_mass=lambda: log_beta(a, b) - a * rate.log() + h,
+        log_mass=lambda: _noncentral.log_beta(a, b) - a * rate.log() + h,
     )
 
 
@@ -75,7 +69,7 @@ def _given_count(dfnum: Value, dfden: Value, nonc: Value, count: Value) -> Scale
     shape("dfden"),
     shape("nonc", least=0),
     scale="min(1, 1024*(1 + nonc/dfnum)*sqrt(1/(dfnum + nonc) + 1/dfden))",
-    varying=as_a_mixture(_given_count),
+    varying=_noncentral.as_a_mixture(_given_count),
 )
 def noncentral_f(dfnum: Value, dfden: Value, nonc: Value) -> Scaled:
     """Fisher's F where the null hypothesis is false;

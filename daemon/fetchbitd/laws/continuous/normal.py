@@ -2,27 +2,21 @@
 
 import math
 
-from fetchbitd.graphs.densities import (
-    LOG_ROOT_TAU,
-    NORMAL_DISTRIBUTION,
-    TAIL_NATS,
-    OnTheLine,
-    density,
-)
+from fetchbitd.graphs import densities
 from fetchbitd.laws.continuous._special import box_muller
 from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real, standard_law
 
 
-@density
-def normal_density() -> OnTheLine:
-    return OnTheLine(
+@densities.density
+def normal_density() -> densities.OnTheLine:
+    return densities.OnTheLine(
         log_density=lambda z: -z.square().ldexp(-1),
         derivative=lambda z: -z,
         mode=lambda: 0,
-        tail_bits=lambda: math.log2(2 * TAIL_NATS) / 2,  # P(|Z| > z) <= exp(-z^2 / 2)
-        log_mass=lambda: LOG_ROOT_TAU,
-        entropy=lambda: LOG_ROOT_TAU + 0.5,
-        distribution=NORMAL_DISTRIBUTION,
+        tail_bits=lambda: math.log2(2 * densities.TAIL_NATS) / 2,  # P(|Z| > z) <= exp(-z^2 / 2)
+        log_mass=lambda: densities.LOG_ROOT_TAU,
+        entropy=lambda: densities.LOG_ROOT_TAU + 0.5,
+        distribution=densities.NORMAL_DISTRIBUTION,
     )
 
 

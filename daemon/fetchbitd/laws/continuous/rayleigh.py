@@ -2,15 +2,8 @@
 
 import math
 
-from fetchbitd.graphs.densities import (
-    EULER,
-    LOG_TWO,
-    TAIL_NATS,
-    Distribution,
-    Positive,
-    density,
-    gamma_knot,
-)
+from fetchbitd.graphs import densities
+from fetchbitd.graphs.densities import TAIL_NATS, Distribution, Positive, density, gamma_knot
 from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real
 
 
@@ -24,7 +17,7 @@ def rayleigh_density() -> Positive:
         mode=lambda: 1,
         tail_bits=lambda: math.log2(2 * TAIL_NATS) / 2,
         log_mass=lambda: 0,
-        entropy=lambda: (EULER - LOG_TWO) / 2 + 1,
+        entropy=lambda: (densities.EULER - densities.LOG_TWO) / 2 + 1,
         distribution=Distribution.by_hazard(
             lambda z: z.square().ldexp(-1), lambda hazard: hazard.ldexp(1).sqrt()
         ),

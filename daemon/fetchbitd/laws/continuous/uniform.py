@@ -6,14 +6,8 @@ from fetchbitd.laws.kinds import BY_CDF, Scaled, Value, density_law, real, requi
 
 @density
 def uniform_density() -> OnUnitRange:
-    return OnUnitRange(
-        1,
-        1,
-        is_flat=True,
-        log_mass=lambda: 0,
-        entropy=lambda: 0,
-        distribution=Distribution(lambda x: x, lambda x: 1 - x, lambda p: p, lambda p: 1 - p),
-    )
+    even = Distribution(lambda x: x, lambda x: 1 - x, lambda p: p, lambda p: 1 - p)
+    return OnUnitRange(1, 1, is_flat=True, log_mass=lambda: 0, entropy=lambda: 0, distribution=even)
 
 
 @density_law(real("low", 0), real("high", 1), methods=BY_CDF, scale="high - low")

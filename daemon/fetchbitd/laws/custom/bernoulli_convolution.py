@@ -88,12 +88,7 @@ class _BernoulliConvolution(Digits):
         return (self.way(accuracy, True).expected() or 0) - halvings(ONE, accuracy)
 
 
-LAW = continuous_law(
-    "bernoulli_convolution",
-    "independent, biased binary digits; digit j is 1 with probability p",
-    (expression("p", "j"),),
-    _BernoulliConvolution,
-    ("convolution", "inversion"),
-    "1",
-    "custom",
-)
+@continuous_law("custom", expression("p", "j"), methods=("convolution", "inversion"), scale="1")
+def _bernoulli_convolution(p: Expression) -> Digits:
+    """independent, biased binary digits; digit j is 1 with probability p"""
+    return _BernoulliConvolution(p)

@@ -9,23 +9,18 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import Interval, tighten
 from fetchbitd.exact.real import Real, power_of_two
+from fetchbitd.graphs import formula
 from fetchbitd.graphs.bounds import Bounds
 from fetchbitd.graphs.continuous import Ends
 from fetchbitd.graphs.density_bounds import CellBounds, FormulaCurve
 from fetchbitd.graphs.floating import FloatingBounds
 from fetchbitd.graphs.floats import Rounding
-from fetchbitd.graphs.formula import (
-    Clearance,
-    LineDensity,
-    RatioBounds,
-    UpperBound,
-    flat,
-    most_slabs,
-)
+from fetchbitd.graphs.formula import Clearance, LineDensity, RatioBounds, UpperBound
 from fetchbitd.graphs.grid import Grid, edges
 from fetchbitd.graphs.inverse import Inverse
 from fetchbitd.laws import CATALOGUE
-from fetchbitd.laws.law import Law, read_values, suggest
+from fetchbitd.laws.kinds import planned_law
+from fetchbitd.laws.law import read_values, suggest
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import OutOfRange, Parameter, ends_of, expression_of, real
 from fetchbitd.methods.inversion import Inversion
@@ -99,7 +94,7 @@ class _Line(Standard):
     ) -> None:
         self._expression, self._envelope, self._placed = expr, envelope, support
         self.key = ("density", expr, None if bound is None else bound.key)
-        self.support, self.tail_bits, self._bound = support, 0, flat(bound)
+        self.support, self.tail_bits, self._bound = support, 0, formula.flat(bound)
         if envelope and bound is not None:
             self.loc, self.scale, self.unit = envelope.loc, envelope.scale, envelope.unit
             self.key = (self.key, envelope.key, self.loc.key, self.scale.key)
@@ -125,18 +120,15 @@ class _Line(Standard):
         return self._placed
 
     def _graph(self, grid: Grid) -> LineDensity:
-        tails = (
-            CellBounds(self._envelope.density, grid) if self._envelope and not grid.count else None
-        )
-        return LineDensity(
-            self._expression, grid, self.loc, self.scale, self._bound, tails, self._clearance
-        )
+        envelope, expr = self._envelope, self._expression
+        tails = CellBounds(envelope.density, grid) if envelope and not grid.count else None
+        return LineDensity(expr, grid, self.loc, self.scale, self._bound, tails, self._clearance)
 
     def unit_within(self, ends: Ends) -> Real:
         return narrowed(self.unit, self._bulk)
 
     def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
-        slabs = most_slabs(self._expression)
+        slabs = formula.most_slabs(self._expression)
         if isinstance(accuracy, Rounding):
             return {"auto": lambda: slab_way(None, lambda: self._floating(ends, accuracy), slabs)}
         grid = Grid(ends, accuracy)
@@ -165,9 +157,19 @@ class _Line(Standard):
     def entropy(self, ends: Ends, accuracy: mpq | Rounding) -> float:
         grid = None if isinstance(accuracy, Rounding) else Grid(ends, accuracy)
         graph = self._graph(grid) if grid else self._floating(ends, accuracy)
-        return slab_entropy(grid, graph, most_slabs(self._expression))
+        return slab_entropy(grid, graph, formula.most_slabs(self._expression))
 
 
+@planned_law(
+    "custom",
+    Parameter("expr", "an expression in x, or in x1, x2, ...", lambda given: given),
+    Parameter("support", "a range (a, b) with a < b, or a list of them", _read_support, rank=1),
+    Parameter("envelope", "a continuous law, or a map with law", _read_envelope, None),
+    real("bound", None, above=0),
+    methods=("rejection",),
+    options=OPTIONS,
+    scale="64 times the width of its bulk, and at most the envelope's or the narrowest side",
+)
 def _density(
     method: Method,
     expr: Any,
@@ -176,6 +178,7 @@ def _density(
     bound: Real | None,
     **chosen: Any,
 ) -> Plan:
+    """your own law, from its density; density ∝ expr on the support"""
     names = ["x"] if isinstance(support, Ends) else [f"x{n + 1}" for n in range(len(support))]
     try:
         expression = expression_of(expr, *names)
@@ -190,20 +193,3 @@ def _density(
     if envelope or chosen.pop("within") or chosen.pop("dim") not in (None, len(support)):
         raise InvalidRequest("envelope, within and dim do not apply to a density on a box")
     return box_plan(method, expression, support, bound, **chosen)
-
-
-LAW = Law(
-    "density",
-    "custom",
-    "your own law, from its density; density ∝ expr on the support",
-    (
-        Parameter("expr", "an expression in x, or in x1, x2, ...", lambda given: given),
-        Parameter("support", "a range (a, b) with a < b, or a list of them", _read_support, rank=1),
-        Parameter("envelope", "a continuous law, or a map with law", _read_envelope, None),
-        real("bound", None, above=0),
-    ),
-    _density,
-    ("rejection",),
-    OPTIONS,
-    "64 times the width of its bulk, and at most the envelope's or the narrowest side",
-)

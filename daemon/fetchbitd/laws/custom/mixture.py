@@ -15,13 +15,14 @@ from fetchbitd.exact.interval import precision
 from fetchbitd.exact.real import Real, compare, to_real
 from fetchbitd.graphs.continuous import ONE, ZERO, Ends
 from fetchbitd.laws import find_law
+from fetchbitd.laws.kinds import planned_law
 from fetchbitd.laws.law import Law, read_values
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import OutOfRange, Parameter, listed, weight
 from fetchbitd.methods.weighted import Weighted
 from fetchbitd.pacing import paced
 from fetchbitd.plans.continuous import coordinate_share
-from fetchbitd.plans.plan import Method, Plan, Setup
+from fetchbitd.plans.plan import Plan, Setup
 from fetchbitd.plans.standard import restrict
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
@@ -109,7 +110,7 @@ def _law(given: dict[str, Any], within: Ends | None, options: dict[str, Any]) ->
     params = dict(given)
     law = find_law(str(params.pop("law", "")))
     is_scalar = law.name in _INDICES or "within" in law.describe()["options"]
-    if not is_scalar or law is LAW or np.array(params.get("support"), object).ndim > 1:
+    if not is_scalar or law.name == "mixture" or np.array(params.get("support"), object).ndim > 1:
         raise InvalidRequest(f"a part must be a single law in one variable, not this {law.name}")
     if params.keys() & {"dim", "norm", "exact", "replace"}:
         raise InvalidRequest("a part takes no replace, and the mixture's dim, norm and exact")
@@ -117,8 +118,16 @@ def _law(given: dict[str, Any], within: Ends | None, options: dict[str, Any]) ->
     return chance, law.plan_for(options | params if law.scale and chance is not ZERO else params)
 
 
-def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
-    method.choose({"auto": None})
+@planned_law(
+    "custom",
+    Parameter("parts", f"1 to {MOST_PARTS} pairs (weight, number or law)", _read_parts, rank=2),
+    options=tuple(replace(option, read=lambda given: given) for option in OPTIONS),  # for the parts
+    scale="each part's own",
+)
+def _mixture(parts: list[Any], **given: Any) -> Plan:
+    """atoms and laws, mixed by weight;
+    each part is (weight, number) or (weight, {law: NAME, ...})
+    """
     read = read_values("mixture", OPTIONS, given)
     exact, within, dim, norm = (read[name] for name in ("exact", "within", "dim", "norm"))
     options = {n: given[n] for n in ("eps", "precision", "exact", "within") if given[n] is not None}
@@ -184,14 +193,3 @@ def _plan(method: Method, parts: list[Any], **given: Any) -> Plan:
         variate_bytes=count * max((plan.variate_bytes for plan in plans.values()), default=8),
         nbytes=sum(plan.nbytes for plan in plans.values()) + 4096 * len(parts),
     )
-
-
-LAW = Law(
-    "mixture",
-    "custom",
-    "atoms and laws, mixed by weight; each part is (weight, number) or (weight, {law: NAME, ...})",
-    (Parameter("parts", f"1 to {MOST_PARTS} pairs (weight, number or law)", _read_parts, rank=2),),
-    _plan,
-    options=tuple(replace(option, read=lambda given: given) for option in OPTIONS),  # for the parts
-    scale="each part's own",
-)

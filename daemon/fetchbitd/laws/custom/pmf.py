@@ -11,9 +11,9 @@ from fetchbitd.exact.interval import Undefined
 from fetchbitd.exact.real import Real, from_expression
 from fetchbitd.graphs.formula import MOST_LISTED, MassFormula, most_slabs
 from fetchbitd.graphs.listing import MAX_LABELS
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import planned_law
+from fetchbitd.laws.options import WITHIN, Window
 from fetchbitd.laws.parameters import SHAPE_BITS, expression, integer, listed
-from fetchbitd.laws.window import WITHIN, Window
 from fetchbitd.methods.survey import survey
 from fetchbitd.pacing import checkpoint
 from fetchbitd.plans.discrete import TREES, slab_plan, tree_or, weights_plan
@@ -42,7 +42,16 @@ def _weights(expr: Expression, values: range, most_costly: int) -> Iterator[mpq 
         yield weight if weight.rational is None else weight.rational
 
 
+@planned_law(
+    "custom",
+    expression("expr", "k"),
+    integer("low", bits=SHAPE_BITS),
+    integer("high", bits=SHAPE_BITS),
+    methods=TREES,
+    options=(WITHIN,),
+)
 def _pmf(method: Method, expr: Expression, low: int, high: int, within: Window | None) -> Plan:
+    """your own law on the integers; P(k) ∝ expr on low .. high"""
     if high < low:
         raise InvalidRequest("high must be at least low")
     if within is not None:
@@ -61,18 +70,3 @@ def _pmf(method: Method, expr: Expression, low: int, high: int, within: Window |
         plan = tree_or(method, slab_plan(graph, most_slabs(expr)), dict)
     plan.variate_bytes += max(low.bit_length(), high.bit_length()) // 64 * 8
     return plan
-
-
-LAW = Law(
-    "pmf",
-    "custom",
-    "your own law on the integers; P(k) ∝ expr on low .. high",
-    (
-        expression("expr", "k"),
-        integer("low", bits=SHAPE_BITS),
-        integer("high", bits=SHAPE_BITS),
-    ),
-    _pmf,
-    TREES,
-    (WITHIN,),
-)

@@ -15,7 +15,7 @@ from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.continuous import LINE, Ends
 from fetchbitd.graphs.floats import DOUBLE_BITS, Rounding
 from fetchbitd.graphs.formula import MOST_DIGITS, QuantileBounds
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import planned_law
 from fetchbitd.laws.options import OPTIONS
 from fetchbitd.laws.parameters import expression
 from fetchbitd.methods.inversion import Conditioned, Inversion
@@ -108,9 +108,8 @@ class _Quantile(Standard):
                 span = self._span(prefix, level, 64, doubts := Doubts())
                 is_large = span.finite and span.magnitude > DOUBLE_BITS
                 # A few large spans are looked into, since wide ranges overstate.
-                if is_doubtful(span, doubts) or (
-                    is_large and len(prefixes) <= 16 and level < levels
-                ):
+                is_looked_into = is_large and len(prefixes) <= 16 and level < levels
+                if is_doubtful(span, doubts) or is_looked_into:
                     doubtful.append(prefix)
                 else:
                     passed[prefix * width, width] = span
@@ -197,17 +196,13 @@ def _touch(first: Ends, second: Ends) -> bool:
     return any(a is not None and b is not None and a.key == b.key for a, b in meeting)
 
 
-def _quantile(method: Method, expr: Expression, **options: Any) -> Plan:
-    return continuous_plan(method, _Quantile(expr, options["within"]), **options)
-
-
-LAW = Law(
-    "quantile",
+@planned_law(
     "custom",
-    "your own law, from its quantile function; expr at u uniform on (0, 1)",
-    (expression("expr", "u"),),
-    _quantile,
-    ("inversion", "bisection"),
-    OPTIONS,
-    "64 times the width of its bulk, and at most 1",
+    expression("expr", "u"),
+    methods=("inversion", "bisection"),
+    options=OPTIONS,
+    scale="64 times the width of its bulk, and at most 1",
 )
+def _quantile(method: Method, expr: Expression, **options: Any) -> Plan:
+    """your own law, from its quantile function; expr at u uniform on (0, 1)"""
+    return continuous_plan(method, _Quantile(expr, options["within"]), **options)

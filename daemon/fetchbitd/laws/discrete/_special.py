@@ -112,22 +112,16 @@ class Binomials(Counts):
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         n, p, *ends = rows.values
         coins = Rows((p,), rows.size)
-        if (
-            ends
-            or (rows.size <= MOST_ROWS and not rows.are_shared)
-            or np.any(n != 1)
-            or not Coins().serves(coins)
-        ):
+        is_short = rows.size <= MOST_ROWS and not rows.are_shared
+        if ends or is_short or np.any(n != 1) or not Coins().serves(coins):
             return super().many(context, rows)
         return Coins().many(context, coins)
 
     def prepare(
         self, context: Context, caller: Caller, arguments: list[Argument]
     ) -> Prepared | None:
-        toss, walk = (
-            Coins().prepare(context, caller, []),
-            super().prepare(context, caller, arguments),
-        )
+        toss = Coins().prepare(context, caller, [])
+        walk = super().prepare(context, caller, arguments)
 
         def call(size: Any, n: Any, p: Any) -> Any:
             if type(n) in (int, np.int64) and n == 1 and isinstance(p, float) and 0 < p < 1:

@@ -99,9 +99,8 @@ def cell_widths(factor: Factor, accuracies: list[int]) -> list[mpq]:
         halves = max(halves, own, key=lambda each: sum(ceil_log2(half**16) for half in each))
     widths = (2 * (1 - MARGIN) * half / size for half, size in zip(halves, sizes, strict=True))
     # Columns of equal width share a table. Rounding down to 4 bits costs about 0.06 bits a cell.
-    return [
-        _rounded_down(min(width, WIDEST), 6 if len(sizes) <= 4 else 4) for width in paced(widths)
-    ]
+    bits = 6 if len(sizes) <= 4 else 4
+    return [_rounded_down(min(width, WIDEST), bits) for width in paced(widths)]
 
 
 def _rounded_down(value: mpq, bits: int) -> mpq:

@@ -23,7 +23,7 @@ from fetchbitd.graphs.masses import LARGEST, ExactMasses
 from fetchbitd.graphs.weights import Weights
 from fetchbitd.laws.discrete.binomial import binomial
 from fetchbitd.laws.discrete.hypergeometric import hypergeometric
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import planned_law
 from fetchbitd.laws.parameters import MOST_COORDINATES, vector, weights, whole
 from fetchbitd.methods.varying.counts import Counts
 from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows
@@ -142,9 +142,8 @@ class _Splits(RowMethod):
         level = Rows(self._parameters(flat(trials), map(flat, sums), chance), trials.size)
         lefts, declined = self.counts.many(context, level)
         for row in declined[trials.flat[declined] > 0].tolist():
-            plan = masses_plan(
-                Method("auto", True), ExactMasses.of(self.counts.form, *level.exact(row))
-            )
+            masses = ExactMasses.of(self.counts.form, *level.exact(row))
+            plan = masses_plan(Method("auto", True), masses)
             lefts[row] = plan.build(Setup(context.pool.depth, RARE_SLABS)).one(context.pool)
         return lefts.reshape(trials.shape)
 
@@ -226,7 +225,14 @@ def _mean_surprise(items: int, total: int, n: int) -> float:
     return float(-(masses @ own) / masses.sum()) - _log_binomial(items, first, total, n)
 
 
+_BY_SPLITS = {"methods": TREES, "table_cost": math.inf}
+_BINOMIALS, _URNS = _Splits(is_urn=False), _Splits(is_urn=True)
+_COLORS = vector("colors", whole("a count"))
+
+
+@planned_law("discrete", whole("n"), weights("pvals"), varying=lambda _: _BINOMIALS, **_BY_SPLITS)
 def _multinomial(method: Method, n: int, pvals: Weights) -> Plan:
+    """how many of n trials give each outcome; P(k) ∝ Π pvals_i^k_i / k_i!"""
     if len(pvals) > MOST_COORDINATES:
         raise InvalidRequest(f"pvals passes the limit of {MOST_COORDINATES} outcomes")
     shares = [Real.of(value) for value in paced(pvals.values())]
@@ -239,33 +245,9 @@ def _multinomial(method: Method, n: int, pvals: Weights) -> Plan:
     return _BINOMIALS.plan(method, n, shares, bits)
 
 
-def _hypergeometric(method: Method, colors: list[int], nsample: int) -> Plan:
+@planned_law("discrete", _COLORS, whole("nsample"), varying=lambda _: _URNS, **_BY_SPLITS)
+def _multivariate_hypergeometric(method: Method, colors: list[int], nsample: int) -> Plan:
+    """items of each colour, drawn without replacement; P(k) ∝ Π C(colors_i, k_i)"""
     if nsample > sum(colors):
         raise InvalidRequest("nsample must be at most the sum of colors", "nsample")
     return _URNS.plan(method, nsample, colors, lambda: _entropy(colors, nsample))
-
-
-_BINOMIALS, _URNS = _Splits(is_urn=False), _Splits(is_urn=True)
-
-LAWS = (
-    Law(
-        "multinomial",
-        "discrete",
-        "how many of n trials give each outcome; P(k) ∝ Π pvals_i^k_i / k_i!",
-        (whole("n"), weights("pvals")),
-        _multinomial,
-        TREES,
-        varying=lambda _: _BINOMIALS,
-        table_cost=math.inf,
-    ),
-    Law(
-        "multivariate_hypergeometric",
-        "discrete",
-        "items of each colour, drawn without replacement; P(k) ∝ Π C(colors_i, k_i)",
-        (vector("colors", whole("a count")), whole("nsample")),
-        _hypergeometric,
-        TREES,
-        varying=lambda _: _URNS,
-        table_cost=math.inf,
-    ),
-)

@@ -23,7 +23,7 @@ from fetchbitd.graphs.continuous import UNIT
 from fetchbitd.graphs.density_bounds import CellBounds
 from fetchbitd.graphs.grid import Grid
 from fetchbitd.laws.continuous.beta import beta
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import planned_law
 from fetchbitd.laws.multivariate import _logits
 from fetchbitd.laws.options import VECTOR_OPTIONS
 from fetchbitd.laws.parameters import shape, vector
@@ -33,7 +33,7 @@ from fetchbitd.methods.vectors import SplitTree, Vectors, balanced, chain, numbe
 from fetchbitd.pacing import checkpoint, paced
 from fetchbitd.plans.continuous import coordinate_share, log2_ball, rational_accuracy
 from fetchbitd.plans.densities import DensityLaw
-from fetchbitd.plans.plan import Method, Plan, Setup
+from fetchbitd.plans.plan import Plan, Setup
 from fetchbitd.pool.placing import MARGIN, Fineness
 from fetchbitd.pool.sampler import Sampler
 from fetchbitd.pool.store import Pool
@@ -187,10 +187,15 @@ def _entropy(alpha: list[Real], of_logits: bool) -> float:
     return float(tighten(nats, 24).lo) / math.log(2)
 
 
-def _dirichlet(
-    method: Method, alpha: list[Real], eps: Real | None, exact: bool, norm: Real | None
-) -> Plan:
-    method.choose({"auto": None})
+@planned_law(
+    "continuous",
+    vector("alpha", shape("a shape", least=0)),
+    options=VECTOR_OPTIONS,
+    scale="none: each ratio of two shares is right to 1e-12 of itself",
+    varying=_logits.changing_alphas,
+)
+def _dirichlet(alpha: list[Real], eps: Real | None, exact: bool, norm: Real | None) -> Plan:
+    """random shares that add up to 1; density ∝ Π x_i^(alpha_i - 1)"""
     places = [place for place, number in enumerate(alpha) if number.rational != 0]
     positive = [alpha[place] for place in places] or [Real.of(1)]
     size = len(positive)
@@ -228,15 +233,3 @@ def _dirichlet(
     if len(places) < len(alpha):
         plan.finish = lambda inner: Vectors(partial(with_zeros, inner))
     return plan
-
-
-LAW = Law(
-    "dirichlet",
-    "continuous",
-    "random shares that add up to 1; density ∝ Π x_i^(alpha_i - 1)",
-    (vector("alpha", shape("a shape", least=0)),),
-    _dirichlet,
-    options=VECTOR_OPTIONS,
-    scale="none: each ratio of two shares is right to 1e-12 of itself",
-    varying=_logits.changing_alphas,
-)

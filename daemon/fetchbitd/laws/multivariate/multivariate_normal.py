@@ -18,8 +18,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.float_mode import has_usual_float_mode
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
 from fetchbitd.graphs.floats import DEFAULT_EPS, DOUBLE_BITS
-from fetchbitd.laws.kinds import STATED
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import STATED, planned_law
 from fetchbitd.laws.multivariate._cells import Cells, Linear, cell_entropy
 from fetchbitd.laws.multivariate._covariance import COVARIANCE, Covariance, as_doubles
 from fetchbitd.laws.options import VECTOR_OPTIONS
@@ -30,7 +29,7 @@ from fetchbitd.methods.varying.weights import as_matrix
 from fetchbitd.methods.vectors import Vectors
 from fetchbitd.pacing import paced
 from fetchbitd.plans.continuous import coordinate_share, rational_accuracy, value_bytes
-from fetchbitd.plans.plan import Method, Plan, check_size
+from fetchbitd.plans.plan import Plan, check_size
 from fetchbitd.plans.standard import FINEST_BITS, size_bits
 from fetchbitd.pool.calls import Argument, Caller, Prepared
 from fetchbitd.pool.store import stuck_source
@@ -44,8 +43,17 @@ LEAST_COLUMN = 2.0**-12  # of the factor, in deviations. A smaller one would was
 LARGEST = 2.0**400  # a mean or an entry, or one over a variance: no product then leaves range
 
 
+@planned_law(
+    "continuous",
+    vector("mean", real("a coordinate")),
+    COVARIANCE,
+    one_of("check_valid", "warn", "raise", "ignore"),
+    real("tol", 1e-8, least=0),
+    options=VECTOR_OPTIONS,
+    scale="each coordinate's standard deviation",
+    varying=lambda _, **options: NewCovariance() if {*options.values()} <= {None, False} else None,
+)
 def _multivariate_normal(
-    method: Method,
     mean: list[Real],
     cov: Covariance,
     check_valid: str,
@@ -54,7 +62,7 @@ def _multivariate_normal(
     exact: bool,
     norm: Real | None,
 ) -> Plan:
-    method.choose({"auto": None})
+    """a vector of correlated normals; density ∝ exp(-(x - mean)' cov^-1 (x - mean) / 2)"""
     size = len(mean)
     if len(cov) != size:
         raise InvalidRequest("mean and cov must have the same length")
@@ -72,10 +80,10 @@ def _multivariate_normal(
     check_size(largest, "mean and cov")
     if largest > DOUBLE_BITS and not exact:
         raise overflow()
-    checked_tol = tol if check_valid == "raise" else None
+    is_checked = check_valid == "raise"
 
     def cells() -> Cells:
-        return Cells(cov.factor(finest, checked_tol), accuracy, eps is None)
+        return Cells(cov.factor(finest, tol if is_checked else None), accuracy, eps is None)
 
     @cache
     def costs() -> tuple[float, float]:
@@ -89,7 +97,7 @@ def _multivariate_normal(
         lambda setup: Linear(cells(), setup),
         lambda: costs()[0],
         lambda: max(costs()),
-        key=(LAW.name, cov.key, accuracy, eps is None, check_valid == "raise" and tol.key),
+        key=("multivariate_normal", cov.key, accuracy, eps is None, is_checked and tol.key),
         finish=lambda linear: Vectors(partial(cast(Linear, linear).plus, offsets, exact)),
         most_slabs=MOST_SLABS,
         draws_each=size,
@@ -206,20 +214,3 @@ class NewCovariance(RowMethod):
             return np.array(found[1](found[0][0].tolist(), y.tolist()))
 
         return call
-
-
-LAW = Law(
-    "multivariate_normal",
-    "continuous",
-    "a vector of correlated normals; density ∝ exp(-(x - mean)' cov^-1 (x - mean) / 2)",
-    (
-        vector("mean", real("a coordinate")),
-        COVARIANCE,
-        one_of("check_valid", "warn", "raise", "ignore"),
-        real("tol", 1e-8, least=0),
-    ),
-    _multivariate_normal,
-    options=VECTOR_OPTIONS,
-    scale="each coordinate's standard deviation",
-    varying=lambda _, **options: NewCovariance() if {*options.values()} <= {None, False} else None,
-)

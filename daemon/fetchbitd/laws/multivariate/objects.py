@@ -14,7 +14,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.stirling import log_factorial
 from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.graphs.weights import Weights
-from fetchbitd.laws.law import Law
+from fetchbitd.laws.kinds import planned_law
 from fetchbitd.laws.parameters import OutOfRange, Parameter, weights, whole
 from fetchbitd.methods import objects
 from fetchbitd.methods.objects import Draw, Objects
@@ -40,14 +40,6 @@ def _length(name: str, most: int = LONGEST) -> Parameter:
     return Parameter(name, "an integer >= 0", read, span=(0, most), is_whole=True)
 
 
-def _law(name: str, summary: str, make: Callable[..., Plan], *parameters: Parameter) -> Law:
-    def plan(method: Method, **values: Any) -> Plan:
-        method.choose({"auto": None})
-        return make(**values)
-
-    return Law(name, "objects", summary, parameters, plan)
-
-
 def _plan(draw: Draw, entries: int, largest: int, bits: float, nbytes: int = 0) -> Plan:
     """For so many integers, none over `largest` in size. `draw` keeps `nbytes` alive."""
     sampler = Objects(draw, entries, largest)
@@ -66,7 +58,9 @@ def _log2_binomial(n: int, k: int) -> float:
         return float(orders - inside - outside) / math.log(2)
 
 
+@planned_law("objects", whole("a"), _length("k"))
 def _subset(a: int, k: int) -> Plan:
+    """some items, in order; k of 0 .. a - 1"""
     if k > a:
         raise InvalidRequest(f"k asks for {k} items, but there are only {a}")
     return _plan(partial(objects.subset, n=a, k=k), k, a, _log2_binomial(a, k))
@@ -81,7 +75,9 @@ def _read_items(given: Any) -> Array:
     return given
 
 
+@planned_law("objects", Parameter("items", "a list of 64-bit integers", _read_items, rank=1))
 def _arrangement(items: Array) -> Plan:
+    """a shuffle of items that may repeat; every distinct order is equally likely"""
     values, counts = np.unique(items, return_counts=True)
     checkpoint()  # each sort of a million items takes 10 ms
     largest = max(int(values.max(initial=0)), -int(values.min(initial=0)))
@@ -91,7 +87,9 @@ def _arrangement(items: Array) -> Plan:
     return _plan(lambda p: values[objects.arrangement(p, counts)], n, largest, bits, 16 * n)
 
 
+@planned_law("objects", _length("a"))
 def _derangement(a: int) -> Plan:
+    """a shuffle that moves all items; x_i ≠ i"""
     if a == 1:
         raise InvalidRequest("one item has no derangement: it can only stay in its place")
     few = min(a, 20)  # from here on, D(a) / a! is 1 / e to a double's precision
@@ -100,7 +98,9 @@ def _derangement(a: int) -> Plan:
     return _plan(partial(objects.derangement, n=a), a, a, bits)
 
 
+@planned_law("objects", whole("n"), _length("k"))
 def _composition(n: int, k: int) -> Plan:
+    """k ordered shares of n; x_i >= 0"""
     if n and not k:
         raise InvalidRequest("k must be at least 1: an empty list has the sum 0, not n")
     draw = partial(objects.composition, n=n, k=k)
@@ -112,7 +112,15 @@ def _counted(draw: Callable[..., list[int]], counts: list[int]) -> Plan:
     return _plan(partial(draw, counts=counts), n, n, math.log2(counts[n]), nbytes)
 
 
+@planned_law("objects", _length("n", LARGEST_PARTITION))
+def _partition(n: int) -> Plan:
+    """a total, split into parts in falling order; integers >= 1 whose sum is n"""
+    return _counted(objects.partition, objects.count_partitions(n))
+
+
+@planned_law("objects", _length("n"))
 def _set_partition(n: int) -> Plan:
+    """n items in groups; each one's group"""
     if n <= LARGEST_BELL:
         return _counted(objects.set_partition, objects.count_set_partitions(n))
     # u^n / u! is log-concave in u and in log u, and rises while n log(1 + 1/u) > log(u + 1).
@@ -131,12 +139,16 @@ def _set_partition(n: int) -> Plan:
     return Plan(build, lambda: bits, lambda: bits + URN_BITS, variate_bytes=8 * n, nbytes=2**17)
 
 
+@planned_law("objects", _length("n", LONGEST // 2))
 def _dyck_word(n: int) -> Plan:
+    """balanced brackets; 2n steps of ±1"""
     bits = _log2_binomial(2 * n, n) - math.log2(n + 1)
     return _plan(partial(objects.dyck_word, n=n), 2 * n, 1, bits)
 
 
+@planned_law("objects", weights("p"), _length("k"))
 def _weighted_subset(p: Weights, k: int) -> Plan:
+    """a sample by the ordered pivotal design; k indices, with P(i is one) = k p[i] / sum(p)"""
     if len(p) > MOST_WEIGHTS:
         raise InvalidRequest(f"p passes the limit of {MOST_WEIGHTS} weights")
     if (exact := p.listing(0)).doubt:
@@ -146,36 +158,6 @@ def _weighted_subset(p: Weights, k: int) -> Plan:
             f"p[{exact.masses.index(heaviest)}] is more than 1/{k} of the total, so its chance of "
             f"inclusion would pass 1, by {excess / exact.denominator:.3g}; lower it, or k"
         )
-    design, nbytes = (
-        objects.Pivotal(exact.masses, k),
-        len(p) * (16 + exact.denominator.__sizeof__()),
-    )
+    design = objects.Pivotal(exact.masses, k)
+    nbytes = len(p) * (16 + exact.denominator.__sizeof__())
     return replace(_plan(design.draw, k, len(p), 0, nbytes), lower_bound=design.entropy)
-
-
-LAWS = (
-    _law("subset", "some items, in order; k of 0 .. a - 1", _subset, whole("a"), _length("k")),
-    _law(
-        "weighted_subset",
-        "a sample by the ordered pivotal design; k indices, with P(i is one) = k p[i] / sum(p)",
-        _weighted_subset,
-        weights("p"),
-        _length("k"),
-    ),
-    _law(
-        "arrangement",
-        "a shuffle of items that may repeat; every distinct order is equally likely",
-        _arrangement,
-        Parameter("items", "a list of 64-bit integers", _read_items, rank=1),
-    ),
-    _law("derangement", "a shuffle that moves all items; x_i ≠ i", _derangement, _length("a")),
-    _law("composition", "k ordered shares of n; x_i >= 0", _composition, whole("n"), _length("k")),
-    _law(
-        "partition",
-        "a total, split into parts in falling order; integers >= 1 whose sum is n",
-        lambda n: _counted(objects.partition, objects.count_partitions(n)),
-        _length("n", LARGEST_PARTITION),
-    ),
-    _law("set_partition", "n items in groups; each one's group", _set_partition, _length("n")),
-    _law("dyck_word", "balanced brackets; 2n steps of ±1", _dyck_word, _length("n", LONGEST // 2)),
-)
