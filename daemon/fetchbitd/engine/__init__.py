@@ -2,14 +2,14 @@
 
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.engine.bound import Bound
+from fetchbitd.engine.bound import Bound, Params
 from fetchbitd.engine.broadcast import Broadcast, check_columns
 from fetchbitd.engine.cache import Cache, by_value, digest, footprint, freeze
 from fetchbitd.engine.session import Limits, Session
@@ -48,11 +48,11 @@ class Engine:
         self,
         session: Session,
         law: str,
-        params: Mapping[str, Any],
+        params: Params,
         size: int | None,
         *,
         total: int | None = None,
-        each: Mapping[str, Any] | None = None,
+        each: Params | None = None,
     ) -> Any:
         """One variate if `size` is None, else an array of them.
 
@@ -86,16 +86,14 @@ class Engine:
             bound.prepare(session, caller, params, plan)
         return result
 
-    def check(
-        self, law: str, params: Mapping[str, Any], size: int | None, each: Mapping[str, Any] | None
-    ) -> None:
+    def check(self, law: str, params: Params, size: int | None, each: Params | None) -> None:
         """Raise what `draw` would raise for these parameters, and spend no bit."""
         if not each:
             self._plan_within_limits(law, 1 if size is None else size, params)
         elif count := check_columns(each, size):
             self._broadcast(self._bind(law, params, each), params, count, each)
 
-    def cost(self, law: str, params: Mapping[str, Any], rate: float | None) -> dict[str, Any]:
+    def cost(self, law: str, params: Params, rate: float | None) -> dict[str, Any]:
         """Bits a variate, and variates a second from a source of `rate` bits a second."""
         plan = self._plan(law, params)
 
@@ -104,12 +102,9 @@ class Engine:
             return least, plan.expected() if plan.expected else least
 
         lower_bound, expected = within_time(self.limits.setup_seconds, both)
-        return {
-            "lower_bound": lower_bound,
-            "expected": expected,
-            "method": plan.method,
-            "variates_per_second": rate / expected if rate and expected else None,
-        }
+        bits = {"lower_bound": lower_bound, "expected": expected}
+        speed = rate / expected if rate and expected else None
+        return {**bits, "method": plan.method, "variates_per_second": speed}
 
     def counters(self) -> dict[str, Any]:
         variates = {law: count.item() for law, count in self._variates.copy().items()}
@@ -122,11 +117,11 @@ class Engine:
             "cache_bytes": self._cache.nbytes,
         }
 
-    def _key(self, law: str, params: Mapping[str, Any]) -> tuple[Any, ...]:
+    def _key(self, law: str, params: Params) -> tuple[Any, ...]:
         most = self.limits.weights
         return (law, *[(name, freeze(name, value, most)) for name, value in params.items()])
 
-    def _plan(self, law: str, params: Mapping[str, Any]) -> Plan:
+    def _plan(self, law: str, params: Params) -> Plan:
         key = self._key(law, params)
         plan: Plan | None = self._cache.get(key)
         if plan is None:
@@ -137,14 +132,12 @@ class Engine:
             self._cache.put(key, plan, plan.nbytes, self.limits.cache_bytes)
         return plan
 
-    def _plan_within_limits(self, law: str, count: int, params: Mapping[str, Any]) -> Plan:
+    def _plan_within_limits(self, law: str, count: int, params: Params) -> Plan:
         plan = self._plan(law, params)
-        if plan.most_variates is not None and count > plan.most_variates:
-            if not plan.most_variates:
+        if (most := plan.most_variates) is not None and count > most:
+            if not most:
                 raise InvalidRequest("a is empty, so no item can be drawn")
-            raise InvalidRequest(
-                f"size asks for {count}, but only {plan.most_variates} items can be drawn"
-            )
+            raise InvalidRequest(f"size asks for {count}, but only {most} items can be drawn")
         self.limits.check_reply(count * max(plan.variate_bytes, 1))
         return plan
 
@@ -156,7 +149,7 @@ class Engine:
             self._cache.put(key, sampler, sampler.nbytes + plan.nbytes, self.limits.cache_bytes)
         return plan.finish(sampler) if sampler and plan.finish else sampler
 
-    def _bind(self, name: str, params: Mapping[str, Any], each: Mapping[str, Any]) -> Bound:
+    def _bind(self, name: str, params: Params, each: Params) -> Bound:
         law = find_law(name)
         names = tuple(p.name for p in law.parameters if p.name in params or p.name in each)
         if "within" in each or params.get("within") is not None:
@@ -170,8 +163,6 @@ class Engine:
             self._cache.put(key, bound, nbytes, self.limits.cache_bytes)
         return bound
 
-    def _broadcast(
-        self, bound: Bound, params: Mapping[str, Any], size: int, each: Mapping[str, Any]
-    ) -> Broadcast:
+    def _broadcast(self, bound: Bound, params: Params, size: int, each: Params) -> Broadcast:
         plan_of = partial(self._plan_within_limits, bound.law.name, size)
         return Broadcast(bound, params, each, size, plan_of, self.limits)

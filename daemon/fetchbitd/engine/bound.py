@@ -19,6 +19,8 @@ from fetchbitd.plans.plan import Plan
 from fetchbitd.pool.calls import MOST_ROWS, Argument, Caller, Prepared
 from fetchbitd.pool.table import Array
 
+Params = Mapping[str, Any]  # a call's values, by name
+
 # Numbers of these types are equal only if they are the same number, so they may be keys.
 _NUMBERS = frozenset({int, float, bool, np.float64, np.int64})
 _are_numbers = _NUMBERS.issuperset
@@ -38,9 +40,7 @@ class Bound:
         cost, price = self.method and self.method.call_cost, law.table_cost
         self.calls_for_a_table = int(price / cost) if cost and price < math.inf else 0
 
-    def read(
-        self, params: Mapping[str, Any], each: Mapping[str, Any], size: int
-    ) -> tuple[Rows | None, Array | bool]:
+    def read(self, params: Params, each: Params, size: int) -> tuple[Rows | None, Array | bool]:
         """The rows, if a method can take them, and which have each value within its own range."""
         values: list[Any] = []
         are_valid: Array | bool = True
@@ -64,9 +64,7 @@ class Bound:
             return None, False
         return Rows(tuple(values), size, are_shared=not each), are_valid
 
-    def choose(
-        self, session: Session, params: Mapping[str, Any], count: int, limits: Limits
-    ) -> Rows | None:
+    def choose(self, session: Session, params: Params, count: int, limits: Limits) -> Rows | None:
         """The rows to draw with no table, or None for the law's plan, if all share `params`.
 
         It depends on the call and on the session's history alone. Rows that differ go with no
@@ -104,27 +102,23 @@ class Bound:
             cost = session.charge(key, cost)
         if cost < usual or (excess := usual * (method.table_factor(rows.values) - 1)) <= 0:
             return cost >= usual
-        return (
-            session.charge((key := key_of(), "dear"), 1) > 1
-            or session.charge(key, -excess) >= usual
-        )
+        key = key_of()
+        return session.charge((key, "dear"), 1) > 1 or session.charge(key, -excess) >= usual
 
-    def _values(self, params: Mapping[str, Any]) -> tuple[Any, ...]:
+    def _values(self, params: Params) -> tuple[Any, ...]:
         values = [params[name] for name in self.names]
         if "within" in self.names and type(values[-1]) in (list, tuple):
             values += values.pop()
         return tuple(values)
 
-    def _history_key(self, params: Mapping[str, Any], most_entries: int) -> Hashable:
+    def _history_key(self, params: Params, most_entries: int) -> Hashable:
         values = self._values(params)
         is_long = any(type(value) is int and abs(value) >> 64 for value in values)
         if _are_numbers(map(type, values)) and not is_long:
             return self.key, values
         return self.key, digest(tuple(freeze("a parameter", x, most_entries) for x in values))
 
-    def run_prepared(
-        self, session: Session, params: Mapping[str, Any], each: Mapping[str, Any], size: int | None
-    ) -> Any:
+    def run_prepared(self, session: Session, params: Params, each: Params, size: int | None) -> Any:
         """The variates, or None with no bit spent."""
         if not (session.loan and (call := session.bound.get(self.key))):
             return None
@@ -138,9 +132,7 @@ class Bound:
         finally:
             session.loan.take_back()
 
-    def prepare(
-        self, session: Session, caller: Caller, params: Mapping[str, Any], plan: Plan | None
-    ) -> None:
+    def prepare(self, session: Session, caller: Caller, params: Params, plan: Plan | None) -> None:
         """Make ready for a call like the one that was just drawn, by `plan` or with no table."""
         method = self.method if self.method and self.method.serves_shared else None
         if verify.IS_ON or not _are_numbers(map(type, self.options.values())):
@@ -151,10 +143,8 @@ class Bound:
         if keeps_history and plan and _are_numbers(map(type, values := self._values(params))):
             sampler, for_table = session.in_use(plan, caller)
             # A plan serves these values from now on if it has been paid for, or is the only way.
-            is_earned = (
-                not method or session.charges.get((self.key, values), 0) >= self.law.table_cost
-            )
-            if is_earned and sampler and (table := sampler.prepare(for_table)):
+            is_paid = session.charges.get((self.key, values), 0) >= self.law.table_cost
+            if (is_paid or not method) and sampler and (table := sampler.prepare(for_table)):
                 session.tables[self.key, values] = table
         arguments = [each.argument(place) for place, each in enumerate(self.law.parameters)]
         if "within" in self.names:

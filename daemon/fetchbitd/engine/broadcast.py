@@ -5,13 +5,13 @@ values are drawn together, from a table.
 """
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.engine.bound import Bound
+from fetchbitd.engine.bound import Bound, Params
 from fetchbitd.engine.cache import freeze
 from fetchbitd.engine.session import Limits, Session
 from fetchbitd.methods.varying.rows import Rows
@@ -19,21 +19,17 @@ from fetchbitd.pacing import blocks, checkpoint, paced
 from fetchbitd.plans.plan import Plan
 from fetchbitd.pool.table import Array
 
+PlanOf = Callable[[Params], Plan]  # checks a row's parameters, and gives their plan
+
 BLOCK = 2**15  # entries worked on at once: their temporary arrays then stay in the cache
 FEWEST_ROWS = 2**12  # in a block, if a row is not longer than this: programs then use all lanes
 
 
 class Broadcast:
-    """One request with `each`. `plan_of` checks a row's parameters, and gives their plan."""
+    """One request with `each`."""
 
     def __init__(
-        self,
-        bound: Bound,
-        params: Mapping[str, Any],
-        each: Mapping[str, Any],
-        size: int,
-        plan_of: Callable[[Mapping[str, Any]], Plan],
-        limits: Limits,
+        self, bound: Bound, params: Params, each: Params, size: int, plan_of: PlanOf, limits: Limits
     ) -> None:
         self._bound, self._params, self._each, self._size = bound, params, each, size
         self._plan_of, self._limits = plan_of, limits
@@ -88,7 +84,8 @@ class Broadcast:
             labels = _labels([column[block][places] for column in columns])
         else:
             known: dict[Hashable, int] = {}
-            keys = (self._key(block.start + place) for place in paced(places.tolist()))
+            rows = (self._row(block.start + place).items() for place in paced(places.tolist()))
+            keys = (tuple(freeze(*entry, self._limits.weights) for entry in row) for row in rows)
             labels = np.array([known.setdefault(key, len(known)) for key in keys])
         order = labels.argsort(kind="stable")
         starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
@@ -102,9 +99,6 @@ class Broadcast:
     def _row(self, place: int) -> dict[str, Any]:
         entries = ((name, column[place]) for name, column in self._each.items())
         return {name: x.item() if isinstance(x, np.generic) else x for name, x in entries}
-
-    def _key(self, place: int) -> Hashable:
-        return tuple(freeze(*entry, self._limits.weights) for entry in self._row(place).items())
 
     def _plan(self, place: int, row: dict[str, Any]) -> Plan:
         try:
@@ -127,7 +121,7 @@ class Broadcast:
         self._values[block][slice(None) if places is None else places] = values
 
 
-def check_columns(each: Mapping[str, Any], size: int | None) -> int:
+def check_columns(each: Params, size: int | None) -> int:
     for name, column in each.items():
         is_column = isinstance(column, list) or (isinstance(column, np.ndarray) and column.ndim)
         if not is_column or len(column) != size:

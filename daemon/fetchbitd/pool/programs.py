@@ -28,6 +28,7 @@ from fetchbitd.pool.store import DEPTH, LANES, Pool
 from fetchbitd.pool.table import Array
 
 Inputs = tuple[Array | float, ...]  # each has a double for each row, in C order, or one for all
+WalkFallback = RowFallback | None  # a program needs one only if it walks
 
 STRIDE = 2**21  # steps on single rows between checkpoints: about half a millisecond in C
 # A lane holds 64 bits. Once a pool has drawn so many rows, the lanes hold a bit a row, or four.
@@ -97,19 +98,13 @@ class Program:
     def __call__(self, *inputs: Any) -> Array:
         """For a program that does not draw. Each output has the inputs' shape, broadcast."""
         shape = np.broadcast_shapes(*map(np.shape, inputs))
-        flat = tuple(
-            np.ascontiguousarray(np.broadcast_to(x, shape), float).ravel()
-            if np.ndim(x)
-            else float(x)
-            for x in inputs
-        )
-        outputs = self.run(no_bits(), flat, int(np.prod(shape)))
+        spread = (np.broadcast_to(x, shape) if np.ndim(x) else x for x in inputs)
+        flat = (np.ascontiguousarray(x, float).ravel() if np.ndim(x) else float(x) for x in spread)
+        outputs = self.run(no_bits(), tuple(flat), int(np.prod(shape)))
         return outputs.reshape(len(outputs), *shape)
 
-    def run(
-        self, pool: Pool, inputs: Inputs, rows: int, fallback: RowFallback | None = None
-    ) -> Array:
-        """A matrix with a row for each output. `fallback` is for a walk."""
+    def run(self, pool: Pool, inputs: Inputs, rows: int, fallback: WalkFallback = None) -> Array:
+        """A matrix with a row for each output."""
         out = np.empty((len(self._outputs), rows))
         width = LANES
         if self.code.has_lanes:
@@ -123,7 +118,7 @@ class Program:
         return out
 
     def _in_kernel(
-        self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: RowFallback | None
+        self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: WalkFallback
     ) -> None:
         rows = out.shape[1]
         # Its own, as another request may run this at a checkpoint.
@@ -147,25 +142,22 @@ class Program:
 
     @np.errstate(all="ignore")
     def _in_python(
-        self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: RowFallback | None
+        self, pool: Pool, inputs: Inputs, out: Array, width: int, fallback: WalkFallback
     ) -> None:
         rows = out.shape[1]
-        if (
-            not self.code.has_lanes
-        ):  # the blocks then make no difference, and longer ones are quicker
-            width = 16 * LANES
+        if not self.code.has_lanes:
+            width = 16 * LANES  # the blocks then make no difference, and longer ones are quicker
         for start in range(0, rows, width):
             checkpoint()
             block = range(start, min(start + width, rows))
             values: dict[int, Any] = {}
             for value in self._steps:
-                operands = [
-                    values[x.place] if isinstance(x, Double) else float(x) for x in value.operands
-                ]
+                given = value.operands
+                operands = [values[x.place] if isinstance(x, Double) else float(x) for x in given]
                 if meaning := MEANINGS.get(value.step):
                     result = meaning(*operands)
                 elif value.step == Step.INPUT:
-                    result = np.asarray(inputs[value.operands[0]], float)
+                    result = np.asarray(inputs[given[0]], float)
                     result = result[block.start : block.stop] if result.ndim else result
                 else:
                     lines = np.stack([np.broadcast_to(x, len(block)) for x in operands], 1).tolist()
@@ -180,29 +172,24 @@ class Program:
 
 
 def _draw(
-    pool: Pool,
-    step: Step,
-    operands: list[float],
-    row: int,
-    lane: int | None,
-    fallback: RowFallback | None,
+    pool: Pool, step: Step, given: list[float], row: int, lane: int | None, fallback: WalkFallback
 ) -> float:
     """One row's draw, on its lane if it has one."""
     if step == Step.WALK:
         assert fallback is not None
-        if not 1 <= operands[0] <= 1 << DEPTH:
+        if not 1 <= given[0] <= 1 << DEPTH:
             return 0
-        return pick(pool, walk_squeezes(operands[:14]), row, fallback)
-    size = operands[step == Step.RECYCLE]
+        return pick(pool, walk_squeezes(given[:14]), row, fallback)
+    size = given[step == Step.RECYCLE]
     if not 2 <= size <= 1 << DEPTH:
         return 0
     if step == Step.UNIFORM:
         return pool.uniform(int(size)) if lane is None else pool.lane_uniform(lane, int(size))
-    assert 0 <= operands[0] < size
+    assert 0 <= given[0] < size
     if lane is None:
-        pool.recycle(int(operands[0]), int(size))
+        pool.recycle(int(given[0]), int(size))
     else:
-        pool.lane_recycle(lane, int(operands[0]), int(size))
+        pool.lane_recycle(lane, int(given[0]), int(size))
     return 0
 
 
@@ -259,14 +246,10 @@ def _assemble(steps: Sequence[Double], outputs: Sequence[Number]) -> Assembly:
     # The kernel loads every operand, even the number of an input or an output.
     end = max(end, len(outputs), *(v.operands[0] + 1 for v in steps if v.step == Step.INPUT))
     doubles = len(constants) * GROUP + (end - len(constants)) * REGISTER
-    return Assembly(
-        struct.pack(f"{len(words)}H", *words),
-        b"".join(constants),
-        end,
-        len(outputs),
-        PAUSE_DOUBLES + ALIGNMENT_DOUBLES + doubles,
-        any(value.step == Step.UNIFORM for value in steps),
-    )
+    doubles += PAUSE_DOUBLES + ALIGNMENT_DOUBLES
+    instructions = struct.pack(f"{len(words)}H", *words)
+    has_lanes = any(value.step == Step.UNIFORM for value in steps)
+    return Assembly(instructions, b"".join(constants), end, len(outputs), doubles, has_lanes)
 
 
 def _fused(steps: Sequence[Double], outputs: Sequence[Number]) -> list[Line]:
@@ -286,15 +269,13 @@ def _fused(steps: Sequence[Double], outputs: Sequence[Number]) -> list[Line]:
         for product, rest in (value.operands, value.operands[::-1]):
             if _comes_from(product, Step.MULTIPLY) and uses[product.place] == 1:
                 absorb(product)
-                a, b = product.operands
+                step, (a, b) = Step.MULTIPLY_ADD, product.operands
                 a, b = (b, a) if _comes_from(b, Step.SIZE) else (a, b)
                 if _comes_from(a, Step.SIZE):
                     absorb(a)
                     uses[a.operands[0].place] += 1
-                    line = (Step.SIZE_MULTIPLY_ADD, value.place, (a.operands[0], b, rest))
-                else:
-                    line = (Step.MULTIPLY_ADD, value.place, (a, b, rest))
-                lines[value.place] = line
+                    step, a = Step.SIZE_MULTIPLY_ADD, a.operands[0]
+                lines[value.place] = step, value.place, (a, b, rest)
                 break
     return list(lines.values())
 

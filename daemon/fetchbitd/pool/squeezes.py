@@ -19,8 +19,7 @@ from fetchbitd.pool.table import Array
 MOST_STEPS = 2**14  # each way in a walk: four times what the widest law that walks has squeezes for
 
 Squeezes = Iterable[tuple[float, int]]  # outcomes, each with its squeeze
-# Given the row, the squeezes that are not 0, and how far past them the draw fell, gives the
-# outcome.
+# The outcome, given the row, the squeezes that are not 0, and how far past them the draw fell.
 RowFallback = Callable[[Pool, int, dict[int, int], int], int]
 
 
@@ -46,12 +45,7 @@ def row_squeezes(weights: Sequence[float], room: float) -> Squeezes:
 
 
 def row_draws(
-    pool: Pool,
-    weights: Array,
-    count: int,
-    room: float,
-    fallback: RowFallback,
-    removes: bool = False,
+    pool: Pool, weights: Array, count: int, room: float, fallback: RowFallback, removes: bool
 ) -> Array:
     """An index into each of `count` rows of `weights`, or `count` of them into its only row.
 
@@ -62,12 +56,10 @@ def row_draws(
     length = weights.shape[1]
 
     def step(done: int) -> int:
-        row = weights[done % len(weights)]
-        out[done] = index = pick(
-            pool, row_squeezes(row.tolist(), room), done % len(weights), fallback
-        )
+        row = done % len(weights)
+        out[done] = index = pick(pool, row_squeezes(weights[row].tolist(), room), row, fallback)
         if removes:
-            row[index] = 0
+            weights[row, index] = 0
         return done + 1
 
     unit = 4 / (length + 2) if removes or len(weights) > 1 else 1

@@ -66,8 +66,7 @@ def load(path: Path | None, **flags: Any) -> Config:
         if value not in (None, ()):
             flag = "--source" if name == "sources" else f"--{name.replace('_', '-')}"
             settings[name] = _at(flag, readers[name], value)
-    settings["doubts"] = tuple(_doubts(path, settings))
-    config = Config(**settings)
+    config = Config(**settings, doubts=tuple(_doubts(path, settings)))
     _at(str(path or "--combine"), lambda how: check_combine(how, config.sources), config.combine)
     if "allow" in settings and not config.key:
         raise ConfigError(f"{path or '--allow'}: allowed keys need the daemon's own key as well")
@@ -122,14 +121,16 @@ def _readers(folder: Path) -> dict[str, Callable[[Any], Any]]:
 def _settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     readers = _readers(folder)
     limits.refuse_unknown(table, [*readers, "source", "quota", "limits"], "")
-    settings = {
-        name: _at(name, read, table[name]) for name, read in readers.items() if name in table
-    }
+    settings = {name: _at(name, readers[name], table[name]) for name in readers if name in table}
     settings["sources"] = _each(table, "source", SourceSpec.from_table)
     settings["quotas"] = dict(quotas := _each(table, "quota", _quota))
     if len(settings["quotas"]) < len(quotas):
         raise ConfigError("quota: two are for the same user or key")
-    return settings | _limits(table.get("limits", {}))
+    if not isinstance(given := table.get("limits", {}), dict):
+        raise ConfigError("limits: must be a [limits] table")
+    values = limits.checked(given, limits.RANGES)
+    engine = {name: values.pop(name) for name in limits.ENGINE_KEYS if name in values}
+    return settings | {"engine": Limits(**engine), "limits": ServiceLimits(**values)}
 
 
 def _each(table: dict[str, Any], name: str, read: Callable[[Any], _T]) -> tuple[_T, ...]:
@@ -152,14 +153,6 @@ def _quota(table: object) -> tuple[str, float | None]:
     if rate == math.inf:
         return name, None
     return name, limits.limit("bits_per_second", rate, like="user_bits_per_second")
-
-
-def _limits(table: object) -> dict[str, Any]:
-    if not isinstance(table, dict):
-        raise ConfigError("limits: must be a [limits] table")
-    values = limits.checked(table, limits.RANGES)
-    engine = {name: values.pop(name) for name in limits.ENGINE_KEYS if name in values}
-    return {"engine": Limits(**engine), "limits": ServiceLimits(**values)}
 
 
 def _at(place: str, read: Callable[[Any], _T], value: object) -> _T:

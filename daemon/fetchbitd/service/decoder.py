@@ -24,7 +24,6 @@ _BYTES_A_STEP = 1 << 18  # copied between pauses; also the shortest array that b
 _MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 _LISTS = frozenset([*range(0x90, 0xA0), 0xDC, 0xDD])
 _ARRAYS = wire.VECTORS | wire.MATRICES
-_HEAD = ("v", "id", "progress")
 
 
 class Matrix:
@@ -62,9 +61,7 @@ def decode_long(frame: memoryview, weights: int, pause: Callable[[], None]) -> d
 def _with_matrices(request: dict[str, Any]) -> dict[str, Any]:
     """A matrix anywhere but in `each` stays a `Matrix`, which the engine refuses."""
     if type(each := request.get("each")) is dict:
-        for name, column in each.items():
-            if type(column) is Matrix:
-                each[name] = column.rows
+        request["each"] = {name: x.rows if type(x) is Matrix else x for name, x in each.items()}
     return request
 
 
@@ -76,7 +73,7 @@ def head(frame: memoryview) -> dict[str, Any]:
     with contextlib.suppress(ValueError, OverflowError, msgpack.UnpackException):
         for _ in range(unpacker.read_map_header()):
             name, value = unpacker.unpack(), unpacker.unpack()
-            if name in _HEAD:
+            if name in ("v", "id", "progress"):
                 found[name] = value
     return found
 
@@ -145,9 +142,8 @@ class _Walk:
     def _spend(self, count: int) -> None:
         self._left -= count
         if self._left < 0:
-            raise past_limit(
-                f"the request has more values than the limit of {self._weights:,}", "weights"
-            )
+            reason = f"the request has more values than the limit of {self._weights:,}"
+            raise past_limit(reason, "weights")
 
     def _list(self, length: int, depth: int) -> list[Any]:
         values = []
@@ -207,10 +203,9 @@ def _extension(code: int, data: bytes) -> Any:
 def _malformed(error: Exception) -> InvalidRequest:
     if isinstance(error, InvalidRequest):
         return error
+    reason = str(error)[:100] or "it has an unknown type byte"
     if isinstance(error, IndexError | msgpack.OutOfData):
         reason = "it ends too soon"
     elif isinstance(error, msgpack.ExtraData):
         reason = "bytes follow its end"
-    else:
-        reason = str(error)[:100] or "it has an unknown type byte"
     return InvalidRequest(f"the request is not valid msgpack: {reason}")

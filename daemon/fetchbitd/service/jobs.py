@@ -15,20 +15,15 @@ OVERHEAD = 1024  # bytes: about what a short request takes in memory, decoded
 MAX_ID = 64  # characters or bytes
 FASTEST_PROGRESS = 0.02  # seconds
 DECODED_SIZE = 4  # a guess at the memory that work on a long request takes, over its length
-
-_AT_ONCE = ("status", "cancel")
-_OBJECTS_A_STEP = 256  # packed between pauses: under a millisecond of fractions
-_NO_REQUEST: dict[str, Any] = {}
-
 WORK_BYTES = 64 << 20  # for all the bulk work in hand but the largest, which so blocks nobody
+_OBJECTS_A_STEP = 256  # packed between pauses: under a millisecond of fractions
 
 
 class Job:
     number: object = None
     progress: float | None = None  # seconds between reports, if the client wants them
-    request = _NO_REQUEST
     frame: memoryview | None = None  # a long request that is yet to be decoded
-    reply: list[Any] | None = None
+    reply: list[Any]  # once it is answered
     urgent = False  # to be answered on arrival, ahead of the connection's other requests
     waits = False  # whether it is suspended, and not refused, while no source can serve
     hardware = False  # whether it takes bits from hardware alone
@@ -36,9 +31,8 @@ class Job:
     taken = 0  # source bytes
 
     def __init__(self, envelope: Envelope, length: int, now: float) -> None:
-        self.envelope = envelope
-        self.size = length + OVERHEAD
-        self.arrived = now
+        self.envelope, self.size, self.arrived = envelope, length + OVERHEAD, now
+        self.request: dict[str, Any] = {}
 
     def accept(self, request: dict[str, Any]) -> None:
         long, self.frame = self.frame is not None, None
@@ -50,7 +44,7 @@ class Job:
             if type(flag) is not bool:
                 raise InvalidRequest(f"{name} must be true or false")
         self.request = request
-        if type(op := request.get("op")) is str and op in _AT_ONCE:
+        if type(op := request.get("op")) is str and op in ("status", "cancel"):
             if long:
                 raise InvalidRequest(f"a {op} request must fit in {decoder.SHORT} bytes")
             self.urgent = True
@@ -172,7 +166,5 @@ class Budget:
         return True
 
     def _busy(self) -> Busy:
-        return Busy(
-            f"waiting requests and unread replies fill the daemon's {self.limit:,} bytes "
-            "(queue_bytes); try again"
-        )
+        held = "waiting requests and unread replies"
+        return Busy(f"{held} fill the daemon's {self.limit:,} bytes (queue_bytes); try again")

@@ -21,6 +21,7 @@ SCRAPE_SECONDS = 5.0  # of silence, after which a scraper is dropped. Prometheus
 
 _OPS = ("draw", "check", "fetch", "cost", "laws", "status", "cancel")
 _STATES = ("starting", "ok", "failed", "absent")
+_LATENCY = "fetchbit_request_seconds", "From a request's arrival to its reply", ("op", "outcome")
 _SECONDS = (0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 
 # Keys of `status`, with their help.
@@ -50,13 +51,7 @@ class Metrics(Collector):
     def __init__(self, address: Endpoint, cleanup: contextlib.ExitStack) -> None:
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)
-        self._latency = Histogram(
-            "fetchbit_request_seconds",
-            "From a request's arrival to its reply",
-            ("op", "outcome"),
-            buckets=_SECONDS,
-            registry=self._registry,
-        )
+        self._latency = Histogram(*_LATENCY, buckets=_SECONDS, registry=self._registry)
         try:
             server = cleanup.enter_context(_Server(address, self._registry))
         except (OSError, UnicodeError) as error:
@@ -79,10 +74,8 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status = self._status()
-        for name, meaning in _COUNTERS:
-            yield CounterMetricFamily(f"fetchbit_{name}", meaning, status[name])
-        for name, meaning in _GAUGES:
-            yield GaugeMetricFamily(f"fetchbit_{name}", meaning, status[name])
+        for kind, figures in (CounterMetricFamily, _COUNTERS), (GaugeMetricFamily, _GAUGES):
+            yield from (kind(f"fetchbit_{name}", text, status[name]) for name, text in figures)
         variates = CounterMetricFamily("fetchbit_variates", "Variates drawn", labels=["law"])
         for law, count in status["variates_by_law"].items():
             variates.add_metric([law], count)
@@ -93,12 +86,6 @@ class Metrics(Collector):
                 family.add_metric([user], account[name])
             yield family
         yield from _of_sources(status["sources"])
-
-
-class _Scrape(MetricsHandler):
-    """It logs nothing, as the line would hold a stranger's text."""
-
-    timeout = SCRAPE_SECONDS
 
 
 class _Server(ThreadingTCPServer):
@@ -113,7 +100,9 @@ class _Server(ThreadingTCPServer):
     def __init__(self, endpoint: Endpoint, registry: CollectorRegistry) -> None:
         self.address_family, address = address_of(endpoint)
         self._places = threading.Semaphore(MOST_SCRAPES)
-        super().__init__(address, _Scrape.factory(registry))
+        handler: Any = MetricsHandler.factory(registry)  # which logs no stranger's text
+        handler.timeout = SCRAPE_SECONDS
+        super().__init__(address, handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self._places.acquire(blocking=False)

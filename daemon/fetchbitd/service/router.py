@@ -73,7 +73,9 @@ class Router:
         self._monitor = self._context.socket(zmq.PAIR)
         self._monitor.rcvhwm = 0  # no limit, since ZeroMQ's own thread would block at one
         self._monitor.connect("inproc://connections")
-        self._open: set[int] = set()
+        # For disconnections and for handshakes. Each signals only a change.
+        self.descriptors = self._monitor.fileno(), self._zap.fileno()
+        self.connected: set[int] = set()  # the descriptors of the open connections
         # A listener keeps the options that were set when it was bound, so ipc goes before CURVE.
         for listener in sorted(listeners, key=lambda one: one.family != socket.AF_UNIX):
             if config.key and listener.family != socket.AF_UNIX:
@@ -83,19 +85,13 @@ class Router:
             router.use_fd = listener.dup().detach()  # which ZeroMQ closes
             router.bind(str(endpoint_of(listener)))
 
-    def descriptors(self) -> tuple[int, int]:
-        """For disconnections and for handshakes. Each signals only a change."""
-        return self._monitor.fileno(), self._zap.fileno()
-
     def answer_handshakes(self) -> None:
         """ZeroMQ asks about each CURVE handshake (ZAP). If nobody listened, any key would do."""
         while self._zap.poll(0):
             version, number, _, address, _, mechanism, *credentials = self._zap.recv_multipart()
             key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
-            if key in self.allow:
-                verdict = [b"200", b"OK", key]
-            else:
-                verdict = [b"400", b"Unknown key", b""]
+            verdict = [b"200", b"OK", key] if key in self.allow else [b"400", b"Unknown key", b""]
+            if key not in self.allow:
                 log.warning("refused the key %s from %s", key.decode(), address.decode())
             self._zap.send_multipart([version, number, *verdict, b""])
 
@@ -113,17 +109,17 @@ class Router:
         descriptor = frame.get(_SOURCE)
         if not frame.more:
             return envelope, frame, descriptor, True
-        extra = 0
+        has_extra = False
         while frame.more:
             delimited = len(envelope) > 1 and not envelope[-1]
             if delimited or len(envelope) > MAX_ENVELOPE or len(frame) > MAX_LABEL:
-                extra += 1
+                has_extra = True
             else:
                 envelope.append(frame.bytes)
             frame = router.recv(_DONTWAIT, copy=False)
         if len(envelope) == 1 or envelope[-1]:
             return envelope[:1], frame, descriptor, False
-        return envelope, frame, descriptor, not extra
+        return envelope, frame, descriptor, not has_extra
 
     def send(self, envelope: Envelope, frames: list[Any]) -> zmq.MessageTracker | bool | None:
         """False if the client has too much unread, None if it has gone, a tracker if it is long."""
@@ -145,9 +141,6 @@ class Router:
         tracker: zmq.MessageTracker = router.send(frames[-1], _DONTWAIT, copy=False, track=True)
         return tracker
 
-    def is_open(self, descriptor: int) -> bool:
-        return descriptor in self._open
-
     def ended(self) -> Iterator[int]:
         """The descriptors whose connections have ended since the last call.
 
@@ -157,11 +150,11 @@ class Router:
         while self._monitor.poll(0):
             event = self._monitor.recv_multipart()[0]
             descriptor = int.from_bytes(event[2:6], sys.byteorder)
-            if descriptor in self._open:
-                self._open.remove(descriptor)
+            if descriptor in self.connected:
+                self.connected.remove(descriptor)
                 yield descriptor
             if int.from_bytes(event[:2], sys.byteorder) == zmq.EVENT_ACCEPTED:
-                self._open.add(descriptor)
+                self.connected.add(descriptor)
 
     def close(self) -> None:
         self.socket.disable_monitor()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import islice
 from time import monotonic, perf_counter
 from typing import Any
 
@@ -12,13 +13,13 @@ from fetchbit.errors import Busy, DaemonUnavailable, FetchbitError, InvalidReque
 from fetchbit_drivers import Supply
 from fetchbitd.engine import Engine
 from fetchbitd.engine.operations import respond, summary
-from fetchbitd.service import decoder
+from fetchbitd.service import decoder, worker
 from fetchbitd.service.config import Config
 from fetchbitd.service.jobs import Budget, Job
 from fetchbitd.service.logs import log
 from fetchbitd.service.router import Envelope, Peer, Router, identify
 from fetchbitd.service.shares import Accounts, FairShare, Rations
-from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, Connection, Workshop
+from fetchbitd.service.worker import ANSWERED, CROWDED, PAUSED, STARVED, UNHEARD, Connection
 from fetchbitd.upstream import INSTANCE
 
 MAX_WAITING = 1024  # requests of one connection, and as many replies that it has no room for
@@ -27,9 +28,6 @@ RECEIVE_AT_ONCE = 64  # messages between two slices of work: about a millisecond
 
 VERSION = version("fetchbit")
 _WITHDRAWN = "the daemon no longer allows this client's key"
-UNHEARD = (
-    -1
-)  # a connection's state, besides those of `run`: the client must read before it gets more
 
 
 class Scheduler:
@@ -40,8 +38,8 @@ class Scheduler:
         self.budget = Budget(config.limits.queue_bytes)
         self.accounts = Accounts(config)
         self.observe: Callable[[Job, float], None] | None = None
-        self._router = router
-        self._shop = Workshop(Engine(config.engine), Rations(supply), self.budget.make_room)
+        self._router, self._supply = router, supply
+        self._shop = worker.Workshop(Engine(config.engine), Rations(supply), self.budget.make_room)
         self._last_sender, self._started = b"", monotonic()
         self.configure(config)
 
@@ -57,8 +55,7 @@ class Scheduler:
 
     def status(self) -> dict[str, Any]:
         """For the metrics, whose threads call it."""
-        shop = self._shop
-        return shop.engine.counters() | summary(shop.rations.supply) | self._describe(None)
+        return self._shop.engine.counters() | summary(self._supply) | self._describe(None)
 
     def _describe(self, peer: Peer | None) -> dict[str, Any]:
         """The service's part of `status`."""
@@ -80,10 +77,8 @@ class Scheduler:
 
     def receive(self) -> None:
         """Take in some of the requests that have come."""
-        left = RECEIVE_AT_ONCE
-        while left and (message := self._router.receive()):
-            left -= 1
-            envelope, frame, descriptor, well_framed = message
+        messages = islice(iter(self._router.receive, None), RECEIVE_AT_ONCE)
+        for envelope, frame, descriptor, well_framed in messages:
             name = envelope[0]
             # ZeroMQ takes from its clients by turns, so twice the same one means no other waits.
             alone = name == self._last_sender and not self.shares.runnable
@@ -103,7 +98,7 @@ class Scheduler:
         self.drop_ended()
         if name in self.connections:  # a newcomer has chosen the routing id of one that left
             self._drop(self.connections[name])
-        if not self._router.is_open(descriptor):
+        if descriptor not in self._router.connected:
             return None
         peer = identify(frame, descriptor, self._router.curve)
         share = self.shares.child(peer.user).child(peer.process).child(name)
@@ -129,15 +124,13 @@ class Scheduler:
             if jobs or job.frame is not None:  # a lone short request is always let in
                 self.budget.require(job.size)
         except FetchbitError as error:
-            job.reply = job.refuse(error)
-            self._reply(connection, job)
+            self._reply(connection, job, job.refuse(error))
             return False
         self.budget.queued += job.size
         jobs.append(job)
-        if len(jobs) > 1:
-            return False
-        connection.reported = now
-        return True
+        if len(jobs) == 1:
+            connection.reported = now
+        return len(jobs) == 1
 
     def _read(self, job: Job, frame: zmq.Frame, well_framed: bool) -> None:
         if well_framed and len(frame) <= decoder.SHORT:
@@ -151,26 +144,20 @@ class Scheduler:
         job.read_head(decoder.head(frame.buffer))
         if not well_framed:
             raise InvalidRequest("a request must be one frame")
-        if len(frame) > self._limits.request_bytes:
-            raise past_limit(
-                f"the request has {len(frame):,} bytes, more than the limit of "
-                f"{self._limits.request_bytes:,}",
-                "request_bytes",
-            )
+        if len(frame) > (most := self._limits.request_bytes):
+            reason = f"the request has {len(frame):,} bytes, more than the limit of {most:,}"
+            raise past_limit(reason, "request_bytes")
         job.frame = frame.buffer
 
     def _answer_at_once(self, connection: Connection, job: Job) -> None:
-        result: object
         if job.request["op"] == "cancel":
-            result = self._cancel(connection, job.request)
+            result: Any = self._cancel(connection, job.request)
             if job.number is None and len(job.envelope) == 1:
                 return
         else:
-            shop = self._shop
-            result = respond(shop.engine, connection.session, shop.rations.supply, job.request)
+            result = respond(self._shop.engine, connection.session, self._supply, job.request)
             result |= self._describe(connection.peer)
-        job.reply = job.answer(result)
-        self._reply(connection, job)
+        self._reply(connection, job, job.answer(result))
 
     def _cancel(self, connection: Connection, request: dict[str, Any]) -> bool:
         number = request.get("request")
@@ -198,7 +185,7 @@ class Scheduler:
         outcome = connection.run(now)
         if outcome == ANSWERED:
             job = connection.jobs.popleft()
-            self._reply(connection, job)
+            self._reply(connection, job, job.reply)
             self._retire(job)
             self._begin_next(connection)
         elif outcome == PAUSED:
@@ -206,20 +193,16 @@ class Scheduler:
         else:
             self._hold(connection, outcome)
         # Those that hold the room may themselves be waiting for the source.
-        connection.starved = outcome == STARVED or (
-            outcome == CROWDED and not self._shop.rations.supply.available()
-        )
+        is_behind_starved = outcome == CROWDED and not self._supply.available()
+        connection.starved = outcome == STARVED or is_behind_starved
 
     def _begin_next(self, connection: Connection) -> None:
-        if connection.outbox or (
-            connection.unread.replies
-            and connection.jobs
-            and connection.unread.size() > UNREAD_BYTES
-        ):
+        unread, jobs = connection.unread, connection.jobs
+        if connection.outbox or (unread.replies and jobs and unread.size() > UNREAD_BYTES):
             self._hold(connection, UNHEARD)
             return
         self.waiting.pop(connection, None)
-        if connection.jobs:
+        if jobs:
             connection.share.wake()
         else:
             connection.share.sleep()
@@ -239,12 +222,11 @@ class Scheduler:
             del self.waiting[connection]
             connection.share.wake()
 
-    def _reply(self, connection: Connection, job: Job) -> None:
-        assert job.reply is not None
-        if connection.outbox or not self._send(connection, job.envelope, job.reply):
+    def _reply(self, connection: Connection, job: Job, reply: list[Any]) -> None:
+        if connection.outbox or not self._send(connection, job.envelope, reply):
             if len(connection.outbox) < 2 * MAX_WAITING:  # else it sends on and never reads
-                connection.outbox.append((job.envelope, job.reply))
-                self.budget.queued += sum(map(len, job.reply))
+                connection.outbox.append((job.envelope, reply))
+                self.budget.queued += sum(map(len, reply))
             self._hold(connection, UNHEARD)
         connection.active = now = monotonic()
         if job.outcome == Busy.code:

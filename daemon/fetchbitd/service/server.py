@@ -1,6 +1,5 @@
 """The daemon's life: start, the poll loop, reload and stop."""
 
-import contextlib
 import dataclasses
 import gc
 import logging
@@ -10,6 +9,7 @@ import select
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from time import monotonic, monotonic_ns
 from typing import Any
@@ -24,7 +24,8 @@ from fetchbitd.service import listeners, logs
 from fetchbitd.service.config import CannotStart, Config, ConfigError
 from fetchbitd.service.logs import log
 from fetchbitd.service.router import Router
-from fetchbitd.service.scheduler import UNHEARD, VERSION, Scheduler
+from fetchbitd.service.scheduler import VERSION, Scheduler
+from fetchbitd.service.worker import UNHEARD
 from fetchbitd.systemd import Notifier
 
 BUSY_TICK = 0.02  # seconds between rounds of upkeep while any request is in hand
@@ -40,26 +41,18 @@ _FIXED = ("listen", "socket_mode", "socket_group", "metrics", "key")
 
 def serve(load: Callable[[], Config], record: Path | None) -> None:
     """Run until SIGTERM or SIGINT. May raise `ConfigError` or `CannotStart` before it serves."""
-    config = load()
-    logs.start()
-    logging.getLogger().setLevel(config.log_level.upper())
-    _prepare_process()
-    with contextlib.ExitStack() as cleanup:
-        Server(config, load, record, cleanup).run()
+    with ExitStack() as cleanup:
+        Server(load, record, cleanup).run()
 
 
 class Server:
-    def __init__(
-        self,
-        config: Config,
-        load: Callable[[], Config],
-        record: Path | None,
-        cleanup: contextlib.ExitStack,
-    ) -> None:
-        self._config, self._load = config, load
-        self._signals = _catch_signals()
+    def __init__(self, load: Callable[[], Config], record: Path | None, cleanup: ExitStack) -> None:
+        self._config = config = load()
+        self._load = load
+        logs.start()
+        logging.getLogger().setLevel(config.log_level.upper())
+        self._signals = _prepare_process()
         self._notifier = Notifier()  # before a source's program could inherit its variables
-        self._pinged = monotonic()
         self._stopping = False
         self._summary = ""
         # The sockets come first: a second daemon must not touch the first one's board.
@@ -100,7 +93,7 @@ class Server:
 
     def _loop(self) -> None:
         scheduler, router = self._scheduler, self._router
-        disconnections, handshakes = router.descriptors()
+        disconnections, handshakes = router.descriptors
         handlers: dict[int, Callable[[], None]] = {
             disconnections: scheduler.drop_ended,
             handshakes: router.answer_handshakes,
@@ -115,8 +108,9 @@ class Server:
             # In this order, a client's leaving is known before a newcomer uses its routing id.
             watched: list[Any] = [(rare.fileno(), _POLLIN), (router.socket, _POLLIN)]
             runnable, waiting = scheduler.shares.runnable, scheduler.waiting
-            idle = round(1000 * min(IDLE_TICK, self._notifier.watchdog_seconds or IDLE_TICK))
-            upkeep = 0.0
+            period = self._notifier.watchdog_seconds
+            idle = round(1000 * min(IDLE_TICK, period or IDLE_TICK))
+            upkeep, pinged = 0.0, monotonic()
             while not self._stopping:
                 timeout = 0 if runnable else idle
                 if waiting and not runnable:
@@ -133,14 +127,10 @@ class Server:
                     scheduler.retry_unheard()
                 if (now := monotonic()) >= upkeep:
                     upkeep = now + BUSY_TICK
-                    self._upkeep(now)
-
-    def _upkeep(self, now: float) -> None:
-        self._scheduler.tick(now)
-        period = self._notifier.watchdog_seconds
-        if period and now - self._pinged >= period / 2:
-            self._pinged = now
-            self._notifier.send("WATCHDOG=1")
+                    scheduler.tick(now)
+                    if period and now - pinged >= period / 2:
+                        pinged = now
+                        self._notifier.send("WATCHDOG=1")
 
     def _on_supply(self) -> None:
         self._supply.clear_wakeup()
@@ -150,7 +140,7 @@ class Server:
             self._notifier.send(f"STATUS={summary}")
 
     def _on_signals(self) -> None:
-        with contextlib.suppress(BlockingIOError):
+        with suppress(BlockingIOError):
             caught = os.read(self._signals, 64)
             if signal.SIGTERM in caught or signal.SIGINT in caught:
                 self._stopping = True
@@ -201,16 +191,13 @@ def _warn_of(config: Config) -> None:
             log.warning("source %s: a restart serves the same bits again", source.name)
 
 
-def _prepare_process() -> None:
+def _prepare_process() -> int:
+    """Gives a descriptor from which the numbers of the signals can be read."""
     # ZeroMQ aborts when an ipc connection finds no descriptor.
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, MOST_DESCRIPTORS)), hard))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a dump would hold the pools
     sys.setswitchinterval(SWITCH_INTERVAL)
-
-
-def _catch_signals() -> int:
-    """A descriptor from which the numbers of the signals can be read."""
     reading, writing = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
     signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):

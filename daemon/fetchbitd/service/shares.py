@@ -17,7 +17,7 @@ import contextlib
 import os
 import pwd
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -192,7 +192,7 @@ class Accounts:
 
     def of(self, peer: Peer) -> Account:
         if not (account := self._accounts.get(peer.user)):
-            account = Account(_name(peer, self._config.allow))
+            account = Account(self._name(peer))
             if not self._set_quota(peer.user, account) and len(self._accounts) >= MOST_NAMED:
                 account.label = OTHERS
             self._accounts[peer.user] = account
@@ -229,11 +229,10 @@ class Accounts:
             row.update({figure: row.get(figure, 0) + account.totals[figure] for figure in FIGURES})
         return sums
 
-
-def _name(peer: Peer, key_names: Mapping[bytes, str]) -> str:
-    if peer.key and peer.key in key_names:
-        return f"key {printable(key_names[peer.key])}"
-    if peer.user.startswith("uid "):
-        with contextlib.suppress(KeyError):
-            return printable(pwd.getpwuid(int(peer.user.removeprefix("uid "))).pw_name)
-    return peer.user
+    def _name(self, peer: Peer) -> str:
+        if peer.key and peer.key in self._config.allow:
+            return f"key {printable(self._config.allow[peer.key])}"
+        if peer.user.startswith("uid "):
+            with contextlib.suppress(KeyError):
+                return printable(pwd.getpwuid(int(peer.user.removeprefix("uid "))).pw_name)
+        return peer.user

@@ -25,8 +25,8 @@ from fetchbitd.service.shares import RESERVE, SMALL, Account, FairShare, Rations
 
 SLICE = 0.001  # seconds: a switch costs about a fiftieth of it
 
-# Why a connection's work has stopped.
-ANSWERED, PAUSED, STARVED, THROTTLED, CROWDED = range(5)
+# Why a connection's work has stopped. The last: its client must read before it gets more.
+ANSWERED, PAUSED, STARVED, THROTTLED, CROWDED, UNHEARD = range(6)
 
 
 class _Cancelled(BaseException):
@@ -40,15 +40,7 @@ class Workshop:
     engine: Engine
     rations: Rations
     make_room: Callable[[Job], bool]
-    hardware: Rations | None = None
-
-    def rations_for(self, job: Job) -> Rations:
-        if not job.hardware:
-            return self.rations
-        if not self.hardware:  # not before, since a relay makes a second connection for it
-            self.hardware = Rations(HardwareSupply(self.rations.supply))
-            self.hardware.update(monotonic())
-        return self.hardware
+    hardware: Rations | None = None  # made when first needed, as a relay connects again for it
 
 
 class Connection:
@@ -149,9 +141,8 @@ class Connection:
         except FetchbitError as error:
             job.reply = job.refuse(error)
         except MemoryError:
-            job.reply = job.refuse(
-                InvalidRequest("the request needs more memory than the daemon has")
-            )
+            reason = "the request needs more memory than the daemon has"
+            job.reply = job.refuse(InvalidRequest(reason))
         except Exception as error:
             logs.log.error("a request failed inside the daemon", exc_info=True)
             job.reply = job.refuse(FetchbitError(f"a fault in fetchbitd: {logs.where(error)}"))
@@ -164,7 +155,10 @@ class Connection:
             job.accept(decoder.decode_long(job.frame, shop.engine.limits.weights, self._pace))
         if job.estimate():
             self._wait_for_room(job)
-        self.rations = shop.rations_for(job)
+        if job.hardware and not shop.hardware:
+            shop.hardware = Rations(HardwareSupply(shop.rations.supply))
+            shop.hardware.update(monotonic())
+        self.rations = shop.hardware if job.hardware and shop.hardware else shop.rations
         if job.hardware not in self._sessions:  # the first pool may hold bits of a fallback
             self._sessions[job.hardware] = shop.engine.session(self)
         request = job.request
