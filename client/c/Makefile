@@ -5,7 +5,7 @@ CFLAGS ?= -O2 -Wall -Wextra
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' ../pyproject.toml)
 MSGPACK := $(shell pkg-config --exists msgpack-c && echo msgpack-c || echo msgpack)
 
-$(BUILD)/example: example.c $(BUILD)/libfetchbit.so.0
+$(BUILD)/example: ../../examples/dice.c $(BUILD)/libfetchbit.so.0
 	$(CC) $(CFLAGS) -I. $^ -o $@ $(LDFLAGS) -Wl,-rpath,'$$ORIGIN'
 
 $(BUILD)/libfetchbit.so.0: fetchbit.c fetchbit.h

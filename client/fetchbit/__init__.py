@@ -6,27 +6,10 @@ The names in `__all__` are public. Every module below this one is private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fetchbit.errors import (
-    Busy,
-    DaemonUnavailable,
-    FetchbitError,
-    InvalidRequest,
-    SourceUnavailable,
-)
+from .errors import Busy, DaemonUnavailable, FetchbitError, InvalidRequest, SourceUnavailable
 
-__all__ = [
-    "AsyncClient",
-    "BitGenerator",
-    "Busy",
-    "Client",
-    "DaemonUnavailable",
-    "FetchbitError",
-    "Generator",
-    "InvalidRequest",
-    "Random",
-    "RandomState",
-    "SourceUnavailable",
-]
+__all__ = ["AsyncClient", "BitGenerator", "Client", "Generator", "Random", "RandomState"]
+__all__ += ["Busy", "DaemonUnavailable", "FetchbitError", "InvalidRequest", "SourceUnavailable"]
 
 if TYPE_CHECKING:
     from fetchbit.bit_generator import BitGenerator
@@ -37,14 +20,9 @@ if TYPE_CHECKING:
     __version__: str
 else:
     # Imported on first use: only the clients need ZeroMQ, and only NumPy's adapters need it.
-    _MODULES = {
-        "AsyncClient": "client",
-        "BitGenerator": "bit_generator",
-        "Client": "client",
-        "Generator": "numpy_random",
-        "Random": "stdlib_random",
-        "RandomState": "numpy_random",
-    }
+    _ON_NUMPY = dict.fromkeys(["Generator", "RandomState"], "numpy_random")
+    _ON_NUMPY["BitGenerator"] = "bit_generator"
+    _MODULES = {"AsyncClient": "client", "Client": "client", "Random": "stdlib_random"} | _ON_NUMPY
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
@@ -55,7 +33,7 @@ else:
                 return metadata.version("fetchbit-client")
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        if name in ("BitGenerator", "Generator", "RandomState"):
+        if name in _ON_NUMPY:
             import_module(f"{__name__}.arrays").require_numpy()
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 

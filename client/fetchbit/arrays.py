@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-__all__ = ["Array", "DTypeLike", "has_numpy", "np", "require_numpy"]
+__all__ = ["Array", "DType", "Out", "has_numpy", "np", "require_numpy"]
 
 
 def require_numpy() -> Any:
@@ -33,5 +33,7 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
     Array: TypeAlias = NDArray[Any]
+    DType: TypeAlias = DTypeLike | None
+    Out: TypeAlias = Array | None
 else:
-    np, Array, DTypeLike = _Lazy(), Any, Any
+    np, Array, DType, Out = _Lazy(), Any, Any, Any

@@ -5,8 +5,8 @@ from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 from fetchbit.samplers import Blocking, Samplers
 from fetchbit.samplers.calls import Request
+from fetchbit.samplers.core import FloatArray, IntArray
 from fetchbit.samplers.streams import AsyncStream
-from fetchbit.samplers.types import FloatArray, IntArray
 from fetchbit.transport.asynchronous import AsyncConnection
 from fetchbit.transport.blocking import Connection
 

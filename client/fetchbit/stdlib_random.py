@@ -1,6 +1,5 @@
 """The standard library's `random.Random`, on fetchbit's samplers."""
 
-import itertools
 import operator
 import random
 from collections.abc import Iterable, Iterator, MutableSequence, Sequence
@@ -13,8 +12,8 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.float_mode import usual_float_mode
 from fetchbit.samplers import Blocking
 from fetchbit.samplers.calls import Draw
-from fetchbit.samplers.items import length
 from fetchbit.samplers.numbers import plain
+from fetchbit.samplers.preparing import length
 
 _T = TypeVar("_T")
 
@@ -97,7 +96,11 @@ class Random(random.Random):
         if cum_weights is not None:
             if weights is not None:
                 raise TypeError("Cannot specify both weights and cumulative weights")
-            weights = _differences(cum_weights)
+            try:  # exactly, as a difference of floats may round
+                totals = [Fraction(plain("cum_weights", total)) for total in cum_weights]
+            except (OverflowError, ValueError):
+                raise InvalidRequest("cum_weights must be finite numbers") from None
+            weights = list(map(operator.sub, totals, [0, *totals]))
         if isinstance(weights, int):
             raise TypeError(f"The number of choices must be a keyword argument: k={weights}")
         if k > 0 and weights is None and not length(population):
@@ -163,13 +166,9 @@ class Random(random.Random):
 
 def blocking(rng: Blocking | None) -> Blocking:
     """The client that an adapter is to draw from."""
-    if rng is None:
-        return Client()
-    if not isinstance(rng, Blocking):
-        raise TypeError(
-            f"rng must be a Client or a Local, not {type(rng).__name__}; it has no seed"
-        )
-    return rng
+    if rng is None or isinstance(rng, Blocking):
+        return Client() if rng is None else rng
+    raise TypeError(f"rng must be a Client or a Local, not {type(rng).__name__}; it has no seed")
 
 
 def shuffle_by_index(rng: Blocking, x: Any) -> None:
@@ -177,12 +176,3 @@ def shuffle_by_index(rng: Blocking, x: Any) -> None:
     rng.shuffle(items)
     for place, item in enumerate(items):
         x[place] = item
-
-
-def _differences(cumulative: Iterable[Any]) -> list[Fraction]:
-    """Exact ones: a difference of floats may round."""
-    try:
-        totals = [Fraction(plain("cum_weights", total)) for total in cumulative]
-    except (OverflowError, ValueError):
-        raise InvalidRequest("cum_weights must be finite numbers") from None
-    return [after - before for before, after in itertools.pairwise([Fraction(0), *totals])]

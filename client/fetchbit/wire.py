@@ -39,10 +39,8 @@ def encode_request(number: int, progress: float, request: Mapping[str, Any]) -> 
     except (TypeError, ValueError, struct.error) as error:
         raise InvalidRequest(f"the request cannot be sent: {error}") from None
     if len(frame) > MAX_FRAME:
-        raise past_limit(
-            f"the request has {len(frame):,} bytes, and no daemon takes more than {MAX_FRAME:,}",
-            "request_bytes",
-        )
+        reason = f"the request has {len(frame):,} bytes, and no daemon takes more than"
+        raise past_limit(f"{reason} {MAX_FRAME:,}", "request_bytes")
     return frame
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import math
 import numbers
 import re
 from collections.abc import Collection, Mapping
@@ -40,9 +39,8 @@ def limit(name: str, value: Any, like: str) -> float:
         match = isinstance(value, str) and re.fullmatch(r"([0-9]{1,15}) ?(\w+)", value)
         if match and match[2] in _UNITS:
             value = int(match[1]) * _UNITS[match[2]]
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        value = int(value)  # NumPy's integers too
-    if type(value) is float and math.isfinite(value) and value.is_integer():
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)  # NumPy's too
+    if is_integer or (type(value) is float and value.is_integer()):
         value = int(value)
     if type(value) not in (int, type(least)) or not least <= value <= most:
         raise ValueError(f"{name}: must be {kind} from {least:,} to {int(most):,}")

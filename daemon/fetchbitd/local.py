@@ -29,19 +29,9 @@ class BlockingFeed:
     """A supply whose `peek` blocks. A draw stays inside it, so no variate is ever restarted."""
 
     def __init__(self, supply: Supply, timeout: float, wait: bool) -> None:
-        self._supply = supply
-        self._timeout = timeout
-        self._waits = wait
-        self._opened = time.monotonic()
+        self._supply, self._timeout, self._waits = supply, timeout, wait
+        self.opened = time.monotonic()
         self.begin()
-
-    def let_open(self) -> None:
-        """Give a source that was only just opened a moment to find its daemon, for `status`."""
-        while time.monotonic() - self._opened < OPENING_SECONDS and any(
-            "upstream" in source and source["state"] == "starting"
-            for source in self._supply.status()
-        ):
-            time.sleep(0.002)
 
     def begin(self) -> None:
         """Call before each request."""
@@ -218,7 +208,12 @@ class Local(Blocking):
         if not (running := self._running):
             with self._lock:
                 running = self._running or self._reopen()
-        running.feed.let_open()
+        # A source that was only just opened gets a moment to find its daemon.
+        while time.monotonic() - running.feed.opened < OPENING_SECONDS and any(
+            "upstream" in source and source["state"] == "starting"
+            for source in running.supply.status()
+        ):
+            time.sleep(0.002)
         if not self._lock.locked():  # else its holder has counted the bits of the prepared calls
             with self._lock:
                 running.session.begin()
@@ -236,10 +231,8 @@ class Local(Blocking):
         if self._close_supply and self._close_supply.detach() and self._running:
             self._running.supply.abandon()
         self._running = None
-        if not self._settings.specs:
-            self._refusal = self._refusal or (
-                f"the source belongs to the parent process; {self._way_to_share}"
-            )
+        if not (self._settings.specs or self._refusal):
+            self._refusal = f"the source belongs to the parent process; {self._way_to_share}"
 
     @property
     def _way_to_share(self) -> str:
@@ -256,9 +249,7 @@ class Local(Blocking):
         # Version 0.1 pickled the timeout alone.
         self._settings = state if isinstance(state, _Settings) else _Settings(state)
         self._lock = threading.Lock()
-        self._running = None
-        self._refusal = None
-        self._close_supply = None
+        self._running = self._refusal = self._close_supply = None
         forks.watch(self)
 
 

@@ -190,11 +190,10 @@ class Receipt(Terms):
             if key not in found or type(found[key]) is not kinds.get(key):
                 raise Unproved(f"the receipt's {key[:40]!r} is missing, unknown or of a wrong type")
         receipt = cls(**found)
-        receipt._check_parts()
-        receipt._check_source()
+        receipt._check()
         return receipt
 
-    def _check_parts(self) -> None:
+    def _check(self) -> None:
         if self.commitment != self.commit():
             raise Unproved("the receipt's options or digests are not those of its commitment")
         if self.command != "pick" and (self.command != "shuffle" or self.replace):
@@ -205,8 +204,6 @@ class Receipt(Terms):
             raise Unproved("the receipt's digits and positions are not all whole numbers")
         if self.base < 2 or not all(0 <= digit < self.base for digit in self.digits):
             raise Unproved(f"the receipt's digits are not all in base {self.base}")
-
-    def _check_source(self) -> None:
         kind, text = self.source.get("kind"), self.source.get("text")
         base = self.source.get("sides") if kind == "dice" else 256
         if kind not in ("dice", "seed", "bytes") or base != self.base:
@@ -245,10 +242,8 @@ class Receipt(Terms):
         true = [(index + 1, label) for index, label in zip(winners, labels, strict=True)]
         if place := _first_difference(zip(self.positions, self.result, strict=True), true):
             position, label = true[place - 1]
-            raise Unproved(
-                f"the result differs: by the digits, pick {place:,} is entry {position:,}, "
-                f"{label[:40]!r}"
-            )
+            found = f"pick {place:,} is entry {position:,}, {label[:40]!r}"
+            raise Unproved(f"the result differs: by the digits, {found}")
         if left := sum(1 for _ in digits):
             raise Unproved(f"the receipt has {left:,} more digits than the draw reads")
 

@@ -51,9 +51,8 @@ def _adopt(descriptor: int) -> socket.socket:
         if listens and known and passed.type == socket.SOCK_STREAM:
             passed.set_inheritable(False)
             return passed
-    raise InvalidRequest(
-        "the socket unit must pass listening stream sockets: ListenStream, Accept=no"
-    )
+    settings = "ListenStream, Accept=no"
+    raise InvalidRequest(f"the socket unit must pass listening stream sockets: {settings}")
 
 
 class Notifier:

@@ -1,18 +1,12 @@
 """Text files as editors, Windows and spreadsheets save them."""
 
-import codecs
 import contextlib
 import re
 from collections.abc import Callable
 
 # UTF-32 first, since its little-endian mark starts like that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_FORMS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_MARKS = [("\ufeff".encode(form), form) for form in _FORMS]
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What Windows saves in. A short file gives a detector too little to choose among more.
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949)] + ["big5", "gb18030"]

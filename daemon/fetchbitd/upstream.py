@@ -153,7 +153,8 @@ class Upstream(Driver):
         self._connection, self._looked = connection, time.monotonic()
         self._rate = sum(source["rate"] or 0 for source in sources)
         serving = [source for source in sources if source["serving"]] or sources
-        self._remark = printable(f"from {', '.join(map(_describe, serving))} at {where}")
+        names = (f"{s['name']} ({s['reason']})" if s["reason"] else s["name"] for s in serving)
+        self._remark = printable(f"from {', '.join(names)} at {where}")
 
     def close(self) -> None:
         for connection in self._connections:
@@ -165,8 +166,7 @@ class Upstream(Driver):
 
     def _details(self) -> dict[str, Any]:
         upstream = self._upstream
-        hardware = bool(upstream and upstream["serving_hardware"])
-        return {"upstream": upstream, "hardware": hardware}
+        return {"upstream": upstream, "hardware": bool(upstream and upstream["serving_hardware"])}
 
     def _for_another_process(self) -> tuple[str, Mapping[str, str]]:
         """Spelled out, since the other process may have another folder and environment."""
@@ -176,10 +176,6 @@ class Upstream(Driver):
                 path = os.path.abspath(os.path.expanduser(value))
                 options[name] = path if os.path.exists(path) else value
         return ",".join(map(str, self._places)), options
-
-
-def _describe(source: Mapping[str, Any]) -> str:
-    return f"{source['name']} ({source['reason']})" if source["reason"] else str(source["name"])
 
 
 def _why_empty(where: str, wanted: str, sources: list[dict[str, Any]]) -> SourceError:

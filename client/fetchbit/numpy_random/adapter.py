@@ -13,8 +13,7 @@ import numpy as np
 from fetchbit.bit_generator import BitGenerator
 from fetchbit.errors import InvalidRange, InvalidRequest, InvalidType
 from fetchbit.samplers import Blocking, Samplers
-from fetchbit.samplers.calls import TRAITS, shape_of
-from fetchbit.samplers.columns import Column, Columns
+from fetchbit.samplers.calls import TRAITS, Column, Columns, shape_of
 from fetchbit.samplers.numbers import are_numbers
 from fetchbit.stdlib_random import blocking
 

@@ -12,12 +12,11 @@ from fetchbit.float_mode import usual_float_mode
 from fetchbit.numpy_random.adapter import Adapter, converted, joint_shape, our_errors
 from fetchbit.samplers.axis_error import InvalidAxis
 from fetchbit.samplers.calls import shape_of
-from fetchbit.samplers.dtypes import SINGLE_BITS, stored
 from fetchbit.samplers.numbers import as_array, is_array
+from fetchbit.samplers.preparing import SINGLE_BITS, stored
 from fetchbit.stdlib_random import no_state, shuffle_by_index
 
 _GRID = 2**53  # NumPy's uniform doubles are the multiples of one over this
-
 _INTEGERS = ("integers", "low", "high")  # the name of their prepared call
 
 
@@ -135,10 +134,8 @@ class Shared(Adapter):
         if not hasattr(x, "__len__") or (len(x) > 1 and not hasattr(x, "__setitem__")):
             raise InvalidType(f"x must be an array or a mutable sequence, not {type(x).__name__}")
         if not isinstance(x, Sequence):
-            message = (
-                f"you are shuffling a '{type(x).__name__}' object which is not a subclass of "
-                "'Sequence'; if its items are views of it, some may be lost"
-            )
+            what = f"you are shuffling a '{type(x).__name__}' object which is not a subclass of"
+            message = f"{what} 'Sequence'; if its items are views of it, some may be lost"
             warnings.warn(message, UserWarning, stacklevel=3)
         if axis != 0:
             raise NotImplementedError("axis must be 0 unless x is an array")
@@ -245,9 +242,8 @@ class GeneratorMethods(Shared):
     ) -> Any:
         """`gamma` with scale 1."""
         if isinstance(out, np.ndarray) and np.ndim(shape) and not out.flags.c_contiguous:
-            raise InvalidRequest(
-                "Supplied output array must be C-contiguous for an array of shapes"
-            )
+            reason = "Supplied output array must be C-contiguous for an array of shapes"
+            raise InvalidRequest(reason)
         return self._standard("gamma", {"shape": shape}, size, dtype, out)
 
     def _standard(self, law: str, params: dict[str, Any], size: Any, dtype: Any, out: Any) -> Any:
@@ -268,9 +264,8 @@ class GeneratorMethods(Shared):
             return size, dtype
         flags = out.flags if isinstance(out, np.ndarray) else None
         if not (flags and flags.forc and flags.behaved and out.dtype.isnative):
-            raise InvalidRequest(
-                "Supplied output array must be contiguous, writable, aligned and in native order"
-            )
+            wanted = "contiguous, writable, aligned and in native order"
+            raise InvalidRequest(f"Supplied output array must be {wanted}")
         if out.dtype != dtype:
             raise InvalidType(f"Supplied output array is {out.dtype}, not {np.dtype(dtype)}")
         if size is not None and shape_of(size) != out.shape:

@@ -10,9 +10,9 @@ from typing import Any, Self, cast
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.calls import Draw, Request, check_name
 from fetchbit.samplers.continuous import ContinuousLaws
+from fetchbit.samplers.core import Bytes, FloatArray, Int, IntArray, Ints, Real, Reals, Size, Value
 from fetchbit.samplers.discrete import DiscreteLaws
 from fetchbit.samplers.streams import Variates
-from fetchbit.samplers.types import Bytes, FloatArray, Int, IntArray, Ints, Real, Reals, Size, Value
 
 
 class Samplers(

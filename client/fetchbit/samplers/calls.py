@@ -9,15 +9,16 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fetchbit.arrays import Array, has_numpy, np, require_numpy
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.float_mode import usual_float_mode
-from fetchbit.samplers.columns import Column, Columns, ranges
 from fetchbit.samplers.numbers import PLAIN, as_array, check_room, is_array, plain
 
 Request = dict[str, Any]
+Shape = tuple[int, ...]
 
 # The options that laws have in common. None means "not given", and each holds for the whole call,
 # but for the ends of `within`.
@@ -31,6 +32,7 @@ _STEP = 2**19
 _OBJECT_STEP = 2**15  # fractions and other Python objects; also what any daemon takes in `each`
 _COLUMN_STEP = 2**21  # entries of `each` and of its results: 16 MiB, a quarter of request_bytes
 _LONGEST_STEP = 2**22  # 32 MiB of results at most, well inside the daemon's limit on a reply
+_EXACT_IN_DOUBLE = 2**53
 
 
 class Traits(NamedTuple):
@@ -58,6 +60,120 @@ _UNKNOWN = Traits()  # a newer daemon may have a law that has no method here
 def check_name(law: object) -> None:
     if not isinstance(law, str):
         raise InvalidRequest("law must be the name of a law")
+
+
+class _BadObject(InvalidType):
+    """An entry that is no number. The message has the caller's own index already."""
+
+
+class Column:
+    """The caller's array for one parameter. A variate takes its last `rank` axes whole."""
+
+    def __init__(self, values: Array, rank: int) -> None:
+        self.values = values
+        self.shape = values.shape[: values.ndim - rank]
+        self.row = values.shape[values.ndim - rank :]
+
+
+class Columns(dict[str, Column]):
+    """The parameters that differ by variate, by name. A call's variates are in C order."""
+
+    def broadcast(self, size: Shape | None) -> Shape:
+        """The shape of the call's variates."""
+        shapes = {column.shape for column in self.values()}
+        if len(shapes) == 1 and (size is None or size in shapes):
+            return shapes.pop()
+        with suppress(ValueError):
+            shape = np.broadcast_shapes(*shapes, size or ())
+            if size in (None, shape):
+                return shape
+        found = ", ".join(f"{name} {column.shape}" for name, column in self.items())
+        wanted = "together" if size is None else f"to size {size}"
+        raise InvalidRequest(f"the shapes of {found} do not broadcast {wanted}")
+
+    def part(self, shape: Shape, start: int, stop: int, rows_as_lists: bool) -> dict[str, Any]:
+        """The `each` of a request for the variates from `start` to `stop`.
+
+        An array that has the call's shape already is not copied.
+        """
+        each = {}
+        for name, column in self.items():
+            values = column.values
+            if column.shape != shape:
+                values = np.broadcast_to(values, shape + column.row)
+            values = np.require(_between(values, column.row, start, stop), requirements=["C", "A"])
+            as_list = values.dtype.hasobject or (rows_as_lists and column.row)
+            each[name] = _as_list(name, values, column) if as_list else values
+        return each
+
+    def locate(self, error: InvalidRequest, shape: Shape, start: int) -> InvalidRequest:
+        """`error`, from the request that began at `start`, with the caller's own index."""
+        if not error.index or isinstance(error, _BadObject):
+            return error
+        place, *within_row = error.index
+        if (column := self.get(error.parameter or "")) is None or start + place >= math.prod(shape):
+            return error
+        # Broadcasting puts axes in front, and stretches those of 1.
+        index = np.unravel_index(start + place, shape)[len(shape) - len(column.shape) :]
+        own = (int(i) % n for i, n in zip(index, column.shape, strict=True))
+        return error.at(error.parameter, *own, *within_row)
+
+
+def _as_list(name: str, values: Array, column: Column) -> Any:
+    """`values`, a part of `column`, as the engine's kinds of number."""
+    try:
+        return plain(name, values)
+    except InvalidRequest:
+        for index, entry in np.ndenumerate(column.values):
+            try:
+                plain(name, entry)
+            except InvalidRequest as error:
+                raise _BadObject(error.reason, name, index) from None
+        raise
+
+
+def _between(values: Array, row: Shape, start: int, stop: int) -> Array:
+    """The rows from `start` to `stop`, without spelling out much more of a broadcast array."""
+    shape = values.shape[: values.ndim - len(row)]
+    if values.flags.c_contiguous or len(shape) < 2 or start == stop:
+        return values.reshape(math.prod(shape), *row)[start:stop]
+    inner = math.prod(shape[1:])
+    first, last = start // inner, (stop - 1) // inner
+    start, stop = start - first * inner, stop - first * inner
+    if first == last:
+        return _between(values[first], row, start, stop)
+    if last == first + 1:
+        head, tail = (values[first], row, start, inner), (values[last], row, 0, stop - inner)
+        return np.concatenate([_between(*head), _between(*tail)])
+    return values[first : last + 1].reshape((last + 1 - first) * inner, *row)[start:stop]
+
+
+def _ranges(within: Any) -> Array | None:
+    """The two ends along a last axis, if `within` has an array for an end."""
+    if not is_array(within):
+        return None
+    if hasattr(within, "__array__"):
+        within = as_array("within", within)
+    if len(within) != 2 or not any(map(is_array, within)):
+        return None
+    ends = [
+        as_array("within", end) if is_array(end) else as_array("within", [end]).reshape(())
+        for end in within
+    ]
+    if ends[0].dtype != ends[1].dtype:
+        common = float if all(map(_fits_doubles, ends)) else object
+        ends = [end.astype(common, copy=False) for end in ends]
+    try:
+        return np.stack(np.broadcast_arrays(*ends), axis=-1)
+    except ValueError:
+        shapes = f"{ends[0].shape} and {ends[1].shape}"
+        raise InvalidRequest(f"the ends of within, {shapes}, do not broadcast together") from None
+
+
+def _fits_doubles(values: Array) -> bool:
+    if values.dtype.kind not in "iu":
+        return bool(values.dtype.kind == "f")
+    return max(-int(values.min(initial=0)), int(values.max(initial=0))) <= _EXACT_IN_DOUBLE
 
 
 class Draw:
@@ -90,7 +206,7 @@ class Draw:
         for name, value in given.items():
             if value is None and name in _OPTIONS:
                 continue
-            if name == "within" and (ends := ranges(value)) is not None:
+            if name == "within" and (ends := _ranges(value)) is not None:
                 each[name] = Column(ends, 1)
                 continue
             rank = self.traits.ranks.get(name, 0)
@@ -109,17 +225,15 @@ class Draw:
         """Whether two requests for half the variates have the law of one request for all."""
         return self.law != "bytes" and self.params.get("replace", True) not in (False, 0)
 
-    def request(self) -> Request:
-        """The request for one variate."""
-        return {"op": "draw", "law": self.law, "size": None, "params": self.params}
+    def request(self, size: int | None = None) -> Request:
+        return {"op": "draw", "law": self.law, "size": size, "params": self.params}
 
     def requests(self, count: int, most: int = _LONGEST_STEP) -> Iterator[Request]:
         """The requests for `count` variates, each for `most` at most if they can be cut."""
         step = self.step(count, most)
         for start in range(0, max(count, 1), step):
             stop = min(start + step, count)
-            request = self.request()
-            request["size"] = stop - start
+            request = self.request(stop - start)
             if count > step:
                 request["total"] = count
             if self.each:
@@ -135,15 +249,16 @@ class Draw:
         if self.params.get("exact") is True:
             values = _OBJECT_STEP
         elif self.each:
-            width = max(width, self.each.width())
-            values = _COLUMN_STEP if self.each.are_typed() and not self.is_modest else _OBJECT_STEP
+            width = max(width, sum(math.prod(column.row) for column in self.each.values()))
+            has_objects = any(column.values.dtype.hasobject for column in self.each.values())
+            values = _OBJECT_STEP if has_objects or self.is_modest else _COLUMN_STEP
         else:
             # Weights travel with every request, so many weights call for fewer requests.
             lengths = (len(value) for value in self.params.values() if is_array(value))
             values = max(values, 4 * max(lengths, default=0))
         return min(most, max(1, values // width))
 
-    def variate_shape(self) -> tuple[int, ...]:
+    def variate_shape(self) -> Shape:
         """Its length, if a variate is a vector."""
         if column := self.each.get(self.traits.length):
             return column.row
@@ -166,10 +281,8 @@ class Draw:
 class Batch:
     """Gathers the results of a draw's requests into one array."""
 
-    def __init__(self, draw: Draw, shape: tuple[int, ...]) -> None:
-        self._draw = draw
-        self._shape = shape
-        self._count = math.prod(shape)
+    def __init__(self, draw: Draw, shape: Shape) -> None:
+        self._draw, self._shape, self._count = draw, shape, math.prod(shape)
         self._values: Array | None = None
         self.filled = 0
         check_room(shape, draw.width() if self._count > _STEP else 0)
@@ -202,7 +315,7 @@ class Batch:
         return self._draw.convert(values) if self._draw.convert else values
 
 
-def shape_of(size: Any) -> tuple[int, ...]:
+def shape_of(size: Any) -> Shape:
     try:
         shape = tuple(map(operator.index, size if is_array(size) else [size]))
     except TypeError:

@@ -8,15 +8,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypedDict, Unpack, cast
 
-from fetchbit.arrays import Array, DTypeLike, np
+from fetchbit.arrays import DType, Out, np
 from fetchbit.errors import InvalidRange
 from fetchbit.samplers.calls import Draw
-from fetchbit.samplers.core import Core
+from fetchbit.samplers.core import Bytes, Core, Int, Ints, Number, Numbers, Real, Reals, Size, Value
 from fetchbit.samplers.declarations import NONE, ONE, THREE, TWO, Places, continuous, law
 from fetchbit.samplers.discrete import Options, Recycling
-from fetchbit.samplers.dtypes import floats, unit_floats
 from fetchbit.samplers.numbers import as_array, is_array
-from fetchbit.samplers.types import Bytes, Int, Ints, Number, Numbers, Real, Reals, Size, Value
+from fetchbit.samplers.preparing import floats, unit_floats
 
 _TEXT_AND_RANGE: Places[str, Sequence[Number], None, None] = Places()
 
@@ -29,8 +28,8 @@ class _Rounding(Recycling, total=False):
 
 
 class _Storage(TypedDict, total=False):
-    dtype: DTypeLike | None
-    out: Array | None
+    dtype: DType
+    out: Out
 
 
 class Cells(_Rounding, total=False):
@@ -107,11 +106,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
     @continuous(NONE, prepare=unit_floats)
     def random(
-        self,
-        size: Size = None,
-        dtype: DTypeLike | None = None,
-        out: Array | None = None,
-        **options: Unpack[Accuracy],
+        self, size: Size = None, dtype: DType = None, out: Out = None, **options: Unpack[Accuracy]
     ) -> Any:
         """Uniform on [0, 1), within `eps`."""
 
@@ -131,9 +126,9 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     def standard_exponential(
         self,
         size: Size = None,
-        dtype: DTypeLike | None = None,
+        dtype: DType = None,
         method: str | None = "zig",
-        out: Array | None = None,
+        out: Out = None,
         **options: Unpack[Cells],
     ) -> Any:
         """`exponential` with mean 1. NumPy's methods "zig" and "inv" both mean "auto"."""
@@ -146,11 +141,7 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
     @continuous(NONE)
     def standard_normal(
-        self,
-        size: Size = None,
-        dtype: DTypeLike | None = None,
-        out: Array | None = None,
-        **options: Unpack[Accuracy],
+        self, size: Size = None, dtype: DType = None, out: Out = None, **options: Unpack[Accuracy]
     ) -> Any:
         """Normal with mean 0 and standard deviation 1, within `eps`."""
 
@@ -215,8 +206,8 @@ class ContinuousLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         self,
         shape: Numbers,
         size: Size = None,
-        dtype: DTypeLike | None = None,
-        out: Array | None = None,
+        dtype: DType = None,
+        out: Out = None,
         **options: Unpack[Accuracy],
     ) -> Any:
         """`gamma` with scale 1."""

@@ -6,14 +6,33 @@ so both kinds of client share this code.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Iterable, Mapping
-from typing import Any, Generic
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Generic, SupportsIndex, TypeAlias, TypeVar
 
 from fetchbit.arrays import Array, np
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers.calls import Batch, Draw, Request
 from fetchbit.samplers.numbers import check_room
-from fetchbit.samplers.types import Bytes, Int, Ints, Real, Reals, Size, Value
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+Number: TypeAlias = "int | float | str | Fraction | Decimal | np.integer[Any] | np.floating[Any]"
+Numbers: TypeAlias = "Number | Sequence[Numbers] | ArrayLike"
+Size: TypeAlias = SupportsIndex | Sequence[SupportsIndex] | None
+IntArray: TypeAlias = "NDArray[np.int64]"
+FloatArray: TypeAlias = "NDArray[np.float64]"
+
+# What a method returns: the value itself for a blocking client, and a coroutine for an
+# asynchronous one. Python's types cannot wrap one in the other, so each is a parameter.
+Int = TypeVar("Int")
+Ints = TypeVar("Ints")
+Real = TypeVar("Real")
+Reals = TypeVar("Reals")
+Bytes = TypeVar("Bytes")
+Value = TypeVar("Value")
 
 _BYTES_STEP = 2**20  # a request
 _SIZES = ("request_bytes", "reply_bytes", "weights")  # limits that shorter requests may meet

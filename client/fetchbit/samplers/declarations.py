@@ -11,11 +11,10 @@ from collections.abc import Callable, Mapping, Sequence
 from types import CodeType, FunctionType
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, Never, ParamSpec, TypeVar, overload
 
-from fetchbit.arrays import DTypeLike
+from fetchbit.arrays import DType
 from fetchbit.samplers.calls import TRAITS, Traits
-from fetchbit.samplers.core import Core
-from fetchbit.samplers.dtypes import floats
-from fetchbit.samplers.types import Int, Ints, Number, Real, Reals, Value
+from fetchbit.samplers.core import Core, Int, Ints, Number, Real, Reals, Value
+from fetchbit.samplers.preparing import floats
 
 _P = ParamSpec("_P")
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -111,7 +110,7 @@ if TYPE_CHECKING:
             out: None = None,
             eps: _Accuracy = ...,
             precision: _Accuracy = ...,
-            dtype: DTypeLike | None = None,
+            dtype: DType = None,
             within: Sequence[Number] | None = None,
             support: Sequence[Number] = ...,
             envelope: str | Mapping[str, Any] | None = None,

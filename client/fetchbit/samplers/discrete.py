@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import MutableSequence, Sequence
 from functools import partial
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
-from fetchbit.arrays import Array, DTypeLike
+from fetchbit.arrays import Array, DType, Out
 from fetchbit.errors import InvalidRequest
-from fetchbit.samplers import items
+from fetchbit.samplers import preparing
 from fetchbit.samplers.calls import Draw
-from fetchbit.samplers.core import Core
+from fetchbit.samplers.core import Bytes, Core, Int, Ints, Number, Numbers, Real, Reals, Size, Value
 from fetchbit.samplers.declarations import ONE, THREE, TWO, discrete, law
-from fetchbit.samplers.dtypes import integer_type
 from fetchbit.samplers.numbers import plain
-from fetchbit.samplers.types import Bytes, Int, Ints, Number, Numbers, Real, Reals, Size, Value
+
+_Weights: TypeAlias = "Numbers | None"
 
 
 class Recycling(TypedDict, total=False):
@@ -43,24 +43,19 @@ def _integers(draw: Draw) -> None:
         if params.get("low") is None:
             raise InvalidRequest("integers needs high, the end of its range")
         params["low"], params["high"] = 0, params["low"]
-    else:
-        params.setdefault("low", 0)
+    params.setdefault("low", 0)
     if params.get("endpoint") is False:
         del params["endpoint"]
     dtype = params.pop("dtype", None)
     if draw.shape is not None and 0 in draw.shape:
-        _forget_bounds(params)
+        # As in NumPy, a range may be empty if nothing is drawn from it.
+        low, high = plain("low", params["low"]), plain("high", params["high"])
+        if isinstance(low, int) and isinstance(high, int) and low >= high:
+            params["low"], params["high"] = 0, 1
     if dtype is not None:
-        draw.dtype = integer_type(dtype, params)
+        draw.dtype = preparing.integer_type(dtype, params)
         if draw.dtype.kind == "b":
             draw.convert = lambda drawn: bool(drawn) if isinstance(drawn, int) else drawn
-
-
-def _forget_bounds(params: dict[str, Any]) -> None:
-    """As in NumPy, a range may be empty if nothing is drawn from it."""
-    low, high = plain("low", params["low"]), plain("high", params["high"])
-    if isinstance(low, int) and isinstance(high, int) and low >= high:
-        params["low"], params["high"] = 0, 1
 
 
 def _categorical(draw: Draw) -> None:
@@ -86,7 +81,7 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         low: Numbers,
         high: Numbers | None = None,
         size: Size = None,
-        dtype: DTypeLike | None = None,
+        dtype: DType = None,
         endpoint: bool = False,
         **options: Unpack[Range],
     ) -> Any:
@@ -116,19 +111,15 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     ) -> Int: ...
     @overload
     def categorical(
-        self,
-        p: Numbers | None = None,
-        *,
-        logits: Numbers | None = None,
-        **options: Unpack[Tempered],
+        self, p: _Weights = None, *, logits: _Weights = None, **options: Unpack[Tempered]
     ) -> Value: ...
     @overload
     def categorical(
         self,
-        p: Numbers | None = None,
+        p: _Weights = None,
         size: Size = None,
         *,
-        logits: Numbers | None = None,
+        logits: _Weights = None,
         **options: Unpack[Tempered],
     ) -> Ints: ...
     @law(ranks={"p": 1, "logits": 1}, prepare=_categorical)
@@ -141,17 +132,17 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         -inf is a weight of zero. Each row is divided by its exact total. Costs the entropy.
         """
 
-    @law(whole=("p", "logits", "temperature", "replace"), prepare=items.choice)
+    @law(whole=("p", "logits", "temperature", "replace"), prepare=preparing.choice)
     def choice(
         self,
         a: Any,
         size: Size = None,
         replace: bool = True,
-        p: Numbers | None = None,
+        p: _Weights = None,
         axis: int = 0,
         shuffle: bool = True,
         *,
-        logits: Numbers | None = None,
+        logits: _Weights = None,
         **options: Unpack[Tempered],
     ) -> Value:
         """Items of the sequence or array `a`, or integers below `a`, in proportion to `p`.
@@ -161,27 +152,22 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
         random whatever `shuffle` is. `logits` are as in `categorical`. Costs the entropy.
         """
 
-    @law(length="x", prepare=partial(items.index_items, name="x"))
+    @law(length="x", prepare=partial(preparing.index_items, name="x"))
     def permutation(self, x: Any, axis: int = 0, **options: Unpack[Options]) -> Value:
         """A new array of the items of `x`, or of the integers below `x`, in uniform order.
 
         For n items it costs log2(n!) bits.
         """
 
-    @law(length="x", prepare=items.shuffle, alias="permutation")
+    @law(length="x", prepare=preparing.shuffle, alias="permutation")
     def shuffle(
         self, x: MutableSequence[Any] | Array, axis: int = 0, **options: Unpack[Options]
     ) -> Value:
         """`permutation` in place. If the draw fails, `x` is left as it was."""
 
-    @law(length="x", prepare=items.permuted, alias="permutation")
+    @law(length="x", prepare=preparing.permuted, alias="permutation")
     def permuted(
-        self,
-        x: Any,
-        *,
-        axis: int | None = None,
-        out: Array | None = None,
-        **options: Unpack[Options],
+        self, x: Any, *, axis: int | None = None, out: Out = None, **options: Unpack[Options]
     ) -> Value:
         """A copy of `x` with each slice along `axis` in a uniform order of its own.
 
@@ -276,7 +262,7 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
 
     # Each object but a weighted subset is exactly uniform, and costs log2 of their count.
 
-    @law(whole=("k",), length="k", prepare=items.index_items)
+    @law(whole=("k",), length="k", prepare=preparing.index_items)
     def subset(self, a: Any, k: int, size: Size = None) -> Value:
         """`k` of the items of `a`, or of the integers below `a`, in their given order."""
 
@@ -284,11 +270,11 @@ class DiscreteLaws(Core[Int, Ints, Real, Reals, Bytes, Value]):
     def weighted_subset(self, p: Numbers, k: int, size: Size = None) -> Ints:
         """`k` sorted indices by the ordered pivotal design: i with chance k p[i] / sum(p)."""
 
-    @law(whole=("items",), length="items", prepare=items.label_items)
+    @law(whole=("items",), length="items", prepare=preparing.label_items)
     def arrangement(self, items: Any, size: Size = None) -> Value:
         """One of the distinct orders of `items`, which may repeat."""
 
-    @law(length="a", prepare=items.index_items)
+    @law(length="a", prepare=preparing.index_items)
     def derangement(self, a: Any, size: Size = None) -> Value:
         """An order of the items of `a`, or of the integers below `a`, with none in its place."""
 

@@ -127,10 +127,8 @@ def _typed(values: Any, kinds: set[type]) -> Array | None:
     if kinds <= {float, np.float64}:
         return np.fromiter(values, np.float64, len(values))
     if kinds <= {int, np.int64}:
-        try:
+        with contextlib.suppress(OverflowError):
             return np.fromiter(values, np.int64, len(values))
-        except OverflowError:
-            pass
     return None
 
 

@@ -31,7 +31,8 @@ class _Buffered:
         self._client = client
         self._arguments = law, dict(params)
         self._draw = Draw(law, params.pop("size", None), params)
-        self._draw.each.detach()
+        for column in self._draw.each.values():  # the caller may write to its arrays later
+            column.values = column.values.copy()
         self._in_batches = self._draw.shape is None and self._draw.is_independent
         self._convert = None
         if self._in_batches:  # one by one, so that each item is the caller's own object

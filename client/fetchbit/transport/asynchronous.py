@@ -60,8 +60,7 @@ class AsyncConnection(Exchange):
         while True:
             left = max(began, self._heard) + self._timeout - time.monotonic()
             if overdue and left <= 0:
-                where = self._routes[0].endpoint
-                raise DaemonUnavailable(f"no answer from {where} in {self._timeout:g} s")
+                raise DaemonUnavailable(f"no answer from {self.endpoint} in {self._timeout:g} s")
             overdue = left <= 0  # one more look, since the process may have been stopped
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(LONGEST_TICK if overdue else left):

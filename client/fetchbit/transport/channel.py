@@ -84,8 +84,12 @@ class Channel:
     def open(self, seconds: float, watch: Stopwatch) -> Steps[None]:
         """Connect, or raise `DaemonUnavailable` with the reason."""
         endpoint, dealer = self.route.endpoint, self.socket
-        if self.route.guessed:
-            _check_folder(Path(endpoint.path).parent)
+        folder = Path(endpoint.path).parent
+        if self.route.guessed and not os.path.lexists(folder):
+            raise NotListening(f"no daemon at {endpoint}: the socket does not exist")
+        if self.route.guessed and not endpoints.is_private(folder):
+            reason = f"{folder} is not private to this user, so no daemon there is trusted"
+            raise NotListening(reason)
         dealer.linger = 0
         dealer.rcvtimeo = round(1000 * TICK)
         # With these two the socket is writable exactly as long as its one connection lasts.
@@ -119,11 +123,9 @@ class Channel:
             return _explain_path(endpoint.path)
         if outcome in (zmq.EVENT_CLOSED, zmq.EVENT_CONNECT_RETRIED):
             return NotListening(f"no daemon at {endpoint}: the connection failed")
-        cause = (
-            "server_key is not its key, or it uses no keys"
-            if self.route.curve
-            else "it needs key and server_key, or it is not fetchbitd"
-        )
+        cause = "it needs key and server_key, or it is not fetchbitd"
+        if self.route.curve:
+            cause = "server_key is not its key, or it uses no keys"
         return DaemonUnavailable(f"the handshake with {endpoint} failed: {cause}")
 
     def send(self, frame: bytes) -> bool:
@@ -144,9 +146,6 @@ class Channel:
             self.cancel(numbers)
             self.socket.close(_LINGER_MS)
 
-    def is_connected(self) -> bool:
-        return bool(self.socket.poll(0, zmq.POLLOUT | zmq.POLLIN))
-
     def close(self) -> None:
         self.socket.close()  # in a forked child, pyzmq leaves the parent's socket alone
 
@@ -159,13 +158,6 @@ def _context() -> "zmq.Context[Socket]":
     return context
 
 
-def _check_folder(folder: Path) -> None:
-    if not os.path.lexists(folder):
-        raise NotListening(f"no daemon at ipc://{folder}/fetchbit.sock: the socket does not exist")
-    if not endpoints.is_private(folder):
-        raise NotListening(f"{folder} is not private to this user, so no daemon there is trusted")
-
-
 def _explain_path(path: str) -> DaemonUnavailable:
     """ZeroMQ does not say why it could not connect. A plain socket does."""
     code = 0
@@ -173,9 +165,8 @@ def _explain_path(path: str) -> DaemonUnavailable:
         probe.setblocking(False)
         code = probe.connect_ex(path)
     if code in (errno.EACCES, errno.EPERM):
-        return Forbidden(
-            f"no permission to use ipc://{path}: join the socket's group, and log in again"
-        )
+        advice = "join the socket's group, and log in again"
+        return Forbidden(f"no permission to use ipc://{path}: {advice}")
     reason = {
         0: "what listens there did not answer as fetchbitd does",
         errno.ENOENT: "the socket does not exist",
@@ -208,8 +199,6 @@ def combined(failures: Failures) -> FetchbitError:
         text += ". Is fetchbitd running?"
     if any(_is_system_service(route, error) for route, error in failures.items()):
         text += "" if text.endswith("?") else "."
-        text += (
-            " `systemctl status fetchbit` and `journalctl -u fetchbit -p err` say why the system"
-            " service is down"
-        )
+        text += " `systemctl status fetchbit` and `journalctl -u fetchbit -p err`"
+        text += " say why the system service is down"
     return (said[0] if said else NotListening if away else DaemonUnavailable)(text)

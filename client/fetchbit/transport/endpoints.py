@@ -98,16 +98,12 @@ class Route(NamedTuple):
 
 
 def routes_to(endpoint: Any, key: Any, server_key: Any) -> list[Route]:
-    if endpoint is None:
-        places = from_environment()
-        if not places:
-            user, system = user_endpoint(), parse(SYSTEM_SOCKET)
-            return [Route(user, guessed=True), Route(system)]
-    else:
-        listed = endpoint if isinstance(endpoint, list | tuple) else [endpoint]
-        places = [parse(text) for text in listed]
-        if not places:
-            raise InvalidRequest("the list of endpoints is empty")
+    listed = endpoint if isinstance(endpoint, list | tuple) else [endpoint]
+    if not listed:
+        raise InvalidRequest("the list of endpoints is empty")
+    places = from_environment() if endpoint is None else [parse(text) for text in listed]
+    if not places:
+        return [Route(user_endpoint(), guessed=True), Route(parse(SYSTEM_SOCKET))]
     for place in places:
         if place.host == "*" or not (place.path or place.port):
             raise InvalidRequest(f"endpoint {place} is for listening; name the host and its port")

@@ -85,12 +85,6 @@ class Exchange:
         except IndexError:
             return None
 
-    def _keep(self, channel: Channel) -> None:
-        if len(self._idle) < MOST_IDLE:
-            self._idle.append(channel)
-        if self._closed:
-            self._drop_idle()
-
     def _steps(self, requests: Iterable[Request]) -> Steps[None]:
         """Besides what `Steps` says, yields each result in a tuple of one."""
         unsent = iter(requests)
@@ -129,8 +123,10 @@ class Exchange:
                 channel = None
             raise
         finally:
-            if channel:
-                self._keep(channel)
+            if channel and len(self._idle) < MOST_IDLE:
+                self._idle.append(channel)
+            if self._closed:
+                self._drop_idle()
 
     def _top_up(
         self, channel: Channel | None, sent: _Sent, unsent: Iterator[Request]
@@ -185,10 +181,9 @@ class Exchange:
                     failures.pop(route, None)
                     self._prefer(route, failures)
                     return channel
-            hopeful = any(isinstance(failures[route], NotListening) for route in routes)
-            if not hopeful or watch.read() >= patience:
-                raise combined(failures)
             routes = [route for route in routes if isinstance(failures[route], NotListening)]
+            if not routes or watch.read() >= patience:
+                raise combined(failures)
             yield None
 
     def _prefer(self, route: Route, failures: Failures) -> None:
@@ -231,7 +226,7 @@ class Exchange:
                 if reply.get("progress"):
                     self._heard, moved = time.monotonic(), now
                 delay = reply.get("reason")
-            elif not channel.is_connected():
+            elif not dealer.poll(0, zmq.POLLOUT | zmq.POLLIN):  # neither, once it is disconnected
                 raise DaemonUnavailable(f"the daemon at {where} went away before it answered")
             self._check_open()
             if now - moved > self._timeout:

@@ -41,7 +41,7 @@ def built(tmp_path_factory):
         # Older sanitizers crash now and then in a program that the kernel places at random.
         FLAGS="$FLAGS -no-pie $(pkg-config --cflags --libs fetchbit) -Wl,-rpath,$PWD/lib"
         cc "$1" -o driver $FLAGS
-        c++ -x c++ "$0/example.c" -o example $FLAGS
+        c++ -x c++ "$0/../../examples/dice.c" -o example $FLAGS
     """
     environment = os.environ | {"FLAGS": FLAGS, "PKG_CONFIG_PATH": f"{folder}/lib/pkgconfig"}
     command = ["sh", "-ec", script, FOLDER, Path(__file__).with_name("driver.c")]

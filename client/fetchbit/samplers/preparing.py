@@ -1,4 +1,4 @@
-"""Choices and orders of the caller's items. The engine draws only their indices."""
+"""What the engine does not know: `dtype`, `out`, and the items whose indices it draws."""
 
 import operator
 from collections.abc import Mapping, MutableSequence, Sequence, Set
@@ -8,8 +8,121 @@ from typing import Any
 from fetchbit.arrays import Array, np
 from fetchbit.errors import InvalidRequest, InvalidType
 from fetchbit.samplers.calls import Draw
-from fetchbit.samplers.dtypes import stored
-from fetchbit.samplers.numbers import is_array, refuse_long_range
+from fetchbit.samplers.numbers import as_array, is_array, plain, refuse_long_range
+
+SINGLE_BITS = 24  # significant bits of a float32
+
+
+def integer_type(name: Any, params: dict[str, Any]) -> Any:
+    """The dtype, if the whole range fits it: to refuse only drawn values would bias the rest."""
+    dtype = _dtype(name, "an integer type")
+    if dtype.kind == "O":
+        return dtype
+    if dtype.kind not in "biu":
+        raise InvalidType(f"dtype must be an integer type, not {dtype}")
+    least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    for end in ("low", "high"):
+        values = [params[end]]
+        if is_array(params[end]):
+            params[end] = array = as_array(end, params[end])
+            is_typed = array.size and not array.dtype.hasobject
+            values = [array.min(), array.max()] if is_typed else list(array.flat)
+        past = end == "high" and not params.get("endpoint")
+        try:
+            bounds = [int(value) for value in values]
+        except (TypeError, ValueError, OverflowError):
+            raise InvalidRequest(f"with a dtype, {end} must be given as an integer") from None
+        if not all(least <= bound <= most + past for bound in bounds):
+            raise InvalidRequest(f"{end} is out of bounds for dtype {dtype}")
+    return dtype
+
+
+def floats(draw: Draw) -> None:
+    """`dtype` and `out` for a continuous law. float32 means a precision of 24 bits."""
+    params = draw.params
+    dtype, out = params.pop("dtype", None), params.pop("out", None)
+    if dtype is None and out is None:
+        return
+    dtype = _dtype(float if dtype is None else dtype, "float32 or float64")
+    if dtype not in ("float32", "float64"):
+        raise InvalidType(f"dtype must be float32 or float64, not {dtype}")
+    if dtype == "float32":
+        _refuse(params, ("eps", "exact"), "dtype=float32, which means precision=24")
+        precision = plain("precision", params.get("precision"))
+        if isinstance(precision, int | float) and precision > SINGLE_BITS:
+            raise InvalidRequest("precision must be 24 at most with dtype=float32")
+        params["precision"] = SINGLE_BITS if precision is None else precision
+        draw.dtype = dtype
+    if out is not None:
+        _refuse(params, ("exact",), "out")
+        _fill(draw, out, dtype)
+
+
+def unit_floats(draw: Draw) -> None:
+    """`random` in float32 is an even grid, as in NumPy, since rounding to nearest could give 1."""
+    params = draw.params
+    has_precision = params.get("precision") is not None
+    floats(draw)
+    if draw.dtype is None:
+        return
+    if not has_precision:
+        del params["precision"]
+    _refuse(params, ("precision", "within", "dim", "norm"), "dtype=float32 in random; use uniform")
+    params.pop("exact", None)
+    params.update(low=0, high=2**SINGLE_BITS)
+    draw.law = "integers"
+    then = draw.convert
+
+    def scaled(drawn: Any) -> Any:
+        drawn *= 2.0**-SINGLE_BITS  # exact: float32 holds every integer below 2^24
+        return then(drawn) if then else drawn
+
+    draw.convert = scaled
+
+
+def _fill(draw: Draw, out: Any, dtype: Any) -> None:
+    """Have the result go into `out`, once all of it is drawn."""
+    if not isinstance(out, np.ndarray):
+        raise InvalidType(f"out must be an array, not {type(out).__name__}")
+    if not out.flags.writeable:
+        raise InvalidRequest("out must be writable")
+    if out.dtype != dtype:
+        raise InvalidType(f"out has dtype {out.dtype}, but dtype is {dtype}")
+    # As `Draw.variate_shape`, for parameters that are still as the caller gave them.
+    name, given = draw.traits.length, draw.params.get(draw.traits.length)
+    if is_array(given):
+        axes = as_array(name, given).shape
+        variate = axes[-1:] if name in draw.traits.ranks else axes[:1]
+    else:
+        count = plain(name, given)
+        variate = (count,) if type(count) is int else ()
+    if draw.shape is None:
+        draw.shape = out.shape[: out.ndim - len(variate)]
+    shape = draw.shape + variate
+    if shape != out.shape:
+        raise InvalidRequest(f"out has shape {out.shape}, but the result has {shape}")
+    draw.convert = partial(stored, out)
+
+
+def stored(out: Any, drawn: Any) -> Any:
+    """The result of a call that may have an `out`."""
+    if out is None:
+        return drawn
+    out[...] = drawn
+    return out
+
+
+def _dtype(name: Any, wanted: str) -> Any:
+    try:
+        return np.dtype(name)
+    except (TypeError, ValueError):
+        raise InvalidType(f"dtype must be {wanted}, not {name!r}") from None
+
+
+def _refuse(params: dict[str, Any], options: tuple[str, ...], cause: str) -> None:
+    for name in options:
+        if params.get(name) is not None and params[name] is not False:
+            raise InvalidRequest(f"{name} cannot be given with {cause}")
 
 
 def choice(draw: Draw) -> None:
@@ -54,16 +167,13 @@ def index_items(draw: Draw, name: str = "a") -> None:
     if not is_array(items):
         return
     if isinstance(items, range) and axis == 0:
-        draw.params[name] = length(items)
-        draw.convert = partial(_from_range, items)
+        draw.params[name], draw.convert = length(items), partial(_from_range, items)
     elif isinstance(items, Sequence) and axis == 0:
-        draw.params[name] = len(items)
-        draw.convert = partial(_from_sequence, items)
+        draw.params[name], draw.convert = len(items), partial(_from_sequence, items)
     else:
         array = _item_array(items)
         axis = _axis(array, axis)
-        draw.params[name] = array.shape[axis]
-        draw.convert = partial(_from_array, array, axis)
+        draw.params[name], draw.convert = array.shape[axis], partial(_from_array, array, axis)
 
 
 def length(items: Any) -> int:
@@ -95,9 +205,8 @@ def _from_array(items: Array, axis: int, drawn: Any) -> Any:
     if isinstance(drawn, int):
         is_simple = items.ndim == 1 and items.dtype.kind in "biufcSU"
         return items.item(drawn) if is_simple else items.take(drawn, axis)
-    return items.take(drawn.ravel(), axis).reshape(
-        items.shape[:axis] + drawn.shape + items.shape[axis + 1 :]
-    )
+    shape = items.shape[:axis] + drawn.shape + items.shape[axis + 1 :]
+    return items.take(drawn.ravel(), axis).reshape(shape)
 
 
 def _item_array(items: Any) -> Any:
