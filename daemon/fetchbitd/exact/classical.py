@@ -12,9 +12,8 @@ from fetchbitd.pacing import checkpoint, paced
 
 @cache
 def _bernoulli(n: int) -> mpq:
-    if n == 0:
-        return mpq(1)
-    return -sum(comb(n + 1, k) * _bernoulli(k) for k in range(n) if k < 2 or k % 2 == 0) / (n + 1)
+    total = sum(comb(n + 1, k) * _bernoulli(k) for k in range(n) if k < 2 or k % 2 == 0)
+    return -total / (n + 1) if n else mpq(1)
 
 
 def zeta_tail(a: Interval, first: int) -> Interval:
@@ -71,9 +70,8 @@ def normal_quantile(p: Interval) -> Interval:
         if box.lo <= step.lo and step.hi <= box.hi:
             result = step
             # The next step's error would be near this, and what p's own width allows is all left.
-            if (radius.square() * abs(box)).ldexp(-2).hi <= prec.up.div_2exp(step.width, 3):
-                break
-            if step.ldexp(prec.bits - 8).width <= 1:
+            error = (radius.square() * abs(box)).ldexp(-2).hi
+            if error <= prec.up.div_2exp(step.width, 3) or step.ldexp(prec.bits - 8).width <= 1:
                 break
         x = step
     return result

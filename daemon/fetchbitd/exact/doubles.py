@@ -18,19 +18,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from fetchbitd.exact.trace import (
-    Double,
-    Number,
-    clip,
-    divide,
-    exponent_of,
-    floor,
-    maximum,
-    minimum,
-    power_of_two,
-    sqrt,
-    where,
-)
+from fetchbitd.exact import trace as traced
+from fetchbitd.exact.trace import Double, Number, clip, divide, floor, maximum, minimum, where
 
 U = 2.0**-53
 TINY = 2.0**-1000
@@ -174,7 +163,7 @@ class Ball:
         The divisor is at least sqrt(a). If |r| <= a / 256, then sqrt(a + r) is at least 255/256 of
         sqrt(a), so the divisor is over 1.99 sqrt(a). That halves the radius, and so saves a bit.
         """
-        mid = sqrt(self.mid)
+        mid = traced.sqrt(self.mid)
         rough = mid * U
         if not self.is_exact:
             divisor = mid * where(self.radius * 256 <= self.mid, 1.99, 1)
@@ -223,14 +212,14 @@ class Ball:
         other = Ball.of(other)
         a, b = self.mid, other.mid
         quotient = divide(a, b)
-        exponent = exponent_of(quotient * ROOT2)
-        near = b * power_of_two(exponent)  # within a factor 1.42 of a, so a - near is exact
+        exponent = traced.exponent_of(quotient * ROOT2)
+        near = b * traced.power_of_two(exponent)  # within a factor 1.42 of a, so a - near is exact
         mid = _logarithm(a - near, a + near, exponent)
         rough = abs(mid) * (LOG_ERROR * U) + TINY
         for ball in (self, other):
             if not ball.is_exact:  # |log(a + r) - log(a)| <= |r| / (a - |r|)
                 rough = divide(ball.rough, maximum(ball.mid - ball.radius, 0)) + rough
-        least, most = quotient, quotient
+        least = most = quotient
         if quotient is not a:
             least, most = minimum(minimum(a, b), quotient), maximum(maximum(a, b), quotient)
         rough = where((least >= TINY) & (most <= HUGE), rough, NAN)
@@ -243,8 +232,8 @@ class Ball:
         """
         x = self.mid
         whole = x + 1
-        exponent = exponent_of(whole * ROOT2)
-        power = power_of_two(exponent)
+        exponent = traced.exponent_of(whole * ROOT2)
+        power = traced.power_of_two(exponent)
         mid = _logarithm(x + (1 - power), x + (1 + power), exponent)
         rough = abs(mid) * (LOG_ERROR * U) + TINY
         if not self.is_exact:  # the factor leaves a double below 1 + x, though `whole` was rounded
@@ -284,7 +273,7 @@ def exp_above(x: Number) -> Number:
     clipped = maximum(x, -700)
     k = floor(clipped * (1 / LN2) + 0.5)
     series = polynomial(k * -LN2 + clipped, [(1 + 2**-13) / math.factorial(n) for n in range(5)])
-    return where(x <= 700, series * power_of_two(k), NAN)
+    return where(x <= 700, series * traced.power_of_two(k), NAN)
 
 
 def halves(x: Number) -> tuple[Number, Number]:
@@ -328,7 +317,7 @@ def _reduced(x: Number) -> tuple[Number, Number]:
     k = floor(x * (1 / LN2) + 0.5)
     t = k * -LN2_TAIL + (k * -LN2_HEAD + x)
     q = polynomial(t, [1 / math.factorial(n) for n in range(2, 14)])
-    return t * t * q + t, power_of_two(k)
+    return t * t * q + t, traced.power_of_two(k)
 
 
 def _logarithm(difference: Number, total: Number, exponent: Number) -> Number:

@@ -148,6 +148,11 @@ def too_large() -> TooLarge:
     return TooLarge(f"a number passes the size limit of {MAX_NUMBER_BITS} bits")
 
 
+def check_size(bits: int) -> None:
+    if bits > MAX_NUMBER_BITS:
+        raise too_large()
+
+
 @dataclass(frozen=True, slots=True)
 class Expression:
     """A node: a "number" or "variable" (then `value` is its place), a constant, or an operation."""
@@ -188,8 +193,7 @@ class Expression:
                 doubts.note(kind, operands, result)
             return result
         if kind == "variable":
-            variable: Interval = box[self.value]
-            return variable
+            return box[int(self.value)]
         if kind == "number":
             return prec(self.value)
         return prec.pi() if kind == "pi" else prec(1).exp()
@@ -199,10 +203,8 @@ class Expression:
         if self.kind in ("number", "variable"):
             return self.value if self.kind == "number" else point[self.value]
         operands = [operand.rational(point) for operand in self.operands]
-        if not operands or any(operand is None for operand in operands):
-            return None
         try:
-            return _fold(self.kind, operands)
+            return _fold(self.kind, operands) if operands and None not in operands else None
         except InvalidRequest:
             return None
 
@@ -218,13 +220,12 @@ def _power(base: mpq, power: mpq) -> mpq | None:
     exponent = power.numerator
     if base in (0, 1, -1) and abs(exponent) > 2:
         exponent = gmpy2.sign(exponent) * (2 - exponent % 2)
-    if (bit_size(base) - 1) * abs(exponent) > MAX_NUMBER_BITS:
-        raise too_large()
+    check_size((bit_size(base) - 1) * abs(exponent))
     return base ** int(exponent)
 
 
 def _fold(kind: str, operands: list[mpq]) -> mpq | None:
-    first = operands[0]
+    first, result = operands[0], None
     try:
         if kind in ("^", "sqrt"):
             result = _power(first, operands[1] if kind == "^" else mpq(1, 2))
@@ -238,29 +239,24 @@ def _fold(kind: str, operands: list[mpq]) -> mpq | None:
             result = gmpy2.fac(int(first) - 1)
         elif first in (0, 1) and not (value := FUNCTIONS[kind](precision(32)(first))).width:
             result = mpq(value.lo)  # such as cos(0) or log(1)
-        else:
-            result = None
     except ZeroDivisionError:
         raise Undefined("division by zero") from None
     if result is None:
         return None
-    if bit_size(result) > MAX_NUMBER_BITS:
-        raise too_large()
+    check_size(bit_size(result))
     return mpq(result)
 
 
 def _numeral(text: str) -> mpq:
     digits, _, exponent = text.lower().partition("e")
     whole, _, fraction = digits.partition(".")
-    value = mpq(mpz(whole + fraction, 10))
     scale = _power(mpq(10), mpq(mpz(exponent.lstrip("+") or "0", 10) - len(fraction)))
-    return _fold("*", [value, scale])
+    return _fold("*", [mpq(mpz(whole + fraction, 10)), scale])
 
 
 class _Parser:
     def __init__(self, text: str, variables: Sequence[str]) -> None:
-        self.tokens = list(_TOKEN.finditer(text.rstrip()))
-        self.variables = list(variables)
+        self.tokens, self.variables = list(_TOKEN.finditer(text.rstrip())), variables
         self.position = self.nesting = self.operations = 0
 
     def peek(self) -> str:
@@ -287,13 +283,12 @@ class _Parser:
             value = _fold(kind, [operand.value for operand in operands])
             if value is not None:
                 return Expression("number", value=value)
-        depth = 1 + max(operand.depth for operand in operands)
-        self.check_depth(depth)
-        return Expression(kind, operands, depth=depth)
+        return Expression(kind, operands, depth=self.deeper(max(x.depth for x in operands)))
 
-    def check_depth(self, depth: int) -> None:
-        if depth > MAX_DEPTH:
+    def deeper(self, depth: int) -> int:
+        if depth >= MAX_DEPTH:
             raise InvalidRequest(f"the expression passes the depth limit of {MAX_DEPTH}")
+        return depth + 1
 
     def sum(self) -> Expression:
         left = self.product()
@@ -308,8 +303,7 @@ class _Parser:
         return left
 
     def signed(self) -> Expression:
-        self.nesting += 1
-        self.check_depth(self.nesting)
+        self.nesting = self.deeper(self.nesting)
         if mark := self.take("+", "-"):
             result = self.node("neg", self.signed()) if mark == "-" else self.signed()
         else:

@@ -14,25 +14,23 @@ from fetchbitd.exact.expression import FUNCTIONS, Expression, parse
 from fetchbitd.exact.interval import INFINITY, MINUS_INFINITY, ZERO, Interval, Undefined
 
 FARTHEST = 2**-4  # of t. Then L > e, from where on log(L)/L falls
-_SLOPES = {
-    name: parse(slope, ["x"])
-    for name, slope in {
-        "exp": "exp(x)",
-        "expm1": "exp(x)",
-        "log": "1/x",
-        "log1p": "1/(1 + x)",
-        "sin": "cos(x)",
-        "cos": "-sin(x)",
-        "tan": "1 + tan(x)^2",
-        "atan": "1/(1 + x^2)",
-        "sinh": "cosh(x)",
-        "cosh": "sinh(x)",
-        "tanh": "cosh(x)^-2",
-        "neg": "-1",
-        "sqrt": "1/(2*sqrt(x))",
-        "erf": "2*exp(-x^2)/sqrt(pi)",
-    }.items()
+_SLOPE_TEXTS = {
+    "exp": "exp(x)",
+    "expm1": "exp(x)",
+    "log": "1/x",
+    "log1p": "1/(1 + x)",
+    "sin": "cos(x)",
+    "cos": "-sin(x)",
+    "tan": "1 + tan(x)^2",
+    "atan": "1/(1 + x^2)",
+    "sinh": "cosh(x)",
+    "cosh": "sinh(x)",
+    "tanh": "cosh(x)^-2",
+    "neg": "-1",
+    "sqrt": "1/(2*sqrt(x))",
+    "erf": "2*exp(-x^2)/sqrt(pi)",
 }
+_SLOPES = {name: parse(slope, ["x"]) for name, slope in _SLOPE_TEXTS.items()}
 
 
 class _Term(NamedTuple):

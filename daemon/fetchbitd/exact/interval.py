@@ -64,10 +64,7 @@ def precision(bits: int) -> Precision:
 
 
 def tighten(
-    value: Callable[[Precision], Interval],
-    bits: int,
-    guard: int = 0,
-    negligible: mpfr = MINUS_INFINITY,
+    value: Callable[[Precision], Interval], bits: int, guard: int = 0, negligible: mpfr = -inf
 ) -> Interval:
     """An enclosure about 2^-bits wide, or one wholly at or below `negligible`.
 
@@ -141,8 +138,7 @@ class Interval:
         return other if isinstance(other, Interval) else self.prec(other)
 
     def __neg__(self) -> Interval:
-        p = self.prec
-        return Interval(p.down.minus(self.hi), p.up.minus(self.lo), p)
+        return Interval(self.prec.down.minus(self.hi), self.prec.up.minus(self.lo), self.prec)
 
     def __abs__(self) -> Interval:
         if self.lo >= ZERO:
@@ -167,17 +163,12 @@ class Interval:
         p, other = self.prec, self.lift(other)
         down, up = p.down.mul, p.up.mul
         if other.lo > ZERO and other.hi < INFINITY:
-            return Interval(
-                down(self.lo, other.lo if self.lo >= ZERO else other.hi),
-                up(self.hi, other.hi if self.hi >= ZERO else other.lo),
-                p,
-            )
+            lo = down(self.lo, other.lo if self.lo >= ZERO else other.hi)
+            hi = up(self.hi, other.hi if self.hi >= ZERO else other.lo)
+            return Interval(lo, hi, p)
         # An infinite end stands for large finite values, so zero times it is zero.
-        corners = [
-            (a, b) if a and b else (ZERO, ZERO)
-            for a in (self.lo, self.hi)
-            for b in (other.lo, other.hi)
-        ]
+        pairs = (self.lo, other.lo), (self.lo, other.hi), (self.hi, other.lo), (self.hi, other.hi)
+        corners = [(a, b) if a and b else (ZERO, ZERO) for a, b in pairs]
         return Interval(min([down(*c) for c in corners]), max([up(*c) for c in corners]), p)
 
     __rmul__ = __mul__
@@ -185,20 +176,16 @@ class Interval:
     def __truediv__(self, other: Interval | int) -> Interval:
         p, other = self.prec, self.lift(other)
         if other.lo > ZERO and other.hi < INFINITY:
-            return Interval(
-                p.down.div(self.lo, other.hi if self.lo >= ZERO else other.lo),
-                p.up.div(self.hi, other.lo if self.hi >= ZERO else other.hi),
-                p,
-            )
+            lo = p.down.div(self.lo, other.hi if self.lo >= ZERO else other.lo)
+            hi = p.up.div(self.hi, other.lo if self.hi >= ZERO else other.hi)
+            return Interval(lo, hi, p)
         if not other.lo and not other.hi:
             raise Undefined("division by zero")
         if other.lo < ZERO < other.hi:
             return self * Interval(MINUS_INFINITY, INFINITY, p)
-        return self * Interval(
-            p.down.div(ONE, other.hi) if other.hi else MINUS_INFINITY,
-            p.up.div(ONE, other.lo) if other.lo else INFINITY,
-            p,
-        )
+        lo = p.down.div(ONE, other.hi) if other.hi else MINUS_INFINITY
+        hi = p.up.div(ONE, other.lo) if other.lo else INFINITY
+        return self * Interval(lo, hi, p)
 
     def __rtruediv__(self, other: int) -> Interval:
         return self.prec(other) / self
@@ -224,8 +211,7 @@ class Interval:
     def _integer_power(self, power: int) -> Interval:
         if power < 0:
             return 1 / self._integer_power(-power)
-        p, base = self.prec, self if power % 2 else abs(self)
-        exponent = mpfr(power, 64)
+        p, base, exponent = self.prec, self if power % 2 else abs(self), mpfr(power, 64)
         return Interval(p.down.pow(base.lo, exponent), p.up.pow(base.hi, exponent), p)
 
     def square(self) -> Interval:
@@ -326,12 +312,10 @@ class Interval:
         return self._wave("cos", mpq(0))
 
     def tan(self) -> Interval:
-        poles = self._half_turns(mpq(1, 2))
-        if poles is None or poles:
-            return Interval(MINUS_INFINITY, INFINITY, self.prec)
-        return self._rising("tan")
+        has_no_pole = self._half_turns(mpq(1, 2)) == range(0)
+        return self._rising("tan") if has_no_pole else Interval(MINUS_INFINITY, INFINITY, self.prec)
 
-    def _dipping(self, name: str, bound_at_dip: Callable[[], Interval]) -> Interval:
+    def _dipping(self, name: str) -> Interval:
         """Gamma or its logarithm on the positive axis, where both fall and then rise."""
         if self.lo >= GAMMA_DIP[1] or self.lo == self.hi:
             return self._between(name, self.lo, self.hi)
@@ -341,17 +325,17 @@ class Interval:
         # Both slopes stay below 1 on [1, 2], so the dip is within one width of the ends' values.
         if self.lo >= 1 and self.hi <= 2:
             return ends + Interval(self.prec.down.minus(self.width), ZERO, self.prec)
-        return ends.hull(bound_at_dip())
+        least = self.prec(GAMMA_DIP[2])
+        return ends.hull(least if name == "gamma" else least.log())
 
     def lngamma(self) -> Interval:
         if self.hi <= ZERO:
             raise Undefined("log-gamma of a number that is not positive")
-        positive = self if self.lo > ZERO else Interval(ZERO, self.hi, self.prec)
-        return positive._dipping("lngamma", lambda: self.prec(GAMMA_DIP[2]).log())
+        return (self if self.lo > ZERO else Interval(ZERO, self.hi, self.prec))._dipping("lngamma")
 
     def gamma(self) -> Interval:
         if self.lo > ZERO:
-            return self._dipping("gamma", lambda: self.prec(GAMMA_DIP[2]))
+            return self._dipping("gamma")
         if self.lo == self.hi and self.lo.is_integer():
             raise Undefined("gamma at a pole")
         if not self.lo:

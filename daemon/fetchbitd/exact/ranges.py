@@ -93,11 +93,9 @@ class Range:
         return Range.rounded(reduce(minimum, corners), reduce(maximum, corners))
 
     def __truediv__(self, other: Range) -> Range:
-        lo, hi = other.lo, other.hi
-        return self * Range.rounded(
-            where((hi < 0) | (lo >= 0), divide(1, hi), -INF),
-            where((lo > 0) | (hi <= 0), divide(1, lo), INF),
-        )
+        lo = where((other.hi < 0) | (other.lo >= 0), divide(1, other.hi), -INF)
+        hi = where((other.lo > 0) | (other.hi <= 0), divide(1, other.lo), INF)
+        return self * Range.rounded(lo, hi)
 
     def __pow__(self, power: Range) -> Range:
         is_fixed = not isinstance(power.lo, Double) and not isinstance(power.hi, Double)
@@ -151,14 +149,13 @@ class Range:
 
     def sin(self) -> Range:
         """Its crests are at (n + 1/2)·π for even n, and its troughs for odd n."""
-        turns = self / _PI - Range(0.5, 0.5)
+        turns = self / Range.rounded(math.pi, math.pi) - Range(0.5, 0.5)
         first, last = ceil(turns.lo), floor(turns.hi)
         has_both, has_one, is_trough = first < last, first <= last, _is_odd(first)
         left, right = _sine(self.lo), _sine(self.hi)
-        return Range(
-            where(has_both | (has_one & is_trough), -1, minimum(left.lower, right.lower)),
-            where(has_both | (has_one & (1 - is_trough)), 1, maximum(left.upper, right.upper)),
-        ).within(-1, 1)
+        lo = where(has_both | (has_one & is_trough), -1, minimum(left.lower, right.lower))
+        hi = where(has_both | (has_one & (1 - is_trough)), 1, maximum(left.upper, right.upper))
+        return Range(lo, hi).within(-1, 1)
 
     def floor(self) -> Range:
         return Range(floor(self.lo), floor(self.hi))
@@ -167,9 +164,8 @@ class Range:
         """Nothing is known for a negative argument."""
         left, right = (log_gamma(Ball(end)) for end in (self.lo, self.hi))
         falls_to, rises_from, least = LOG_GAMMA_DIP
-        lo = where(
-            self.hi <= falls_to, right.lower, where(self.lo >= rises_from, left.lower, least)
-        )
+        is_falling, is_rising = self.hi <= falls_to, self.lo >= rises_from
+        lo = where(is_falling, right.lower, where(is_rising, left.lower, least))
         hi = maximum(left.upper, right.upper)
         return Range(where(self.lo >= 0, lo, -INF), where(self.lo > 0, hi, INF))
 
@@ -178,17 +174,13 @@ class Range:
         return Range(where(self.lo >= 0, size.lo, -INF), size.hi)
 
 
-_PI = Range.rounded(math.pi, math.pi)
-
-
 def expression_range(expression: Expression, box: Sequence[Range], prec: Precision) -> Range:
     """Parts without a variable are enclosed by MPFR, at `prec`."""
     checkpoint()
     if not expression.has("variable"):
         return Range(*doubles_around(expression.enclose(prec)))
     if (kind := expression.kind) == "variable":
-        variable: Range = box[expression.value]
-        return variable
+        return box[int(expression.value)]
     operands = [expression_range(operand, box, prec) for operand in expression.operands]
     if kind in IDENTITIES:
         return expression_range(parse(IDENTITIES[kind], ["x"]), operands, prec)
@@ -199,8 +191,7 @@ def expression_range(expression: Expression, box: Sequence[Range], prec: Precisi
 def _sine(x: Number) -> Ball:
     """It is ±sin(x - kπ)."""
     k = floor(x * (1 / math.pi) + 0.5)
-    value: Ball = (Ball(x) - Ball.near(math.pi) * k).sin() * where(_is_odd(k), -1, 1)
-    return value
+    return Ball.of((Ball(x) - Ball.near(math.pi) * k).sin() * where(_is_odd(k), -1, 1))
 
 
 def _arc_tangent(x: Number) -> Ball:

@@ -14,15 +14,7 @@ import gmpy2
 from gmpy2 import mpq
 
 from fetchbit.errors import InvalidRequest
-from fetchbitd.exact.expression import (
-    MAX_NUMBER_BITS,
-    Doubts,
-    Expression,
-    TooLarge,
-    bit_size,
-    parse,
-    too_large,
-)
+from fetchbitd.exact.expression import Doubts, Expression, TooLarge, bit_size, check_size, parse
 from fetchbitd.exact.interval import Interval, Precision, Undefined, precision
 from fetchbitd.pacing import checkpoint
 
@@ -34,9 +26,7 @@ NEARLY_ZERO = mpq(1, 2 ** (MAX_GUARD_BITS // 8))  # the widest enclosure of what
 _SERIALS = itertools.count()
 
 
-def _operator(
-    operation: Callable[..., Any], neutral: int
-) -> Callable[[Real, Real | mpq | int], Real]:
+def _operator(operation: Callable[..., Any], neutral: int) -> Callable[[Real, Real | mpq], Real]:
     commutes = operation in (operator.add, operator.mul)
 
     def operate(left: Real, other: Real | mpq | int) -> Real:
@@ -181,7 +171,10 @@ class Real:
         """`function` of this number and any `others`, which it is given as intervals."""
         operands = [self, *map(Real.of, others)]
         number = Real(lambda prec: function(*(operand.at(prec) for operand in operands)))
-        if _is_fixed_by_its_code(function):
+        # Its code names it only if it has no values of its own: no closure, default or `self`.
+        if type(function) is FunctionType and not (
+            function.__closure__ or function.__defaults__ or function.__kwdefaults__
+        ):
             code = function.__code__
             number.key = (code.co_qualname, id(code), *(operand.key for operand in operands))
         return number
@@ -196,13 +189,6 @@ class Real:
 
     def __rtruediv__(self, other: int) -> Real:
         return Real.of(other) / self
-
-
-def _is_fixed_by_its_code(function: Callable[..., Interval]) -> bool:
-    """Whether it carries no values of its own, as a closure, a default or a bound method does."""
-    return type(function) is FunctionType and not (
-        function.__closure__ or function.__defaults__ or function.__kwdefaults__
-    )
 
 
 def compare(number: Real, other: Real | int) -> int:
@@ -228,8 +214,7 @@ def to_real(value: object) -> Real:
     if not isinstance(value, int | float | Fraction):
         raise InvalidRequest(f"a number is needed, not {type(value).__name__}")
     fraction = mpq(value)
-    if bit_size(fraction) > MAX_NUMBER_BITS:
-        raise too_large()
+    check_size(bit_size(fraction))
     return Real.of(fraction)
 
 
@@ -244,8 +229,7 @@ def from_expression(expression: Expression, *point: mpq) -> Real:
     number._enclosures[64] = enclosure.at(precision(64))
     if not enclosure.finite:
         raise InvalidRequest("the expression is undefined or too large: no finite bound holds")
-    if any(abs(gmpy2.get_exp(end)) > MAX_NUMBER_BITS for end in (enclosure.lo, enclosure.hi)):
-        raise too_large()
+    check_size(max(abs(gmpy2.get_exp(end)) for end in (enclosure.lo, enclosure.hi)))
     if enclosure.lo == enclosure.hi:
         return Real.of(mpq(enclosure.lo))
     may_be_zero = enclosure.lo <= 0 <= enclosure.hi and enclosure.width <= NEARLY_ZERO

@@ -19,6 +19,7 @@ every h-th is, and in the end Laplace's method needs just one.
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 from gmpy2 import mpfr, mpq
@@ -31,7 +32,7 @@ from fetchbitd.exact.trace import Number, maximum, where
 from fetchbitd.pacing import checkpoint
 
 LEAST_BITS = 24  # of a sum, even where the caller's own rounding hides them
-SLOPE_BITS = 48
+SHORT = Precision(48)  # of the points at which slopes are worked out
 LARGE_MEAN = 2**26  # from here on, an error of 1 in m is small beside its change over any slab
 MOST_TERMS = 2**8  # of a sum on balls: more could overflow a double
 MOST_POINTS = 2**13  # sums kept for all series together: a table's edges, in some 5 MB
@@ -58,9 +59,8 @@ class Series:
             return beside + self._sum_at(z.mid).log().widened(change.upper)
         if not z.finite:
             return beside + Interval(ZERO, INFINITY, z.prec)
-        hidden = max(
-            beside.magnitude if beside.finite else 0, math.frexp(min(self.usual, 1e308))[1], 0
-        )
+        usual_bits = math.frexp(min(self.usual, 1e308))[1]
+        hidden = max(beside.magnitude if beside.finite else 0, usual_bits, 0)
         z = z.max(z.prec(0))
         if z.lo and z.is_tight(z.prec.bits - 16):
             return beside + _log_sum(self, z.lo, z.hi, z.prec, hidden)
@@ -101,7 +101,7 @@ class Series:
         return Interval(least, self._slope_from(max(z.lo, ZERO)).hi, z.prec)
 
     def _slope_from(self, z: mpfr) -> Interval:
-        return _slope_near(self, _SHORT.down.plus(z)) or _slope_by_bounds(self, z)
+        return _slope_near(self, SHORT.down.plus(z)) or _slope_by_bounds(self, z)
 
     def ratio(self, j: int, prec: Precision) -> Interval:
         """r(j)."""
@@ -127,16 +127,10 @@ class Series:
         """F' over r(0)."""
         return Series(self.a + 1, None if self.c is None else self.c + 1, self.usual)
 
-    @cached_property
-    def _size(self) -> int:
-        return max(int((self.a if self.c is None else self.c).log2()), 0)
-
     def working(self, j: int, bits: int) -> Precision:
         """Enough for the logarithms of the terms up to j to be right to 2^-bits."""
-        return precision(bits + max(self._size, j.bit_length()) + 32)
-
-
-_SHORT = Precision(SLOPE_BITS)
+        size = int((self.a if self.c is None else self.c).log2())
+        return precision(bits + max(size, 0, j.bit_length()) + 32)
 
 
 @lru_cache(MOST_POINTS)
@@ -152,7 +146,7 @@ def _slope_near(series: Series, z: mpfr) -> Interval | None:
     if z:
         upper, lower = (_log_sum(each, z, z, prec, 0) for each in (series.derivative, series))
         slope *= (upper - lower).exp()
-    return slope - Interval(ZERO, slope.ldexp(1 - SLOPE_BITS).hi, prec)
+    return slope - Interval(ZERO, slope.ldexp(1 - SHORT.bits).hi, prec)
 
 
 @lru_cache(256)
@@ -164,20 +158,19 @@ def _slope_by_bounds(series: Series, z: mpfr) -> Interval:
 @lru_cache(MOST_POINTS)
 def _log_sum(series: Series, low: mpfr, high: mpfr, prec: Precision, hidden: int) -> Interval:
     """log F over a short range."""
-    z = Interval(low, high, prec)
-    peak = _peak(series, low)
+    z, start, peak = Interval(low, high, prec), Interval(low, low, prec), _peak(series, low)
     size = peak.bit_length()
     bits = max(prec.bits - max(size + 4, hidden), LEAST_BITS) // 8 * 8
     if size // 2 - 2 * size.bit_length() - 6 >= bits:
-        first = _by_laplace(series, Interval(low, low, prec), peak, bits)
+        first = _by_laplace(series, start, peak, bits)
     else:
         spacing = 1 << (size // 2)
         window = _window(series, max(peak - 1, 0) // spacing * spacing, spacing + 3, bits)
-        first = window.log_sum(Interval(low, low, prec))
+        first = window.log_sum(start)
     if low == high:
         return first
     # The slope of log F in log z is m, and m / z falls.
-    growth = Interval(z.width, z.width, prec) / Interval(low, low, prec) * (peak + 3)
+    growth = Interval(z.width, z.width, prec) / start * (peak + 3)
     return first + Interval(ZERO, growth.hi, prec)
 
 
@@ -290,9 +283,7 @@ def _window(series: Series, start: int, length: int, bits: int) -> _Window:
         share = share * rises[-1] if last >= stop else share
         last += stride
 
-    terms = [precision(bits + 32)(1)]
-    for factor in rises:
-        terms.append(terms[-1] * factor)
+    terms = list(accumulate(rises, Interval.__mul__, initial=precision(bits + 32)(1)))
     error = prec(tiny) * (2 * len(terms) + 6) + _stride_error(first, stride, prec)
     log_first = log_term(first) + prec(stride).log() + error.hull(-error).log1p()
     return _Window(unit, first, stride, log_first, terms[::-1])

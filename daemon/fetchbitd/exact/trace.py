@@ -46,15 +46,12 @@ class Step(IntEnum):
 
 
 DRAWS = (Step.UNIFORM, Step.RECYCLE, Step.WALK)
+constant_key = struct.Struct("d").pack  # a constant's bytes tell 0 from -0, and find a NaN again
 
 
 def _power_of_two(exponent: Any) -> Any:
     clipped = np.where(exponent > -1022, np.where(exponent < 1023, exponent, 1023), -1022)
     return np.ldexp(1.0, np.rint(clipped).astype(np.int32))
-
-
-def _exponent(x: Any) -> Any:
-    return (np.asarray(np.abs(x)).view(np.int64) >> 52) - 1023.0
 
 
 # What each step without a draw means. The kernel does the same.
@@ -72,7 +69,7 @@ MEANINGS: dict[Step, Callable[..., Any]] = {
     Step.MINIMUM: lambda a, b: np.where((b < a) | (b != b), b, a),
     Step.MAXIMUM: lambda a, b: np.where((a < b) | (b != b), b, a),
     Step.POWER_OF_TWO: _power_of_two,
-    Step.EXPONENT: _exponent,
+    Step.EXPONENT: lambda x: (np.asarray(np.abs(x)).view(np.int64) >> 52) - 1023.0,
 }
 
 
@@ -89,7 +86,6 @@ class Trace:
         return self.add(Step.INPUT, self.inputs - 1)
 
     def add(self, step: Step, *operands: Number) -> Double:
-        # A constant's bytes tell 0 from -0, and find a NaN again.
         key = (step, *[x.place if isinstance(x, Double) else constant_key(x) for x in operands])
         if step in DRAWS or key not in self._known:
             self._known[key] = Double(self, step, operands)
@@ -97,10 +93,6 @@ class Trace:
             if not len(self.steps) % 256:
                 checkpoint()
         return self._known[key]
-
-
-def constant_key(value: float) -> bytes:
-    return struct.pack("d", value)
 
 
 def _operator(

@@ -27,20 +27,11 @@ from fetchbitd.exact.trace import Number, Trace, ceil, clip, floor, maximum, min
 from fetchbitd.graphs.masses import LARGEST, MassFunction, is_zero
 from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, outcome_past
-from fetchbitd.methods.varying.hat import (
-    ACCEPTED,
-    FIELDS,
-    KNOTS,
-    OnCells,
-    Tangent,
-    Target,
-    accepted,
-    try_once,
-    until_accepted,
-)
-from fetchbitd.methods.varying.rows import NO_ROWS, Context, Formula, RowMethod, Rows
+from fetchbitd.methods.varying import hat
+from fetchbitd.methods.varying.hat import ACCEPTED, FIELDS, OnCells, Tangent, Target
+from fetchbitd.methods.varying.rows import NO_ROWS, Arguments, Context, Formula, RowMethod, Rows
 from fetchbitd.pool import programs
-from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
+from fetchbitd.pool.calls import Caller, Loop, Prepared
 from fetchbitd.pool.squeezes import walk_squeezes
 from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Array
@@ -78,20 +69,17 @@ class Counts(RowMethod):
         if len(left):
             wide = rows if len(left) == rows.size else rows.take(left, len(left))
             conclude = partial(self._conclude, pool, wide)
-            values[left] = drawn = until_accepted(pool, self._hat, wide, conclude)
+            values[left] = drawn = hat.until_accepted(pool, self._hat, wide, conclude)
             left = left[np.isnan(drawn)]
             values[left] = 0
         return values.astype(np.int64), left if len(left) else NO_ROWS
 
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
+    def prepare(self, context: Context, caller: Caller, arguments: Arguments) -> Prepared | None:
         if not (first := self._walk.code(len(arguments))):
             return None
-        hat = self._hat.code(len(arguments))
-        return caller.call(
-            Loop.TRIES, True, arguments, first, 0, hat or first, FIELDS if hat else 0
-        )
+        second = self._hat.code(len(arguments))
+        variate = FIELDS if second else 0
+        return caller.call(Loop.TRIES, True, arguments, first, 0, second or first, variate)
 
     def walked(self, trace: Trace, balls: list[Ball]) -> Number:
         """A variate as a step of a longer program, or NaN if it needs a hat."""
@@ -151,17 +139,17 @@ class Counts(RowMethod):
             return ratio.log_at(k) if (ratio := law.ratio()) else log_mass(k + 1) - log_mass(k)
 
         tangents = []
-        for z in KNOTS:
+        for z in hat.KNOTS:
             step = mid(law.knots(z)) - mid(law.mode()) if law.knots else mid(law.deviation()) * z
             knot = clip(mode + floor(step), first, last - 1)
             tangents.append(Tangent(knot, log_mass(knot), log_ratio(knot)))
         is_served = is_served & (first < last) & law.is_log_concave()
-        attempt = try_once(trace, depth, Target(tangents, first, last, log_mass, True, is_served))
-        return [*attempt, where(attempt.status >= ACCEPTED, attempt.cell, math.nan)]
+        tried = hat.try_once(trace, depth, Target(tangents, first, last, log_mass, True, is_served))
+        return [*tried, where(tried.status >= ACCEPTED, tried.cell, math.nan)]
 
     def _conclude(self, pool: Pool, rows: Rows, row: int, outputs: list[float]) -> float | None:
         law = rows.law(row, self.form, self._has_ends)
-        stretch = accepted(pool, outputs, OnCells(lambda k: law(k.prec).log_mass(k)))
+        stretch = hat.accepted(pool, outputs, OnCells(lambda k: law(k.prec).log_mass(k)))
         return stretch and float(stretch[0])
 
     def _fallback(

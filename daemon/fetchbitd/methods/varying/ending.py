@@ -22,36 +22,22 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from fetchbitd.exact import trace as traced
 from fetchbitd.exact.doubles import Ball, U
 from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval, Precision, precision
-from fetchbitd.exact.trace import (
-    Number,
-    Trace,
-    ceil,
-    clip,
-    exponent_of,
-    floor,
-    maximum,
-    minimum,
-    power_of_two,
-    where,
-)
+from fetchbitd.exact.trace import Number, Trace, ceil, clip, floor, maximum, minimum, where
+from fetchbitd.graphs import floats
 from fetchbitd.graphs.continuous import Scaled
-from fetchbitd.graphs.floats import (
-    DEFAULT_BITS,
-    DEFAULT_EPS,
-    DOUBLE_FINEST,
-    DOUBLE_PRECISION,
-    Floats,
-)
 from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, rounded
+from fetchbitd.methods.varying.hat import Verdict
 from fetchbitd.pool.programs import recycle, uniform
 from fetchbitd.pool.store import Pool
 
 LEAST = 2.0**-900  # of a step, so that the units' inverses are doubles
 LawAt = Callable[[Precision], Scaled]  # one row's law, on intervals
+_floats = cache(lambda bits: floats.Floats(bits, floats.DOUBLE_FINEST))
 
 
 class Ending(NamedTuple):
@@ -82,10 +68,10 @@ def trace_ending(
     (base, start), (top, stop) = (law.x_in_parts(Ball(edge * width)) for edge in (cell, cell + 1))
     low, high = (start + base).lower, (stop + top).upper
     nearest = maximum(maximum(low, -high), LEAST)  # no |x| is less, unless this is `LEAST`
-    gap = power_of_two(exponent_of(nearest) + 1 - (bits or DOUBLE_PRECISION))
+    gap = traced.power_of_two(traced.exponent_of(nearest) + 1 - (bits or floats.DOUBLE_PRECISION))
     tolerance, is_open = 0 if eps is None else eps, nearest > LEAST
     if bits:  # the multiples of `gap` are the numbers to round to, while x stays in one binade
-        is_open = is_open & (exponent_of(maximum(-low, high)) <= exponent_of(nearest))
+        is_open = is_open & (traced.exponent_of(maximum(-low, high)) <= traced.exponent_of(nearest))
     elif eps is None:
         tolerance = _default_tolerance(law, support, minimum(nearest, abs(start).lower))
     # Otherwise x is off by half a step, and the last sum by half an ulp. No ulp is under `gap`.
@@ -94,12 +80,13 @@ def trace_ending(
     # Positions count units from half a step under the anchor. They are whole, and under 2^51.
     anchor = floor((base + start.mid) / gap) * gap
     start, stop = start + (Ball(base) - anchor), stop + (Ball(top) - anchor)
-    size = exponent_of(stop.upper - start.lower)
-    power = maximum(size + 2 - depth, exponent_of(step) - 49)
-    unit, run = power_of_two(power), maximum(floor(step * power_of_two(-power)), 1)
-    parts = power_of_two(maximum(power - exponent_of(step), 0))  # steps in a unit, if it is wider
+    size = traced.exponent_of(stop.upper - start.lower)
+    power = maximum(size + 2 - depth, traced.exponent_of(step) - 49)
+    unit, run = traced.power_of_two(power), maximum(floor(step * traced.power_of_two(-power)), 1)
+    # The steps in a unit, if it is wider than one.
+    parts = traced.power_of_two(maximum(power - traced.exponent_of(step), 0))
     step = run * unit / parts
-    start, stop = ((x + step * 0.5) * power_of_two(-power) for x in (start, stop))
+    start, stop = ((x + step * 0.5) * traced.power_of_two(-power) for x in (start, stop))
     first, count = floor(start.lower), ceil(stop.upper) - floor(start.lower)
     sure = ceil(start.upper), floor(stop.lower)
     is_open = is_open & (count >= 1) & (power > -1000) & (maximum(-low, high) < 2.0**1000)
@@ -133,8 +120,10 @@ def _default_tolerance(law: Scaled, support: tuple[Number, Number], size: Number
     The factor covers the rounding of the law's unit.
     """
     least, most = support
-    eps = minimum(mid(law.unit * law.scale), most - least) * (float(DEFAULT_EPS) * (1 - 2**-20))
-    shrunk = eps * power_of_two(minimum(exponent_of(maximum(size, 0) / eps) - DEFAULT_BITS, 0))
+    factor = float(floats.DEFAULT_EPS) * (1 - 2**-20)
+    eps = minimum(mid(law.unit * law.scale), most - least) * factor
+    excess = traced.exponent_of(maximum(size, 0) / eps) - floats.DEFAULT_BITS
+    shrunk = eps * traced.power_of_two(minimum(excess, 0))
     return where((least >= 0) | (most <= 0), shrunk, eps)
 
 
@@ -147,7 +136,7 @@ def _kept_between(law: Scaled, least: Number, most: Number) -> tuple[Number, Num
 
 def finish(pool: Pool, law: LawAt, cell: Stretch, ending: Ending, bits: int) -> float:
     """The variate of a y that is uniform on `cell`, by intervals. Or in verify mode, a check."""
-    floats, unit, kept = _floats(bits or DOUBLE_PRECISION), None, None
+    grid, unit, kept = _floats(bits or floats.DOUBLE_PRECISION), None, None
     if not math.isnan(ending.unit):
         start = mpq(ending.anchor) + mpq(ending.offset)
         unit = start, start + mpq(ending.unit)
@@ -157,13 +146,13 @@ def finish(pool: Pool, law: LawAt, cell: Stretch, ending: Ending, bits: int) -> 
     if unit:
         heights = [(1 - mpq(ending.doubt), mpq(1))] if ending.doubt else []
         kept = decide(pool, partial(_judge, law, cell), unit, *heights)
-    value = rounded(pool, kept or cell, floats, None if kept else lambda y: law(y.prec).x_at(y))
+    value = rounded(pool, kept or cell, grid, None if kept else lambda y: law(y.prec).x_at(y))
     return float(min(max(value, ending.least), ending.most))
 
 
 def _judge(
     law: LawAt, cell: Stretch, prec: Precision, part: Stretch, heights: Stretch = (0, 0)
-) -> Stretch | Undecided | None:
+) -> Verdict:
     """The part of a unit if all of it is kept, or None if none of it is."""
     start, stop = (law(prec).x_at(prec(edge)) for edge in cell)
     if part[1] <= start.lo or part[0] >= stop.hi:
@@ -183,11 +172,6 @@ def _chance(law: Scaled, cell: Stretch, x: Interval) -> Interval:
     return ratio * x.prec(cell[0] - cell[1]).exp()
 
 
-@cache
-def _floats(bits: int) -> Floats:
-    return Floats(bits, DOUBLE_FINEST)
-
-
 def _verify(law: LawAt, cell: Stretch, unit: Stretch | None, ending: Ending, bits: int) -> None:
     prec, value = precision(GUARD_BITS), mpq(ending.variate)
     if unit:
@@ -201,7 +185,6 @@ def _verify(law: LawAt, cell: Stretch, unit: Stretch | None, ending: Ending, bit
         low, high = _floats(bits).span(_floats(bits).cell(value))
         verify.insist(_floats(bits).nearest(value) == value, "a variate has its precision", ending)
     # A unit that is wider than a step holds the variate's own step, which a further draw chose.
-    is_near = (low <= unit[0] and unit[1] <= high) or (
-        unit[1] - unit[0] > mpq(math.ulp(ending.variate)) and unit[0] <= value <= unit[1]
-    )
+    holds_step = unit[1] - unit[0] > mpq(math.ulp(ending.variate)) and unit[0] <= value <= unit[1]
+    is_near = holds_step or (low <= unit[0] and unit[1] <= high)
     verify.insist(is_near, "a variate is as accurate as it must be", ending)

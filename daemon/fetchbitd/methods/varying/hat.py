@@ -19,7 +19,6 @@ draw's offset in that range is recycled. Any other draw goes to `decide`.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
@@ -27,20 +26,10 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
+from fetchbitd.exact import trace as traced
 from fetchbitd.exact.doubles import LN2, TINY, Ball, exp_above, polynomial
 from fetchbitd.exact.interval import Interval, Precision, precision
-from fetchbitd.exact.trace import (
-    Number,
-    Trace,
-    ceil,
-    clip,
-    divide,
-    floor,
-    maximum,
-    minimum,
-    power_of_two,
-    where,
-)
+from fetchbitd.exact.trace import Number, Trace, ceil, clip, divide, floor, maximum, minimum, where
 from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, unit
 from fetchbitd.methods.varying.rows import Formula, Rows
@@ -58,6 +47,7 @@ WIDEST_HEIGHT = 2.0**-8  # of a tangent's ball. With more, a table is quicker.
 
 # How a row's try ended.
 DECLINED, REJECTED, UNDECIDED, ACCEPTED = range(4)
+Verdict = Stretch | Undecided | None  # of intervals: the stretch that is kept, or None if none is
 
 
 class Tangent(NamedTuple):
@@ -68,8 +58,7 @@ class Tangent(NamedTuple):
     slope: Ball
 
 
-@dataclass
-class Target:
+class Target(NamedTuple):
     tangents: Sequence[Tangent]  # from left to right, with knots from `first` to `last` + 1
     # The cells that may have mass. Each is infinite or under `FARTHEST_CELL` in size, as the knots
     # are. So the pieces' ends and lengths are exact.
@@ -104,6 +93,11 @@ class Try(NamedTuple):
     anchor: Number
     direction: Number
     length: Number
+
+
+FIELDS = len(Try._fields)
+# Takes a row and its outputs. Gives its variate, or None if the try is rejected.
+Conclusion = Callable[[int, list[float]], float | None]
 
 
 def try_once(trace: Trace, depth: int, target: Target) -> Try:
@@ -155,7 +149,7 @@ def least_mass(tangents: Sequence[Tangent], level: Number) -> Number:
     for left, right in pairwise(tangents):
         higher = maximum(left.height.mid, right.height.mid) - level
         fall = abs(left.height.mid - right.height.mid)
-        total += (right.knot - left.knot) * power_of_two(floor(higher / LN2)) / (fall + 1)
+        total += (right.knot - left.knot) * traced.power_of_two(floor(higher / LN2)) / (fall + 1)
     return total
 
 
@@ -233,9 +227,6 @@ def _share(t: Number) -> Number:
     return minimum(t * inner * SAFETY / ((t * 0.5 + 1) * inner + square), 1)
 
 
-FIELDS = len(Try._fields)
-
-
 class OnCells(NamedTuple):
     """One row's law on intervals, with places counted in cells."""
 
@@ -247,16 +238,12 @@ class OnCells(NamedTuple):
 
 
 def until_accepted(
-    pool: Pool,
-    formula: Formula,
-    rows: Rows,
-    conclude: Callable[[int, list[float]], float | None],
-    variate: int = FIELDS,
+    pool: Pool, formula: Formula, rows: Rows, conclude: Conclusion, variate: int = FIELDS
 ) -> Array:
     """A variate for each row, or NaN if it is declined.
 
     The formula's first output is a try's status. Output `variate` is NaN unless the try is accepted
-    and finished. `conclude` takes a row and its outputs, and gives None if the try is rejected.
+    and finished. An undecided try goes to `conclude`.
     """
     values, places = np.empty(rows.size), np.arange(rows.size)
     for _ in range(MAX_RESTARTS):
@@ -287,9 +274,7 @@ def accepted(pool: Pool, outputs: Sequence[float], exact: OnCells) -> Stretch | 
 def by_intervals(pool: Pool, attempt: Try, exact: OnCells) -> Stretch | None:
     """Decides a draw by intervals. Fair bits narrow its height, and its place in its cell."""
 
-    def judge(
-        prec: Precision, heights: Stretch, share: Stretch = (0, 0)
-    ) -> Stretch | Undecided | None:
+    def judge(prec: Precision, heights: Stretch, share: Stretch = (0, 0)) -> Verdict:
         height = prec(*heights)
         if not attempt.length or height.lo >= attempt.whole:
             return None
@@ -334,9 +319,8 @@ def _verify(attempt: Try, exact: OnCells) -> None:
     if box >= attempt.length:
         verify.insist(bottom.hi <= attempt.point, "a draw is past its piece", attempt)
         return
-    verify.insist(
-        bottom.hi <= start <= attempt.point < end <= top.lo, "a range is in a box", attempt
-    )
+    is_in_box = bottom.hi <= start <= attempt.point < end <= top.lo
+    verify.insist(is_in_box, "a range is in a box", attempt)
     for place in places:
         graph = bottom + _density(attempt, exact, place)
         verify.insist(graph.hi <= top.lo, "the hat is above the density", attempt)

@@ -16,41 +16,20 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
+from fetchbitd.exact import trace as traced
 from fetchbitd.exact.doubles import TINY, Ball, choose
 from fetchbitd.exact.enclosure import mid
 from fetchbitd.exact.interval import Interval, precision
-from fetchbitd.exact.trace import (
-    Number,
-    Trace,
-    clip,
-    exponent_of,
-    floor,
-    maximum,
-    minimum,
-    power_of_two,
-    where,
-)
+from fetchbitd.exact.trace import Number, Trace, clip, floor, maximum, minimum, where
 from fetchbitd.graphs.continuous import Scaled
 from fetchbitd.graphs.floats import Accuracy
+from fetchbitd.methods.varying import hat
 from fetchbitd.methods.varying.ending import Ending, LawAt, finish, trace_ending
-from fetchbitd.methods.varying.hat import (
-    ACCEPTED,
-    FARTHEST_CELL,
-    FIELDS,
-    KNOTS,
-    OnCells,
-    Tangent,
-    Target,
-    accepted,
-    highest,
-    least_mass,
-    try_once,
-    until_accepted,
-)
-from fetchbitd.methods.varying.rows import Context, Formula, RowMethod, Rows
+from fetchbitd.methods.varying.hat import FIELDS, OnCells, Tangent, Target
+from fetchbitd.methods.varying.rows import Arguments, Context, Formula, RowMethod, Rows
 from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import no_bits
-from fetchbitd.pool.store import Pool
+from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Array
 
 CELL_BITS = 16  # a cell is 2^-16 of the law's width. One draw in 10^5 then needs intervals.
@@ -81,9 +60,8 @@ class TransformedRejection(RowMethod):
 
     def is_thrifty(self, values: tuple[Any, ...]) -> bool:
         """A cell narrower than `eps` takes bits that nobody asked for."""
-        return (
-            not self._eps or self._guesses.run(no_bits(), Rows(values, 1)).item(0) >= self._eps[0]
-        )
+        row = Rows(values, 1)
+        return not self._eps or self._guesses.run(no_bits(), row).item(0) >= self._eps[0]
 
     def table_factor(self, values: tuple[Any, ...]) -> float:
         """A table needs some slabs for each binade that the law spreads over."""
@@ -93,25 +71,23 @@ class TransformedRejection(RowMethod):
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         inputs = rows._replace(values=rows.values + self._eps)
         conclude = partial(self._conclude, context.pool, rows)
-        values = until_accepted(context.pool, self._hat, inputs, conclude)
+        values = hat.until_accepted(context.pool, self._hat, inputs, conclude)
         return values, np.flatnonzero(np.isnan(values))
 
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
+    def prepare(self, context: Context, caller: Caller, arguments: Arguments) -> Prepared | None:
         code = None if self._eps else self._hat.code(len(arguments))
         return code and caller.call(Loop.TRIES, False, arguments, code, FIELDS, code, FIELDS)
 
-    def prepare_near(self, caller: Caller, arguments: list[Argument]) -> Prepared:
+    def prepare_near(self, caller: Caller, arguments: Arguments) -> Prepared:
         """For a given eps, and values that each come as a middle and a radius."""
-        code = self._hat.code_for((True,) * (len(arguments) // 2) + (False,))
+        code = self._hat.program(DEPTH, (True,) * (len(arguments) // 2) + (False,)).code
         arguments = [*arguments, Argument.fixed(*self._eps)]
         return caller.call(Loop.TRIES, False, arguments, code, FIELDS, code, FIELDS)
 
     def _conclude(self, pool: Pool, rows: Rows, row: int, outputs: list[float]) -> float | None:
         law, ending = rows.law(row, self.form, self._has_ends), Ending(*outputs[FIELDS:])
         ends = rows.exact(row)[-2:] if self._has_ends else [None, None]
-        if (cells := accepted(pool, outputs, _on_intervals(law, ending.width, *ends))) is None:
+        if (cells := hat.accepted(pool, outputs, _on_intervals(law, ending.width, *ends))) is None:
             return None
         width = mpq(ending.width)
         return finish(pool, law, (cells[0] * width, cells[1] * width), ending, self._bits)
@@ -138,13 +114,8 @@ def _on_intervals(law: LawAt, width: float, least: Any, most: Any) -> OnCells:
 
 
 @cache
-def _formulas(
-    form: RealForm, has_ends: bool, has_eps: bool, bits: int
-) -> tuple[Formula, Formula, Formula]:
+def _formulas(form: RealForm, has_ends: bool, has_eps: bool, bits: int) -> tuple[Formula, ...]:
     """Whether a row is served, guesses at its cells' width and its binades, and one try for it."""
-
-    def served(_: Trace, __: int, balls: list[Ball]) -> list[Number]:
-        return [_RowOnBalls(form, balls, has_ends).is_served]
 
     def guesses(_: Trace, __: int, balls: list[Ball]) -> list[Number]:
         row = _RowOnBalls(form, balls, has_ends)
@@ -154,12 +125,13 @@ def _formulas(
     def attempt(trace: Trace, depth: int, balls: list[Ball]) -> list[Number]:
         row = _RowOnBalls(form, balls[:-1] if has_eps else balls, has_ends)
         target, width = row.target()
-        tried = try_once(trace, depth, target)
-        cell = where(tried.status >= ACCEPTED, tried.cell, math.nan)
+        tried = hat.try_once(trace, depth, target)
+        cell = where(tried.status >= hat.ACCEPTED, tried.cell, math.nan)
         accuracy = (balls[-1].mid if has_eps else None, bits)
         return [*tried, *trace_ending(trace, depth, row.law, cell, width, row.support, *accuracy)]
 
-    return Formula(served), Formula(guesses), Formula(attempt)
+    served = Formula(lambda _, __, balls: [_RowOnBalls(form, balls, has_ends).is_served])
+    return served, Formula(guesses), Formula(attempt)
 
 
 class _RowOnBalls:
@@ -204,12 +176,12 @@ class _RowOnBalls:
         """The hat's input, and the width of a cell. That is a power of two, so scaling is exact."""
         density, (low, high) = self.law.density, self.ends
         centre = clip(0, low.mid, high.mid)
-        knots = [clip(centre + density.knots(z), low.mid, high.mid) + NUDGE for z in KNOTS]
+        knots = [clip(centre + density.knots(z), low.mid, high.mid) + NUDGE for z in hat.KNOTS]
         lines = [Tangent(y, density.curve(Ball(y)), density.slope(Ball(y))) for y in knots]
-        size = exponent_of(least_mass(lines, highest(lines)))
+        size = traced.exponent_of(hat.least_mass(lines, hat.highest(lines)))
         if density.is_curved:  # the ending needs intervals about as often as a cell is wide
             size = size - clip(floor(size / 2), 0, MOST_NARROWING)
-        width = power_of_two(size - CELL_BITS)
+        width = traced.power_of_two(size - CELL_BITS)
         is_served = self.is_served & (width > 2.0**-400) & (width < 2.0**400)
         for end in self.ends:  # or else most cells would be in doubt
             is_served = is_served & (end.radius <= 64 * width)
@@ -219,25 +191,22 @@ class _RowOnBalls:
             middle, half = (cell + 0.5) * width, width * 0.5
             change = abs(density.slope(Ball(middle, half))).upper * half
             is_inside = (_inner(low, 1) <= cell * width) & ((cell + 1) * width <= _inner(high, -1))
-            return Ball.of(density.curve(Ball(middle))).widened(
-                where(is_inside, change + TINY, math.nan)
-            )
+            height = Ball.of(density.curve(Ball(middle)))
+            return height.widened(where(is_inside, change + TINY, math.nan))
 
         tangents = [Tangent(y / width, height, slope * width) for y, height, slope in lines]
-        first, last = (
-            floor((_inner(end, s) + s * NUDGE) / width) for end, s in ((low, -1), (high, 1))
-        )
+        first = floor((_inner(low, -1) + -NUDGE) / width)
+        last = floor((_inner(high, 1) + NUDGE) / width)
         # A hat may cover more than the range, as `over` and the intervals know its true ends.
-        first = where(first > -FARTHEST_CELL, first, -math.inf)
-        last = where(last < FARTHEST_CELL, last, math.inf)
+        first = where(first > -hat.FARTHEST_CELL, first, -math.inf)
+        last = where(last < hat.FARTHEST_CELL, last, math.inf)
         return Target(tangents, first, last, over, False, is_served), width
 
 
 def _inner(end: Ball, side: int) -> Number:
     """A double that is surely on that side of an end, which may be infinite."""
-    return where(
-        abs(end.mid) >= math.inf, end.mid + end.rough, end.upper if side > 0 else end.lower
-    )
+    is_infinite = abs(end.mid) >= math.inf
+    return where(is_infinite, end.mid + end.rough, end.upper if side > 0 else end.lower)
 
 
 def _are_positive(bits: int, *numbers: Any) -> Number:

@@ -23,6 +23,7 @@ from fetchbitd.pool.store import DEPTH, Pool
 from fetchbitd.pool.table import Array
 
 NO_ROWS = np.empty(0, np.intp)
+Arguments = list[Argument]
 
 
 class Near(NamedTuple):
@@ -132,9 +133,7 @@ class RowMethod(ABC):
         """How many times the law's usual table a table for these values would cost."""
         return 1
 
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
+    def prepare(self, context: Context, caller: Caller, arguments: Arguments) -> Prepared | None:
         """A call that takes the size and the values, and draws as `many` does. See calls.py."""
         return None
 
@@ -164,24 +163,20 @@ class Formula:
         are_near = tuple(isinstance(value, Near) for value in rows.values)
         parts = [value[:2] if isinstance(value, Near) else [value] for value in rows.values]
         inputs = tuple(_doubles(part) for pair in parts for part in pair)
-        return self._program(pool.depth, are_near).run(pool, inputs, rows.size, fallback)
+        return self.program(pool.depth, are_near).run(pool, inputs, rows.size, fallback)
 
     def code(self, inputs: int) -> Assembly | None:
         """For a prepared call on doubles, if a draw has needed it: tracing takes milliseconds."""
         program = self._programs.get((DEPTH, (False,) * inputs))
         return program.code if program else None
 
-    def code_for(self, are_near: tuple[bool, ...]) -> Assembly:
-        return self._program(DEPTH, are_near).code
-
     def holds(self, rows: Rows) -> Array | bool:
         """For a formula that gives one truth value, and does not draw."""
         if rows.are_shared:
             return bool(self.run(no_bits(), rows.take(slice(1), 1)).item())
-        result: Array = self.run(no_bits(), rows)[0] == 1
-        return result
+        return np.asarray(self.run(no_bits(), rows)[0] == 1)
 
-    def _program(self, depth: int, are_near: tuple[bool, ...]) -> Program:
+    def program(self, depth: int, are_near: tuple[bool, ...]) -> Program:
         if (depth, are_near) not in self._programs:
             trace = Trace()
             balls = [Ball(trace.input(), trace.input() if is_near else 0) for is_near in are_near]

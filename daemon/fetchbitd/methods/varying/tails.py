@@ -36,8 +36,8 @@ from fetchbitd.graphs.masses import LARGEST, PowerTail
 from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, Stretch, Undecided, decide, unit
 from fetchbitd.methods.varying.hat import ACCEPTED, REJECTED, UNDECIDED, until_accepted
-from fetchbitd.methods.varying.rows import Context, Formula, RowMethod, Rows
-from fetchbitd.pool.calls import Argument, Caller, Loop, Prepared
+from fetchbitd.methods.varying.rows import Arguments, Context, Formula, RowMethod, Rows
+from fetchbitd.pool.calls import Caller, Loop, Prepared
 from fetchbitd.pool.programs import no_bits, recycle, uniform
 from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
@@ -48,7 +48,6 @@ MOST_RATE = 2.0**20  # so that no power of an outcome underflows in intervals
 # A round of the exact path takes the bits that its outcome surely needs, up to a limit, and a few
 # more. A point is still undecided after all the halvings with probability under 2^-200.
 MOST_AT_ONCE, SPARE_BITS, MOST_HALVINGS = 4096, 2, 1024
-
 
 TailForm = Callable[..., PowerTail]  # a law's statement
 
@@ -135,9 +134,7 @@ class RejectionInversion(RowMethod):
             values[list(huge)] = list(huge.values())
         return values, np.flatnonzero(np.isnan(drawn))
 
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
+    def prepare(self, context: Context, caller: Caller, arguments: Arguments) -> Prepared | None:
         code, variate = self._try.code(len(arguments)), len(TailTry._fields) - 1
         return code and caller.call(Loop.TRIES, True, arguments, code, variate, code, variate)
 

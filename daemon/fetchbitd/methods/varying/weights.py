@@ -19,7 +19,7 @@ from fetchbitd.exact.real import Real
 from fetchbitd.graphs.weights import ArrayWeights, ListedWeights, Logits, Weights
 from fetchbitd.methods import verify
 from fetchbitd.methods.fallback import GUARD_BITS, outcome_past
-from fetchbitd.methods.varying.rows import NO_ROWS, Context, Near, RowMethod, Rows, Shared
+from fetchbitd.methods.varying.rows import NO_ROWS, Arguments, Context, RowMethod, Rows, Shared
 from fetchbitd.pacing import paced
 from fetchbitd.pool.calls import WEIGHTS, Argument, Caller, Loop, Prepared
 from fetchbitd.pool.programs import Program
@@ -28,13 +28,12 @@ from fetchbitd.pool.store import Pool
 from fetchbitd.pool.table import Array
 
 MOST_SCANNED = 2**24  # weights, over all draws without replacement, before a tree is quicker
-LONG = (
-    2**17
-)  # weights. A scan of more has no checkpoint for too long, so a table serves many draws.
+LONG = 2**17  # weights. A longer scan lacks a checkpoint for too long: a table serves many draws.
 LONGEST_ROW = 2**22  # so that the rounding of a row's total is under 2^-31 of it
 LOGIT_ERROR, TEMPERED_ERROR = 720, 3600  # in units of u. See `_by_logits`.
 
 ExactWeights = Callable[[int], Weights]  # a row's true weights
+_exponentials = cache(lambda: Program.of(lambda x: [Ball(x).exp().mid], 1))  # traced at first use
 
 
 def room_for(depth: int, length: int, error: int) -> float:
@@ -82,7 +81,7 @@ class Coins(RowMethod):
 
     def serves(self, rows: Rows) -> bool:
         (p,) = rows.values  # a fixed coin that is certain needs no bit at all
-        return isinstance(p, np.ndarray) or (not isinstance(p, Near) and 0 < p < 1)
+        return isinstance(p, np.ndarray) or (isinstance(p, int | float) and 0 < p < 1)
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         weights = np.empty((np.size(rows.values[0]), 2))
@@ -94,9 +93,7 @@ class Coins(RowMethod):
 
         return draw_indices(context.pool, weights, rows.size, 1, exact), NO_ROWS
 
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
+    def prepare(self, context: Context, caller: Caller, arguments: Arguments) -> Prepared | None:
         call = prepare_weights(caller, error=1)
         return lambda size, p: (
             call(size, [1 - p, p]) if isinstance(p, float) and 0 < p < 1 else None
@@ -134,29 +131,26 @@ class Categories(RowMethod):
     row_cost, call_cost = 0.05, 0
 
     def serves(self, rows: Rows) -> Array | bool:
-        given = [value for value in rows.values[:2] if value is not None]
+        weights, logits, temperature = rows.values
+        given = [value for value in (weights, logits) if value is not None]
         if len(given) != 1 or (rows.are_shared and rows.size > 2 and len(given[0].given) > LONG):
             return False
         matrix = as_matrix(given[0])
-        if matrix is None or (rows.values[1] is None and rows.values[2] is not None):
+        if matrix is None or (logits is None and temperature is not None):
             return False
-        if isinstance(rows.values[2], np.ndarray) and rows.size * matrix.shape[1] > LONGEST_ROW:
+        if isinstance(temperature, np.ndarray) and rows.size * matrix.shape[1] > LONGEST_ROW:
             return False  # each temperature needs its own weights, even if the logits are shared
-        are_valid = (
-            have_weights(matrix) if rows.values[1] is None else np.isfinite(_largest(matrix))
-        )
+        are_valid = have_weights(matrix) if logits is None else np.isfinite(_largest(matrix))
         return are_valid if len(matrix) == rows.size else bool(are_valid[0])
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
-        weights, logits, _ = rows.values
+        weights, logits, temperature = rows.values
         matrix = as_matrix(weights if logits is None else logits)
         assert matrix is not None
-        draw = by_weights if logits is None else partial(_by_logits, rows.values[2])
+        draw = by_weights if logits is None else partial(_by_logits, temperature)
         return draw(context.pool, matrix, rows.size), NO_ROWS
 
-    def prepare(
-        self, context: Context, caller: Caller, arguments: list[Argument]
-    ) -> Prepared | None:
+    def prepare(self, context: Context, caller: Caller, arguments: Arguments) -> Prepared | None:
         call = prepare_weights(caller)
         return lambda size, p, logits, scale: call(size, p) if logits is scale is None else None
 
@@ -193,10 +187,4 @@ def _by_logits(temperature: Any, pool: Pool, matrix: Array, count: int) -> Array
 
 def _largest(matrix: Array) -> Array:
     """Of each line, or NaN if it has one. NumPy is slow along a short axis."""
-    largest: Array = (matrix.T.copy() if matrix.shape[1] <= 64 else matrix.T).max(axis=0)
-    return largest
-
-
-@cache
-def _exponentials() -> Program:
-    return Program.of(lambda x: [Ball(x).exp().mid], 1)
+    return np.asarray((matrix.T.copy() if matrix.shape[1] <= 64 else matrix.T).max(axis=0))
