@@ -6,7 +6,7 @@ import logging
 import signal
 import sys
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import click
 
@@ -26,13 +26,23 @@ class _DaemonCommands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = importlib.import_module(f".{_COMMANDS[cmd_name]}", __name__)
-        command: click.Command = getattr(module, cmd_name)
-        return command
+        return cast(click.Command, getattr(module, cmd_name))
 
 
 def _fail(error: Exception, status: int) -> NoReturn:
     systemd.say(logging.ERROR, f"Error: {error}")
     sys.exit(status)
+
+
+_SOURCE_HELP = """A source of bits, as KIND[:TARGET][,key=value]...;
+    may be repeated.  [default: urandom]"""
+_COMBINE_HELP = "Serve the XOR of all sources but fallbacks."
+_LISTEN_HELP = """ipc://PATH or tcp://HOST:PORT; may be repeated.  [default: $FETCHBIT_ENDPOINT,
+    else a socket in this user's runtime folder]"""
+_CONFIG_HELP = "Read settings from this TOML file, and again on SIGHUP. Flags override it."
+_RECORD_HELP = "Write the source bytes to this new file as they are used, for replay:FILE."
+_ALLOW_HELP = "A client's public key, its .key file, or a folder of them; may be repeated."
+_LEVEL_HELP = "debug, info, warning or error.  [default: info]"
 
 
 @click.group(
@@ -41,46 +51,15 @@ def _fail(error: Exception, status: int) -> NoReturn:
     subcommand_metavar="[COMMAND [ARGS]...]",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.option(
-    "--source",
-    "sources",
-    metavar="SPEC",
-    multiple=True,
-    help="A source of bits, as KIND[:TARGET][,key=value]...; may be repeated.  [default: urandom]",
-)
-@click.option(
-    "--combine", type=click.Choice(["xor"]), help="Serve the XOR of all sources but fallbacks."
-)
-@click.option(
-    "--listen",
-    metavar="ENDPOINT",
-    multiple=True,
-    help="ipc://PATH or tcp://HOST:PORT; may be repeated.  "
-    "[default: $FETCHBIT_ENDPOINT, else a socket in this user's runtime folder]",
-)
-@click.option(
-    "--config",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Read settings from this TOML file, and again on SIGHUP. Flags override it.",
-)
+@click.option("--source", "sources", metavar="SPEC", multiple=True, help=_SOURCE_HELP)
+@click.option("--combine", type=click.Choice(["xor"]), help=_COMBINE_HELP)
+@click.option("--listen", metavar="ENDPOINT", multiple=True, help=_LISTEN_HELP)
+@click.option("--config", type=click.Path(path_type=Path), metavar="FILE", help=_CONFIG_HELP)
 @click.option("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics here.")
-@click.option(
-    "--record",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Write the source bytes to this new file as they are used, for replay:FILE.",
-)
+@click.option("--record", type=click.Path(path_type=Path), metavar="FILE", help=_RECORD_HELP)
 @click.option("--key", metavar="FILE", help="The daemon's .key_secret file: TCP then uses CURVE.")
-@click.option(
-    "--allow",
-    metavar="KEY",
-    multiple=True,
-    help="A client's public key, its .key file, or a folder of them; may be repeated.",
-)
-@click.option(
-    "--log-level", metavar="LEVEL", help="debug, info, warning or error.  [default: info]"
-)
+@click.option("--allow", metavar="KEY", multiple=True, help=_ALLOW_HELP)
+@click.option("--log-level", metavar="LEVEL", help=_LEVEL_HELP)
 @click.option("--dry-run", is_flag=True, help="Check the settings, and exit.")
 @click.version_option(package_name="fetchbit", prog_name="fetchbitd")
 @click.pass_context

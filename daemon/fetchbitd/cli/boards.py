@@ -15,6 +15,9 @@ from fetchbit_drivers.boards import attached
 from fetchbit_drivers.emulators import MODELS, Terminal
 
 MAX_RATE = 1e10  # bits a second: far more than a pty carries
+_LINK_HELP = "Keep a symbolic link to the port here."
+_FROM_HELP = "Take the noise from this file, once, and then fall silent.  [default: os.urandom]"
+_RATE_HELP = "Send at this rate.  [default: the board's]"
 
 
 @click.command()
@@ -35,21 +38,9 @@ def devices(as_json: bool) -> None:
 
 @click.command()
 @click.argument("model", type=click.Choice(list(MODELS)))
-@click.option(
-    "--link", type=click.Path(path_type=Path), help="Keep a symbolic link to the port here."
-)
-@click.option(
-    "--from",
-    "noise",
-    type=click.File("rb"),
-    help="Take the noise from this file, once, and then fall silent.  [default: os.urandom]",
-)
-@click.option(
-    "--rate",
-    type=float,
-    metavar="BITS_PER_S",
-    help="Send at this rate.  [default: the board's]",
-)
+@click.option("--link", type=click.Path(path_type=Path), help=_LINK_HELP)
+@click.option("--from", "noise", type=click.File("rb"), help=_FROM_HELP)
+@click.option("--rate", type=float, metavar="BITS_PER_S", help=_RATE_HELP)
 def emulate(model: str, link: Path | None, noise: BinaryIO | None, rate: float | None) -> None:
     """Play a board on a pseudo-terminal, and print the port's path. Stopping it is an unplug."""
     board = MODELS[model](noise.read if noise else os.urandom)

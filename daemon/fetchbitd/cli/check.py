@@ -19,7 +19,8 @@ from fetchbit_drivers.estimates.circuits import Series, power_spectrum
 from fetchbit_drivers.health import STARTUP_SAMPLES
 from fetchbit_drivers.recording import Recording
 
-MAX_SAMPLES = 10_000_000  # the estimates then need over a GB
+SAMPLES = click.IntRange(STARTUP_SAMPLES, 10_000_000)  # the estimates then need over a GB
+SECONDS = click.IntRange(min=1)
 LABEL_WIDTH = 26
 CAVEAT = "No estimate proves a claim, and this is not a NIST SP 800-90B validation."
 
@@ -30,24 +31,12 @@ BLOCKS, PLAIN_BLOCKS = " ▁▂▃▄▅▆▇█", " ...:::##"  # a cell that i
 DECIBEL_RANGE = (20, 100)  # the spectrum spans at least the first, so that plain noise looks flat
 
 
-@click.command()
+@click.command(context_settings={"show_default": True})
 @click.argument("spec")
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 @click.option("--plot", is_flag=True, help="Draw the histogram, spectrum and level over time.")
-@click.option(
-    "--samples",
-    type=click.IntRange(STARTUP_SAMPLES, MAX_SAMPLES),
-    default=2_000_000,
-    show_default=True,
-    help="Stop after this many samples.",
-)
-@click.option(
-    "--seconds",
-    type=click.IntRange(min=1),
-    default=10,
-    show_default=True,
-    help="Or after reading for this long.",
-)
+@click.option("--samples", type=SAMPLES, default=2_000_000, help="Stop after this many samples.")
+@click.option("--seconds", type=SECONDS, default=10, help="Or after reading for this long.")
 @click.option("--save", metavar="FILE", help="Keep the samples in this new file.")
 def check(spec: str, as_json: bool, plot: bool, samples: int, seconds: int, save: str) -> None:
     """Read a source and report on its quality. Exit 1 if it is unfit as SPEC describes it."""
@@ -156,10 +145,8 @@ def _spectrum(series: Series, rate: float | None, width: int, blocks: str) -> It
     yield "Spectrum: noise is flat, hum is a spike, and drift rises at the left"
     rows = _bars((decibels - bottom) / (top - bottom), blocks)
     yield from _framed(rows, f"{top:+.0f} dB", f"{bottom:+.0f} dB")
-    if rate:
-        yield _axis(width, "0", f"{rate / 4:,.0f}", f"{rate / 2:,.0f} Hz")
-    else:
-        yield _axis(width, "0", "0.25", "0.5 cycles a sample")
+    marks = (f"{rate / 4:,.0f}", f"{rate / 2:,.0f} Hz") if rate else ("0.25", "0.5 cycles a sample")
+    yield _axis(width, "0", *marks)
 
 
 def _level(series: Series, rate: float | None, width: int, blocks: str) -> Iterator[str]:
@@ -174,9 +161,8 @@ def _level(series: Series, rate: float | None, width: int, blocks: str) -> Itera
     cells = np.where(row == row_of(means), blocks[-1], np.where(within, ":", " "))
     yield "Level over time: the mean, and one deviation to each side"
     yield from _framed(list(map("".join, cells)), f"{high:.5g}", f"{low:.5g}")
-    yield _axis(
-        width, "0", "", f"{len(series) / rate:.3g} s" if rate else f"{len(series):,} samples"
-    )
+    end = f"{len(series) / rate:.3g} s" if rate else f"{len(series):,} samples"
+    yield _axis(width, "0", "", end)
 
 
 def _fitted(values: Series, width: int, summary: Callable[[Series], float]) -> Series:

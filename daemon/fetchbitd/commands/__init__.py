@@ -73,49 +73,32 @@ class _Commands(click.Group):
         return error
 
 
+_SOURCE_HELP = """Draw in this process, with no daemon, from a source such as urandom, truerng,
+    seed:TEXT, dice or replay:FILE."""
+_COMBINE_HELP = "Serve the XOR of all sources but fallbacks."
+_RECORD_HELP = "With --source, save the bytes used in a new file, to replay them later."
+_CONNECT_HELP = """The daemon's address; repeat it to fail over.
+    By default $FETCHBIT_ENDPOINT, else this user's daemon, else the system's."""
+_TIMEOUT_HELP = f"""How long to wait without progress.
+    By default {TIMEOUT:g}, or for ever with --wait."""
+_SERVER_KEY_HELP = "The daemon's public key, for TCP; one for each --connect."
+
+
 @click.group(
     "fetchbit",
     cls=_Commands,
     commands=[bytes_, cost, draw, egd, feed_kernel, laws, pick, shuffle, status, verify],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.option(
-    "--source",
-    metavar="SPEC",
-    multiple=True,
-    help="Draw in this process, with no daemon, from a source such as urandom, truerng, "
-    "seed:TEXT, dice or replay:FILE.",
-)
-@click.option(
-    "--combine", type=click.Choice(["xor"]), help="Serve the XOR of all sources but fallbacks."
-)
-@click.option(
-    "--record",
-    type=click.Path(dir_okay=False),
-    help="With --source, save the bytes used in a new file, to replay them later.",
-)
-@click.option(
-    "--connect",
-    metavar="ENDPOINT",
-    multiple=True,
-    help="The daemon's address; repeat it to fail over. "
-    "By default $FETCHBIT_ENDPOINT, else this user's daemon, else the system's.",
-)
+@click.option("--source", metavar="SPEC", multiple=True, help=_SOURCE_HELP)
+@click.option("--combine", type=click.Choice(["xor"]), help=_COMBINE_HELP)
+@click.option("--record", type=click.Path(dir_okay=False), help=_RECORD_HELP)
+@click.option("--connect", metavar="ENDPOINT", multiple=True, help=_CONNECT_HELP)
 @click.option("--hardware", is_flag=True, help="Take no bit from urandom, a seed or a stored file.")
 @click.option("--wait", is_flag=True, help="If the source is away, go on when it is back.")
-@click.option(
-    "--timeout",
-    metavar="SECONDS",
-    type=float,
-    help=f"How long to wait without progress. By default {TIMEOUT:g}, or for ever with --wait.",
-)
+@click.option("--timeout", metavar="SECONDS", type=float, help=_TIMEOUT_HELP)
 @click.option("--key", type=click.Path(), help="This client's secret key, for TCP.")
-@click.option(
-    "--server-key",
-    type=click.Path(),
-    multiple=True,
-    help="The daemon's public key, for TCP; one for each --connect.",
-)
+@click.option("--server-key", type=click.Path(), multiple=True, help=_SERVER_KEY_HELP)
 @click.version_option(package_name="fetchbit", prog_name="fetchbit")
 @click.pass_context
 def main(context: click.Context, /, **settings: Any) -> None:

@@ -4,9 +4,10 @@ import difflib
 import inspect
 import itertools
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
@@ -15,8 +16,6 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import Samplers
 from fetchbit.samplers.calls import TRAITS, Draw, Traits
 from fetchbitd.commands.opening import offline
-
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _SWITCHES = frozenset({"endpoint", "exact", "recycle", "replace"})
@@ -49,20 +48,6 @@ class LawCommand(click.Command):
             for before, word in itertools.pairwise(["", *args])
         ]
         return super().parse_args(context, shielded)
-
-
-def law_arguments(command: _Command) -> _Command:
-    command = click.argument(
-        "settings",
-        nargs=-1,
-        metavar="[VALUE]... [NAME=VALUE]...",
-        shell_complete=_complete_setting,
-    )(command)
-    return click.argument("law", type=law_name, shell_complete=complete_law)(command)
-
-
-def law_name(text: str) -> str:
-    return text.strip().lower().replace("-", "_")
 
 
 def plain_words(law: dict[str, Any]) -> str:
@@ -118,17 +103,13 @@ def _with_names(law: str, settings: Iterable[str]) -> list[tuple[str, str]]:
         else:
             bare.append(setting)
     names = names_in_order(law) if bare else []
-    if len(bare) > len(names):
-        raise _too_many_values(law, names, bare[len(names)])
-    return [*zip(names, bare, strict=False), *named]
-
-
-def _too_many_values(law: str, names: list[str], extra: str) -> InvalidRequest:
+    if len(bare) <= len(names):
+        return [*zip(names, bare, strict=False), *named]
     known = offline().laws()
     if all(entry["name"] != law for entry in known):
-        return no_such_law(law, known)
-    takes = f"only {' and '.join(names)}" if names else "nothing"
-    return InvalidRequest(
+        raise no_such_law(law, known)
+    extra, takes = bare[len(names)], f"only {' and '.join(names)}" if names else "nothing"
+    raise InvalidRequest(
         f"{extra[:40]!r} is one value too many: {law} takes {takes} by position. Write other "
         "parameters as NAME=VALUE, a list as 1,2,3 and the number of variates as -n N"
     )
@@ -144,23 +125,14 @@ def _setting(law: str, name: str, text: str) -> Any:
     if (law, name) in _ITEMS and "," in text:
         return [unquoted(item) for item in text.strip("[]").split(",")]  # labels, as typed
     value = read_value(name, text)
-    is_list = (
-        name in ("p", "logits")
-        if law == "choice"
-        else TRAITS.get(law, Traits()).ranks.get(name) == 1
-    )
-    return [value] if is_list and not isinstance(value, list) else value
+    ranks = {"p": 1, "logits": 1} if law == "choice" else TRAITS.get(law, Traits()).ranks
+    return [value] if ranks.get(name) == 1 and not isinstance(value, list) else value
 
 
-def complete_law(
-    context: click.Context, argument: click.Parameter, typed: str
-) -> list[CompletionItem]:
-    known = sorted(offline().laws(), key=lambda law: law["name"])
-    return [
-        CompletionItem(law["name"], help=plain_words(law))
-        for law in known
-        if law["name"].startswith(typed)
-    ]
+def _complete_law(context: click.Context, _: click.Parameter, typed: str) -> list[CompletionItem]:
+    known = {law["name"]: plain_words(law) for law in offline().laws()}
+    names = sorted(name for name in known if name.startswith(typed))
+    return [CompletionItem(name, help=known[name]) for name in names]
 
 
 def _complete_setting(context: click.Context, argument: click.Parameter, typed: str) -> list[str]:
@@ -175,14 +147,24 @@ def _complete_setting(context: click.Context, argument: click.Parameter, typed: 
     return [f"{name}=" for name in names if name not in given and name.startswith(typed)]
 
 
+def _law_name(text: str) -> str:
+    return text.strip().lower().replace("-", "_")
+
+
 def count_of(text: str) -> int:
     """A number of things, such as 1000, 1_000, 1,000, 1e3, 1k or 2^10."""
     count = _count(text[:1] + text[1:].replace("_", ""))
     if count is None or count.denominator != 1 or count >= 2**63:
-        raise click.BadParameter(
-            f"{text!r} is not a whole number from 0 to 2^63 - 1, such as 500, 2k or 1e6"
-        )
+        wanted = "a whole number from 0 to 2^63 - 1, such as 500, 2k or 1e6"
+        raise click.BadParameter(f"{text!r} is not {wanted}")
     return int(count)
+
+
+count_option = partial(click.option, "-n", "count", type=count_of, metavar="N")
+law_argument = partial(click.argument, "law", type=_law_name, shell_complete=_complete_law)
+settings_argument = click.argument(
+    "settings", nargs=-1, metavar="[VALUE]... [NAME=VALUE]...", shell_complete=_complete_setting
+)
 
 
 def _count(text: str) -> Fraction | None:
@@ -210,10 +192,8 @@ def read_value(name: str, text: str, depth: int = 0) -> Any:
         parts = _parts(text[1:-1])
         if ends == "{}":
             pairs = (re.split("[:=]", part, maxsplit=1) for part in parts)
-            return {
-                unquoted(key): read_value(name, "".join(value).strip(), depth + 1)
-                for key, *value in pairs
-            }
+            texts = ((unquoted(key), "".join(value).strip()) for key, *value in pairs)
+            return {key: read_value(name, value, depth + 1) for key, value in texts}
         if ends != "[]" and (ends != "()" or len(parts) == 1):  # "(1 + pi)" is a number
             return _number(text)
     return [read_value(name, part, depth + 1) for part in parts] if parts != [""] else []

@@ -22,9 +22,11 @@ from fetchbit.errors import FetchbitError, InvalidRequest
 from fetchbitd import listening, systemd
 from fetchbitd.egd import EgdServer
 
-MOST_BYTES = 4096  # the kernel's pool holds 32, so more would only be wasted
+_AMOUNT = click.IntRange(1, 4096)  # the kernel's pool holds 32 bytes, so more would only be wasted
+_PAUSE = click.FloatRange(0, 86_400, min_open=True)  # a day. A longer pause is a timer's job
 USUAL_SECONDS = 120  # the kernel reseeds once a minute at most, so it has no use for haste
-LONGEST_SECONDS = 86_400  # a day. A longer pause is a timer's job
+_BYTES_HELP = "How many bytes to give each time."
+_EVERY_HELP = f"The pause between two feeds; {USUAL_SECONDS} by default."
 
 # _IOW('R', 3, int[2]). A few architectures mark a write with another bit than the rest.
 _OTHER_BIT = platform.machine().startswith(("alpha", "mips", "parisc", "ppc", "sparc"))
@@ -73,30 +75,11 @@ def _listen(path: str, group: str | None, cleanup: contextlib.ExitStack) -> sock
         raise OSError(f"cannot listen on {path}: {error.strerror or error}") from None
 
 
-@click.command("feed-kernel")
-@click.option(
-    "--bytes",
-    "count",
-    metavar="N",
-    type=click.IntRange(1, MOST_BYTES),
-    default=64,
-    show_default=True,
-    help="How many bytes to give each time.",
-)
-@click.option(
-    "--every",
-    metavar="SECONDS",
-    type=click.FloatRange(0, LONGEST_SECONDS, min_open=True),
-    help=f"The pause between two feeds; {USUAL_SECONDS} by default.",
-)
+@click.command("feed-kernel", context_settings={"show_default": True})
+@click.option("--bytes", "count", metavar="N", type=_AMOUNT, default=64, help=_BYTES_HELP)
+@click.option("--every", metavar="SECONDS", type=_PAUSE, help=_EVERY_HELP)
 @click.option("--once", is_flag=True, help="Feed once and exit, as a timer wants.")
-@click.option(
-    "--device",
-    metavar="PATH",
-    default="/dev/random",
-    show_default=True,
-    help="The kernel's random device.",
-)
+@click.option("--device", metavar="PATH", default="/dev/random", help="The kernel's random device.")
 @click.pass_obj
 def feed_kernel(
     connect: Callable[[], Client], count: int, every: float | None, once: bool, device: str
@@ -142,10 +125,15 @@ def _keep_feeding(pool: BinaryIO, rng: Client, count: int, seconds: float) -> No
 def _feed(pool: BinaryIO, rng: Client, count: int) -> tuple[int, str]:
     """Returns what to say of it, after its level."""
     data, doubt = _fetch(rng, count)
-    if doubt := doubt or _credit(pool.fileno(), data):
-        pool.write(data)
-        return logging.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
-    return logging.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
+    entropy = bytearray(struct.pack("ii", 8 * len(data), len(data)) + data)
+    if not doubt:
+        try:
+            fcntl.ioctl(pool.fileno(), RNDADDENTROPY, entropy)
+            return logging.INFO, f"Mixed in {count} bytes, and credited {8 * count} bits."
+        except PermissionError:
+            doubt = "crediting needs CAP_SYS_ADMIN, which fetchbit-feed-kernel.service has"
+    pool.write(data)
+    return logging.WARNING, f"Mixed in {count} bytes with no credit: {doubt}."
 
 
 def _fetch(rng: Client, count: int) -> tuple[bytes, str | None]:
@@ -159,14 +147,3 @@ def _fetch(rng: Client, count: int) -> tuple[bytes, str | None]:
     except InvalidRequest:
         return rng.bytes(count), _DOUBTS["unknown"]  # version 0.1 has no such request
     return data, next((doubt for origin, doubt in _DOUBTS.items() if origin in origins), None)
-
-
-def _credit(pool: int, data: bytes) -> str | None:
-    """Mix `data` in as full entropy, or say why nothing was done."""
-    try:
-        fcntl.ioctl(
-            pool, RNDADDENTROPY, bytearray(struct.pack("ii", 8 * len(data), len(data)) + data)
-        )
-    except PermissionError:
-        return "crediting needs CAP_SYS_ADMIN, which fetchbit-feed-kernel.service has"
-    return None

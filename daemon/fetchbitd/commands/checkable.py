@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, TextIO, TypeVar
 
@@ -22,14 +23,14 @@ from fetchbitd.public import OutOfDigits, Picks, Receipt, Terms, digest, draw
 
 MOST_PICKS = 10**7  # by the rule, which holds its winners: minutes of work, and under a gigabyte
 _AHEAD = 32  # bytes used for each one that is fetched ahead, which may be wasted
+_SHOWN = 20  # rolls that a prompt repeats
 
 if TYPE_CHECKING:
     from fetchbit_drivers.sources.dice import Dice
 
 _Result = TypeVar("_Result")
 _Attempt = Callable[[list[int]], tuple[_Result, int]]  # also gives how many digits it used
-
-_SHOWN = 20  # rolls that a prompt repeats
+_say = partial(click.echo, err=True)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class ListDraw:
         if self.picks.count > MOST_PICKS:
             raise InvalidRequest(f"the public rule makes at most {MOST_PICKS:,} picks")
         if connect.record:
-            click.echo("fetchbit: this recording repeats the draw only with --receipt", err=True)
+            _say("fetchbit: this recording repeats the draw only with --receipt")
         if path is None:
             return _drawn(connect, self.picks)[0]
         terms = self.terms()
@@ -69,7 +70,7 @@ class ListDraw:
                 result=self.labels_of(winners),
             )
             file.write(receipt.text())
-        click.echo(f"fetchbit: wrote {path}, for the commitment {receipt.commitment}", err=True)
+        _say(f"fetchbit: wrote {path}, for the commitment {receipt.commitment}")
         return winners
 
 
@@ -148,9 +149,8 @@ def roll(dice: "Dice", attempt: _Attempt[_Result]) -> _Result:
     _say(f"fetchbit: used {used:,} of {len(digits):,} rolls{left if digits[used:] else ''}")
     # Fair rolls stay so low once in a million times. The rolls of a smaller die always do.
     if ((max(digits, default=0) + 1) / dice.sides) ** len(digits) < 1e-6:
-        _say(
-            f"fetchbit: no roll is above {max(digits) + dice.lowest}: is sides={dice.sides} right?"
-        )
+        highest = max(digits) + dice.lowest
+        _say(f"fetchbit: no roll is above {highest}: is sides={dice.sides} right?")
     return result
 
 
@@ -199,7 +199,7 @@ def _typed(dice: "Dice", attempt: _Attempt[object], keyboard: TextIO) -> list[in
         except OutOfDigits as lack:
             is_enough, question = False, f"{_more(dice, lack).capitalize()} needed"
         so_far = f"{len(digits):,} so far: {_faces(dice, digits)}. " if digits else ""
-        click.echo(f"{so_far}{question}> ", nl=False, err=True)
+        _say(f"{so_far}{question}> ", nl=False)
         if (line := keyboard.readline()).strip().lower() in ("u", "undo"):
             del digits[-1:]
             continue
@@ -221,7 +221,3 @@ def _more(dice: "Dice", lack: OutOfDigits) -> str:
 def _faces(dice: "Dice", digits: list[int]) -> str:
     last = " ".join(str(digit + dice.lowest) for digit in digits[-_SHOWN:])
     return f"... {last}" if len(digits) > _SHOWN else last
-
-
-def _say(text: str) -> None:
-    click.echo(text, err=True)

@@ -12,7 +12,7 @@ from fetchbit.errors import InvalidRequest
 from fetchbit.samplers import Blocking, cost_request
 from fetchbit.samplers.calls import Draw, Request
 from fetchbitd.commands import arguments
-from fetchbitd.commands.arguments import LawCommand, count_of, law_arguments, parse_settings
+from fetchbitd.commands.arguments import LawCommand, count_of, count_option
 from fetchbitd.commands.checkable import serve
 from fetchbitd.commands.formats import WRITERS, printable, table, write, write_bytes
 from fetchbitd.commands.opening import Opener, offline
@@ -32,33 +32,20 @@ _HEADINGS = {
     "custom": "Your own formula",
 }
 
+_Words = tuple[str, ...]
+_FORMATS = click.Choice([*WRITERS, "npy"])
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.command(cls=LawCommand)
-@law_arguments
-@click.option(
-    "-n",
-    "count",
-    type=count_of,
-    metavar="N",
-    help=f"How many, such as 5, 2k or 1e6. By default 1, or {_PLOTTED:,} for a plot.",
-)
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice([*WRITERS, "npy"]),
-    help="How to write them. By default text.",
-)
+@arguments.law_argument()
+@arguments.settings_argument
+@count_option(help=f"How many, such as 5, 2k or 1e6. By default 1, or {_PLOTTED:,} for a plot.")
+@click.option("--format", "form", type=_FORMATS, help="How to write them. By default text.")
 @click.option("--plot", is_flag=True, help="Show a histogram in place of the variates.")
 @click.pass_obj
 def draw(
-    connect: Opener,
-    law: str,
-    settings: tuple[str, ...],
-    count: int | None,
-    form: str | None,
-    plot: bool,
+    connect: Opener, law: str, settings: _Words, count: int | None, form: str | None, plot: bool
 ) -> None:
     """Draw from a law, one variate a line.
 
@@ -81,16 +68,17 @@ def draw(
         raise InvalidRequest("--plot takes the place of the variates, so it has no --format")
     if form == "npy":
         _refuse_terminal("redirect it to a file")
-    wanted = Draw(law, None, parse_settings(law, settings))
+    wanted = Draw(law, None, arguments.parse_settings(law, settings))
+    variates = (_PLOTTED if plot else 1) if count is None else count
 
     def run(rng: Blocking) -> None:
         if plot:
             from fetchbitd.commands.plot import plot as show
 
-            values = whole(rng, wanted, _PLOTTED if count is None else count).ravel()
+            values = whole(rng, wanted, variates).ravel()
             show((values[values > 0] if law == "partition" else values).tolist())
         elif form == "npy":
-            _write_npy(whole(rng, wanted, 1 if count is None else count))
+            _write_npy(whole(rng, wanted, variates))
         elif count is None:
             variate = one(rng, wanted)
             WRITERS[form or "text"]([[getattr(variate, "tolist", lambda: variate)()]])
@@ -101,7 +89,6 @@ def draw(
                     lists = ([list(filter(None, row)) for row in rows] for rows in lists)
                 WRITERS[form or "text"](lists)
 
-    variates = (_PLOTTED if plot else 1) if count is None else count
     serve(connect, run, lambda: variates * (bits_each(wanted) or 0) + _POOL_BITS)
 
 
@@ -157,15 +144,12 @@ def _byte_requests(left: int | None) -> Iterator[Request]:
         length = min(2 * length, _MOST_BYTES)
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1e5 else f"{value:.6g}"
-
-
 @click.command(cls=LawCommand)
-@law_arguments
+@arguments.law_argument()
+@arguments.settings_argument
 @_json_option
 @click.pass_obj
-def cost(connect: Opener, law: str, settings: tuple[str, ...], as_json: bool) -> None:
+def cost(connect: Opener, law: str, settings: _Words, as_json: bool) -> None:
     """Show the bits that a variate costs, without using any.
 
     \b
@@ -173,7 +157,7 @@ def cost(connect: Opener, law: str, settings: tuple[str, ...], as_json: bool) ->
       fetchbit cost binomial 100 1/200
       fetchbit cost normal eps=2^-20
     """
-    request = cost_request(law, parse_settings(law, settings))
+    request = cost_request(law, arguments.parse_settings(law, settings))
     with connect() as rng:
         found = rng._ask(request)
     if as_json:
@@ -185,14 +169,13 @@ def cost(connect: Opener, law: str, settings: tuple[str, ...], as_json: bool) ->
         ("expected", "expected", "bits a variate"),
         ("source allows", "variates_per_second", "variates a second"),
     ):
-        rows.append((name, "unknown" if found[key] is None else f"{_figure(found[key])} {unit}"))
+        form = ",.0f" if (found[key] or 0) >= 1e5 else ".6g"
+        rows.append((name, "unknown" if found[key] is None else f"{found[key]:{form}} {unit}"))
     write(table(rows))
 
 
 @click.command()
-@click.argument(
-    "law", required=False, type=arguments.law_name, shell_complete=arguments.complete_law
-)
+@arguments.law_argument(required=False)
 @_json_option
 @click.pass_obj
 def laws(connect: Opener, law: str | None, as_json: bool) -> None:
@@ -224,9 +207,8 @@ def _overview(known: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
         if place:
             yield "", ""
         yield _HEADINGS.get(group, group.capitalize()), ""
-        for law in known:
-            if law["group"] == group:
-                yield f"  {law['name']}", arguments.plain_words(law)
+        members = (law for law in known if law["group"] == group)
+        yield from ((f"  {law['name']}", arguments.plain_words(law)) for law in members)
 
 
 def _usage(law: dict[str, Any]) -> str:
@@ -239,8 +221,7 @@ def _usage(law: dict[str, Any]) -> str:
 
 
 def _details(law: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for parameter in law["parameters"]:
-        yield parameter["name"], parameter["range"]
+    yield from ((parameter["name"], parameter["range"]) for parameter in law["parameters"])
     if names := arguments.names_in_order(law["name"]):
         yield "by position", " ".join(names)
     yield "options", ", ".join(law["options"])

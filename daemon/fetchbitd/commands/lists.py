@@ -14,7 +14,7 @@ import click
 
 from fetchbit.errors import InvalidRequest
 from fetchbit.samplers.calls import Draw
-from fetchbitd.commands.arguments import count_of
+from fetchbitd.commands.arguments import count_option
 from fetchbitd.commands.checkable import ListDraw
 from fetchbitd.commands.formats import WRITERS, printable, write, write_bytes
 from fetchbitd.commands.opening import Opener
@@ -28,12 +28,7 @@ from fetchbitd.text import UnreadableText, decode, guessed_encoding
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 _TOO_LARGE = f"the file is larger than {LARGEST_FILE >> 20} MiB"
-
 _SHOWN = re.compile(r"([^\t]+)\t([0-9]+(?:/[1-9][0-9]*)?)")  # a line of `pick --show`
-
-
-def _name_of(file: IO[bytes]) -> str:
-    return getattr(file, "name", "<stdin>")
 
 
 def read(file: IO[bytes]) -> bytes:
@@ -55,19 +50,19 @@ def table_of(data: bytes, hints: Hints, note: Note) -> tuple[list[str], list[int
 @contextlib.contextmanager
 def _reading(file: BinaryIO) -> Iterator[Note]:
     """Puts the file's name before each note and refusal."""
+    name = getattr(file, "name", "<stdin>")
     try:
-        yield lambda message: click.echo(f"fetchbit: {_name_of(file)}: {message}", err=True)
+        yield lambda message: click.echo(f"fetchbit: {name}: {message}", err=True)
     except UnreadableText as error:
-        raise InvalidRequest(f"{_name_of(file)}: {error}") from None
+        raise InvalidRequest(f"{name}: {error}") from None
 
 
 def _encoding(name: str) -> str:
     try:
         b"    ".decode(name, "replace")
     except (LookupError, ValueError):
-        raise click.BadParameter(
-            f"{name!r} is no encoding; try cp1252, cp932 or mac-roman"
-        ) from None
+        advice = "try cp1252, cp932 or mac-roman"
+        raise click.BadParameter(f"{name!r} is no encoding; {advice}") from None
     return name
 
 
@@ -83,22 +78,17 @@ def _decimal(name: str) -> str:
     return _MARKS[name]
 
 
-ENCODING = click.option(
-    "--encoding", type=_encoding, metavar="NAME", help="Such as cp1250 or mac-roman."
-)
-_COMMIT = click.option(
-    "--commit", is_flag=True, help="Print the digest to publish before the draw, and draw nothing."
-)
-_RECEIPT = click.option(
-    "--receipt", metavar="FILE", help="Write a new file by which others can check the draw."
-)
+_ENCODING_HELP = "Such as cp1250 or mac-roman."
+_COMMIT_HELP = "Print the digest to publish before the draw, and draw nothing."
+_RECEIPT_HELP = "Write a new file by which others can check the draw."
+ENCODING = click.option("--encoding", type=_encoding, metavar="NAME", help=_ENCODING_HELP)
+_COMMIT = click.option("--commit", is_flag=True, help=_COMMIT_HELP)
+_RECEIPT = click.option("--receipt", metavar="FILE", help=_RECEIPT_HELP)
 
 
 @click.command()
 @click.argument("file", type=click.File("rb"))
-@click.option(
-    "-n", "count", type=count_of, default="1", metavar="N", help="How many. By default 1."
-)
+@count_option(default="1", help="How many. By default 1.")
 @click.option("--no-replace", is_flag=True, help="Pick no row twice.")
 @click.option("--show", is_flag=True, help="Print each label and its probability, and pick none.")
 @_COMMIT
@@ -172,7 +162,7 @@ def pick(
 
 @click.command()
 @click.argument("file", type=click.File("rb"), default="-")
-@click.option("-n", "count", type=count_of, metavar="N", help="Write only N of the lines.")
+@count_option(help="Write only N of the lines.")
 @_COMMIT
 @_RECEIPT
 @click.option("--literal", is_flag=True, expose_value=False, help="Lines always are, here.")
@@ -219,17 +209,16 @@ def shuffle(
         if commit:
             write(public.terms().commit() + "\n")
             return
-        if receipt is not None or connect.is_public():
-            order = public.winners(connect, receipt)
-        else:
-            order = _order(connect, len(lines), count)
+        is_public = receipt is not None or connect.is_public()
+        order = public.winners(connect, receipt) if is_public else _order(connect, picks)
         if lines.is_wide and sys.stdout.isatty():  # no terminal shows UTF-16
             write(lines.text(order, is_whole).encode(errors="replace").decode())
         else:
             write_bytes(lines.file(order, is_whole))
 
 
-def _order(connect: Opener, lines: int, count: int) -> Any:
+def _order(connect: Opener, picks: Picks) -> Any:
+    lines, count = picks.entries, picks.count
     with connect() as rng:
         if count == lines:
             return one(rng, Draw("permutation", None, {"x": lines})).tolist()
@@ -257,7 +246,7 @@ def verify(receipt: BinaryIO, file: BinaryIO, commitment: str | None, encoding: 
         if commitment is not None and commitment.strip().lower() != stated.commitment:
             raise Unproved(f"the receipt is for another commitment, {stated.commitment}")
         with rereadable(file) as copy:
-            found = _matching(stated, copy, encoding, _name_of(file))
+            found = _matching(stated, copy, encoding, getattr(file, "name", "<stdin>"))
             stated.check_winners(found.picks, found.labels_of)
     except (Unproved, UnreadableText) as error:
         click.echo(f"fetchbit: not verified: {printable(str(error))}", err=True)
@@ -329,10 +318,8 @@ def _hints(reading: dict[str, Any]) -> Hints:
     flags = {option.name: option for option in pick.params if option.name in vars(Hints())}
     for key, value in reading.items():
         is_text = isinstance(value, str) and (value.isprintable() or value == "\t")
-        try:
+        with contextlib.suppress(click.BadParameter, TypeError):
             if key in flags and (is_text or value is True) and flags[key].type(value) == value:
                 continue
-        except (click.BadParameter, TypeError):
-            pass
         raise Unproved(f"the receipt's way of reading has a bad {key[:40]!r}")
     return Hints(**reading)

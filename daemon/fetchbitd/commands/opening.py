@@ -55,9 +55,8 @@ class Opener:
     @property
     def patience(self) -> float:
         """The seconds allowed without progress."""
-        if self.timeout is not None:
-            return self.timeout
-        return math.inf if self.wait else TIMEOUT
+        usual = math.inf if self.wait else TIMEOUT
+        return usual if self.timeout is None else self.timeout
 
     def __call__(self) -> Blocking:
         settings: dict[str, Any] = {"timeout": self.patience, "wait": self.wait}
@@ -67,7 +66,8 @@ class Opener:
         theirs = self.server_key[0] if len(self.server_key) == 1 else list(self.server_key) or None
         client = Client(list(self.connect) or None, key=self.key, server_key=theirs, **settings)
         if not self.is_service and (absence := self._lasting_absence()):
-            if not self._expects_daemon:
+            # One that was named may be starting out of our sight, as in another container.
+            if not (self.connect or endpoints.from_environment() or self.wait or self.timeout):
                 raise DaemonUnavailable(f"{absence}\n{_BOTH_WAYS}")
             click.echo(f"fetchbit: {absence} yet; waiting for one\n{_BOTH_WAYS}", err=True)
         return client
@@ -95,19 +95,13 @@ class Opener:
             raise SourceUnavailable("--hardware takes no stored file, so type the rolls in")
         return cast("Dice", found[0]) if found else None
 
-    @property
-    def _expects_daemon(self) -> bool:
-        """One that was named may be starting out of our sight, as in another container."""
-        return bool(self.connect or endpoints.from_environment() or self.wait or self.timeout)
-
     def absence(self) -> str | None:
         """Says where no daemon is, if none listens."""
         places = [endpoints.parse(text) for text in self.connect] or endpoints.from_environment()
         paths = [place.path for place in places]
         paths = paths or [endpoints.user_endpoint().path, str(endpoints.SYSTEM_SOCKET)]
-        if not all(map(_is_vacant, paths)):
-            return None
-        return "no daemon at " + " or ".join(f"ipc://{path}" for path in paths)
+        named = " or ".join(f"ipc://{path}" for path in paths)
+        return f"no daemon at {named}" if all(map(_is_vacant, paths)) else None
 
     def _lasting_absence(self) -> str | None:
         """Gives a daemon that has just been started the time to listen."""

@@ -27,8 +27,8 @@ def plot(values: list[Any]) -> None:
     table.add_column(justify="right", no_wrap=True)
     table.add_column(ratio=1)
     most = max(count for _, count in bins)
+    plain = console.options.ascii_only
     for name, count in bins:
-        plain = console.options.ascii_only
         bar = "#" * (console.width // 3 * count // most) if plain else Bar(most, 0, count)
         table.add_row(Text(name), f"{count:,}", bar)
     with console.capture() as drawn:
@@ -49,10 +49,14 @@ def histogram(values: list[Any]) -> list[tuple[str, int]]:
     inner = Fraction(values[cut]), Fraction(values[-1 - cut])
     if inner[0] < inner[1] and not (is_whole and high - low < _ROWS):
         low, high = inner
-    step = _round_step(max((high - low) / (_ROWS - 1), Fraction(is_whole)))
+    # The step is the first of 1, 2, 5, 10, 20 and so on, at any scale, that reaches `least`.
+    least = max((high - low) / (_ROWS - 1), Fraction(is_whole))
+    scale = Fraction(10) ** math.floor(math.log10(least.numerator) - math.log10(least.denominator))
+    step = next(scale * factor for factor in (1, 2, 5, 10, 20) if scale * factor >= least)
     edges = [step * i for i in range(math.floor(low / step), math.floor(high / step) + 2)]
     places = [bisect_left(values, edge) for edge in edges]
-    names = _names(edges)
+    decimals = [(Decimal(edge.numerator) / edge.denominator).normalize() for edge in edges]
+    names = [format(edge, "f" if abs(edge.adjusted()) < 7 else "g") for edge in decimals]
     rows = [(f"< {names[0]}", places[0])] if places[0] else []
     for i in range(len(edges) - 1):
         name = names[i] if is_whole and step == 1 else f"[{names[i]}, {names[i + 1]})"
@@ -60,14 +64,3 @@ def histogram(values: list[Any]) -> list[tuple[str, int]]:
     if places[-1] < len(values):
         rows.append((f">= {names[-1]}", len(values) - places[-1]))
     return rows
-
-
-def _round_step(least: Fraction) -> Fraction:
-    """The first of 1, 2, 5, 10, 20 and so on, at any scale, that reaches `least`."""
-    scale = Fraction(10) ** math.floor(math.log10(least.numerator) - math.log10(least.denominator))
-    return next(scale * factor for factor in (1, 2, 5, 10, 20) if scale * factor >= least)
-
-
-def _names(edges: list[Fraction]) -> list[str]:
-    decimals = [(Decimal(edge.numerator) / edge.denominator).normalize() for edge in edges]
-    return [format(edge, "f" if abs(edge.adjusted()) < 7 else "g") for edge in decimals]

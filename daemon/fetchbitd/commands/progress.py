@@ -35,20 +35,22 @@ class Meter:
     def __init__(self, total: int | None, unit: str, now: float | None = None) -> None:
         self.total, self.unit = total, unit
         self.bits_each: float | None = None
-        self.done = 0
+        self.done = self._seen_done = 0
         self.estimate = 0.0
-        self._seen_done = 0
         self._seen_at = self._fed_at = time.monotonic() if now is None else now
         self._bits_at_piece: int | None = None
         self._bytes = 0
-        self._rate = 0.0
         self._first: float | None = None  # the estimate when the rate began to be measured
         self._working = 0.0  # seconds since then, without the waits
 
     def report(self, status: dict[str, Any] | None, now: float) -> str:
         elapsed, self._seen_at = now - self._seen_at, now
-        before = self.estimate
-        self._estimate(status)
+        before, estimate = self.estimate, float(self.done)
+        if status and self.bits_each:
+            if self._bits_at_piece is None or self.done != self._seen_done:
+                self._bits_at_piece, self._seen_done = status["bits_used"], self.done
+            estimate += (status["bits_used"] - self._bits_at_piece) / self.bits_each
+        self.estimate = min(estimate, self.total or estimate)
         if self.estimate > before:
             self._fed_at = now
         amount = f"{self.estimate:,.0f}" + (f" of {self.total:,}" if self.total else "")
@@ -58,24 +60,15 @@ class Meter:
         # The first look is left out of the rate, since a stock of bits makes the start quick.
         if self._first is None:
             self._first = self.estimate
-        else:
-            self._working += elapsed
-            self._rate = (self.estimate - self._first) / self._working
-        if self._rate <= 0:
             return words
-        words += f", {self._rate:,.{0 if self._rate >= 10 else 2}f} a second"
+        self._working += elapsed
+        if (rate := (self.estimate - self._first) / self._working) <= 0:
+            return words
+        words += f", {rate:,.{0 if rate >= 10 else 2}f} a second"
         if not self.total:
             return words
-        left = min((self.total - self.estimate) / self._rate, _LONGEST_WAIT)
+        left = min((self.total - self.estimate) / rate, _LONGEST_WAIT)
         return f"{words}, {datetime.timedelta(seconds=round(left))} left"
-
-    def _estimate(self, status: dict[str, Any] | None) -> None:
-        estimate: float = self.done
-        if status and self.bits_each:
-            if self._bits_at_piece is None or self.done != self._seen_done:
-                self._bits_at_piece, self._seen_done = status["bits_used"], self.done
-            estimate += (status["bits_used"] - self._bits_at_piece) / self.bits_each
-        self.estimate = min(estimate, self.total or estimate)
 
     def _hindrance(self, status: dict[str, Any], now: float) -> str | None:
         sources = status["sources"]

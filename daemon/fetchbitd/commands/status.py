@@ -94,7 +94,12 @@ def _watch(rng: Blocking, now: Status, as_json: bool, text: Callable[..., str]) 
 @contextlib.contextmanager
 def _keyboard() -> Iterator[list[int]]:
     """The terminal's descriptor, if keys can be read from it."""
-    if not _is_ours(terminal := sys.stdin.fileno()):
+    terminal = sys.stdin.fileno()
+    try:  # a background job that touched its terminal would be stopped
+        is_ours = os.tcgetpgrp(terminal) == os.getpgrp()
+    except OSError:  # it is not the controlling terminal, if it is one at all
+        is_ours = os.isatty(terminal)
+    if not is_ours:
         yield []
         return
     saved = termios.tcgetattr(terminal)
@@ -116,14 +121,6 @@ def _quits(keys: list[int]) -> bool:
     return False
 
 
-def _is_ours(terminal: int) -> bool:
-    """A background job that touched its terminal would be stopped."""
-    try:
-        return os.tcgetpgrp(terminal) == os.getpgrp()
-    except OSError:  # it is not the controlling terminal, if it is one at all
-        return os.isatty(terminal)
-
-
 def _users(now: Status, *_: object) -> str:
     rows = [["USER", "BITS", "VARIATES", "WAITED FOR BITS", "WAITED FOR QUOTA", "QUOTA IN BIT/S"]]
     for name, account in sorted(now["users"].items(), key=lambda item: -item[1]["bits"]):
@@ -140,11 +137,9 @@ def _text(now: Status, before: Status, seconds: float) -> str:
     if "serving_hardware" in now:
         totals.insert(1, ("from hardware", "yes" if now["serving_hardware"] else "no"))
     if "uptime" in now:
-        totals += [
-            ("version", now["version"]),
-            ("running for", str(datetime.timedelta(seconds=round(now["uptime"])))),
-            ("connections", f"{now['connections']:,}"),
-        ]
+        uptime = datetime.timedelta(seconds=round(now["uptime"]))
+        totals += [("version", now["version"]), ("running for", str(uptime))]
+        totals.append(("connections", f"{now['connections']:,}"))
     if "stock_bytes" in now:
         totals.append(("bits in stock", f"{8 * now['stock_bytes']:,}"))
     for key in ("variates", "bits_used", "bits_recycled"):

@@ -1,5 +1,6 @@
 """A table as rows of cells: text, whatever divides it, or a workbook as its CSV would be."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -53,10 +54,9 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         """A bare "#" beside other cells is a column's name, or a label."""
-        first = self.cells[0]
-        return first[:1] == "#" and bool(
-            _COMMENT.match(first) or (len(self.cells) == 1 and not first.strip("#"))
-        )
+        if (first := self.cells[0])[:1] != "#":
+            return False
+        return bool(_COMMENT.match(first)) or (len(self.cells) == 1 and not first.strip("#"))
 
 
 def split(text: str, delimiter: str | None, is_literal: bool) -> tuple[list[Row], str]:
@@ -117,11 +117,9 @@ def _detect(text: str, is_literal: bool) -> str:
 def _score(text: str, delimiter: str, is_literal: bool) -> int:
     """How many of the first rows fall into a number and something else."""
     score = 0
-    try:
+    with contextlib.suppress(UnreadableText):  # reported if this turns out to be the delimiter
         for row in itertools.islice(_rows(text, delimiter, is_literal), _SAMPLE):
             score += sum(map(bool, row.cells)) > 1 and any(map(readings, row.cells))
-    except UnreadableText:  # reported if this turns out to be the delimiter
-        pass
     return score
 
 
@@ -142,12 +140,10 @@ def _by_spaces(text: str) -> Iterator[Row]:
     ends = [words for line in lines[:_SAMPLE] if (words := line.split())]
     first, last = (sum(bool(readings(words[end])) for words in ends) for end in (0, -1))
     for number, line in enumerate(lines, 1):
-        yield Row(number, line.split(None, 1) if first > last else _cut_last(line))
-
-
-def _cut_last(line: str) -> list[str]:
-    cells = line.rsplit(None, 1)
-    return [_JOINT.sub("", cells[0]), cells[1]] if len(cells) == 2 else cells
+        cells = line.split(None, 1) if first > last else line.rsplit(None, 1)
+        if first <= last and len(cells) == 2:
+            cells[0] = _JOINT.sub("", cells[0])
+        yield Row(number, cells)
 
 
 def _with_stray_quotes_quoted(text: str, delimiter: str) -> str:
@@ -219,7 +215,6 @@ def _cause(last_words: bytes) -> str:
     if b"ModuleNotFoundError" in last_words:
         return "reading a workbook needs the package python-calamine"
     if re.search(b"memory allocation|MemoryError|Cell limit", last_words):
-        return (
-            "the sheet is too large to unpack; if the table is small, delete the cells far from it"
-        )
+        advice = "if the table is small, delete the cells far from it"
+        return f"the sheet is too large to unpack; {advice}"
     return "this workbook is damaged or too large, or it is no workbook: save it as CSV"

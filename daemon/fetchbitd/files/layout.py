@@ -57,11 +57,10 @@ def _without_comments(rows: list[Row], note: Note) -> list[Row]:
     """A row that has a weight keeps a label such as "#1 seed" or "#ff0000"."""
     kept = []
     for row in rows:
-        if not row.cells[0].startswith("#"):
-            kept.append(row)
-        elif row.cells[0].startswith("# ") and _is_data(row):
-            note(f"line {row.line} is taken as a comment; --literal makes it an entry")
-        elif _is_data(row) or (len(row.cells) > 1 and not row.cells[0].startswith("# ")):
+        if row.cells[0].startswith("# "):
+            if _is_data(row):
+                note(f"line {row.line} is taken as a comment; --literal makes it an entry")
+        elif len(row.cells) > 1 or not row.cells[0].startswith("#"):
             kept.append(row)
     return kept
 
@@ -72,9 +71,8 @@ def _without_footnotes(rows: list[Row], note: Note) -> list[Row]:
     below = rows[last + 1 :]
     if not below or below[0].line == rows[last].line + 1:
         return rows
-    for row in below:
-        if not _FOOTNOTE.match(row.cells[0]) or _SPOILT_WEIGHT.fullmatch(row.cell(1)):
-            return rows
+    if any(not _FOOTNOTE.match(r.cells[0]) or _SPOILT_WEIGHT.fullmatch(r.cell(1)) for r in below):
+        return rows
     for row in below:
         note(f"{_quoted(row)} is taken as a footnote")
     return rows[: last + 1]
@@ -99,9 +97,8 @@ def _names_weights(row: Row) -> bool:
 
 
 def _is_plainly_header(row: Row) -> bool:
-    if sum(map(bool, row.cells)) < 2 or _has_number(row):
-        return not row.cells[0] and _names_weights(row)
-    return _names_weights(row)
+    is_all_names = sum(map(bool, row.cells)) > 1 and not _has_number(row)
+    return (is_all_names or not row.cells[0]) and _names_weights(row)
 
 
 def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]]:
@@ -111,7 +108,7 @@ def _header_and_body(rows: list[Row], note: Note) -> tuple[Row | None, list[Row]
             if readings(row.cell(1)):
                 raise UnreadableText(f"line {row.line}: the label is missing")
             if row.cell(1)[:1].isdigit():
-                raise _not_a_number(row, row.cell(1), f"; {_FOR_EQUAL}")
+                raise _not_a_number(row, row.cell(1), _FOR_EQUAL)
         if not rows:
             raise UnreadableText("the file is empty: it needs a label on each line")
         raise UnreadableText(f"line {rows[-1].line}: no row has a label and a weight; {_FOR_EQUAL}")
@@ -156,8 +153,8 @@ def _past_dated_title(rows: list[Row], start: int, note: Note) -> int:
     return start
 
 
-def _not_a_number(row: Row, cell: str, advice: str = "") -> UnreadableText:
-    return UnreadableText(f"line {row.line}: the weight {cell[:40]!r} is not a number{advice}")
+def _not_a_number(row: Row, cell: str, advice: str) -> UnreadableText:
+    return UnreadableText(f"line {row.line}: the weight {cell[:40]!r} is not a number; {advice}")
 
 
 def _unfamiliar_header(above: list[Row], entries: list[Row], note: Note) -> Row | None:
@@ -174,11 +171,10 @@ def _unfamiliar_header(above: list[Row], entries: list[Row], note: Note) -> Row 
             is_spoilt = readings(below) and not readings(cell) and _SPOILT_WEIGHT.fullmatch(cell)
             is_dated_title = row is not header and header and _DATE.fullmatch(cell)
             if is_spoilt and len(row.cells) > 1 and not is_dated_title:
-                raise _not_a_number(row, cell, f"; {_IF_A_TITLE}")
+                raise _not_a_number(row, cell, _IF_A_TITLE)
         if row is header and not any(map(LABEL_NAME.fullmatch, row.cells)):
             _refuse_entry_as_header(row, entries)
-        role = "the header" if row is header else "a title"
-        note(f"{_quoted(row)} is taken as {role}")
+        note(f"{_quoted(row)} is taken as {'the header' if row is header else 'a title'}")
     return header
 
 
@@ -193,7 +189,7 @@ def _refuse_entry_as_header(header: Row, entries: list[Row]) -> None:
     if len(header.cells) > 2 and header.cells not in (row.cells for row in entries):
         for at, name in enumerate(header.cells):
             if name and any(row.cell(at) == name for row in entries):
-                raise _not_a_number(header, max(names), f"; {_IF_A_TITLE}")
+                raise _not_a_number(header, max(names), _IF_A_TITLE)
 
 
 def _refuse_wide_rows(header: Row | None, rows: list[Row], delimiter: str) -> None:
@@ -230,8 +226,8 @@ def list_entries(
     `rows` are cut at the `delimiter`, and `lines` gives the same rows uncut.
     """
     if delimiter == " ":
-        if _is_numbered(rows):
-            return below_heading(lines())
+        if len(rows) > 1 and all(row.cells[0] == f"{n}." for n, row in enumerate(rows, 1)):
+            return below_heading(lines())  # as in "1. Ann", "2. Bo"
         if _has_weights_at_ends(rows):
             return None
     elif not rows or any(map(_is_data, rows)):
@@ -300,18 +296,12 @@ def below_heading(lines: list[Row]) -> list[Row]:
     return lines
 
 
-def _is_numbered(rows: list[Row]) -> bool:
-    """As in "1. Ann", "2. Bo"."""
-    return len(rows) > 1 and all(row.cells[0] == f"{n}." for n, row in enumerate(rows, 1))
-
-
 def _has_weights_at_ends(rows: list[Row]) -> bool:
     """A few lines such as "Apollo 13" do not make a table, unless only a title is above them."""
     weighted = sum(map(_is_data, rows))
     bare = len(rows) - weighted
-    if weighted >= bare:
-        return True
-    return weighted > 1 and bare <= _LONGEST_HEADING and all(map(_is_data, rows[bare:]))
+    may_be_titled = weighted > 1 and bare <= _LONGEST_HEADING
+    return weighted >= bare or (may_be_titled and all(map(_is_data, rows[bare:])))
 
 
 def _hints_at_weights(labels: list[str]) -> bool:
@@ -319,13 +309,11 @@ def _hints_at_weights(labels: list[str]) -> bool:
         return 2 * sum(map(bool, found)) >= len(labels)
 
     cut = [[cell.strip() for cell in _ANY_DELIMITER.split(label)] for label in labels]
+    names_weights = any(any(map(WEIGHT_NAME.fullmatch, cells)) for cells in cut[:1])
     return (
         half(map(_COLUMNS.search, labels))
         or half(map(_COUNT.search, labels))
         or half(readings(label) and not label.isdecimal() for label in labels)
         or half(any(map(_SPOILT_WEIGHT.fullmatch, cells[1:])) for cells in cut)
-        or (
-            any(map(WEIGHT_NAME.fullmatch, cut[0]))
-            and (len(cut[0]) > 1 or half(map(readings, labels)))
-        )
+        or (names_weights and (len(cut[0]) > 1 or half(map(readings, labels))))
     )

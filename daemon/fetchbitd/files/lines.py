@@ -56,10 +56,8 @@ class Lines:
         start = self._file.tell()
         head = self._file.read(_PIECE)
         if head.startswith(WORKBOOKS):
-            raise UnreadableText(
-                "this is a workbook or an archive, which has no lines; "
-                "fetchbit pick --no-replace reads workbooks"
-            )
+            advice = "fetchbit pick --no-replace reads workbooks"
+            raise UnreadableText(f"this is a workbook or an archive, which has no lines; {advice}")
         self._mark, encoding = unicode_form(head)
         self._span = start + len(self._mark), self._file.seek(0, os.SEEK_END)
         self.size = self._span[1] - start
@@ -80,13 +78,11 @@ class Lines:
     def __len__(self) -> int:
         return self._count
 
-    def _pieces(self) -> Iterator[bytes]:
+    def _texts(self, encoding: str, errors: str) -> Iterator[str]:
         start, stop = self._span  # what is added to the file meanwhile is left out
         self._file.seek(start)
-        return (self._file.read(min(_PIECE, stop - at)) for at in range(start, stop, _PIECE))
-
-    def _texts(self, encoding: str, errors: str) -> Iterator[str]:
-        return codecs.iterdecode(self._pieces(), encoding, errors)
+        pieces = (self._file.read(min(_PIECE, stop - at)) for at in range(start, stop, _PIECE))
+        return codecs.iterdecode(pieces, encoding, errors)
 
     def _undecodable(self, encoding: str, errors: str) -> bytes:
         """The first piece that is not in this encoding, if any."""
@@ -135,11 +131,10 @@ class Lines:
         """The lines of these indices. If it `keeps_blanks`, they must be all the lines."""
         if keeps_blanks:
             places = list(itertools.chain.from_iterable(self._batches()))
-            moved = chosen(filter(str.strip, places), order)
+            new = iter(chosen(filter(str.strip, places), order))
         else:
             places = list(itertools.islice(self._filled(), len(order)))
-            moved = chosen(self._filled(), order)
-        new = iter(moved)
+            new = iter(chosen(self._filled(), order))
         lines = (next(new).rstrip("\r") + _returns(old) if old.strip() else old for old in places)
         return "".join(line + self._end for line in lines)
 

@@ -121,10 +121,7 @@ def _refuse_mixed_units(cells: Mapping[int, str], values: dict[str, Fraction]) -
         line = next(line for line, cell in cells.items() if sign in cell)
         raise UnreadableText(f"line {line}: the weight is in {sign}, unlike others")
     bare = {cell for cell in values if cell.translate(_PLAIN_FORMS).rstrip('" ')[-1] not in _PER}
-    if len(bare) < len(values):
-        for line, cell in cells.items():
-            if cell in bare and values[cell] >= 1:
-                raise UnreadableText(
-                    f"line {line}: {cell!r} has no % sign, unlike other weights; "
-                    "give it to all or to none"
-                )
+    for line, cell in cells.items() if len(bare) < len(values) else ():
+        if cell in bare and values[cell] >= 1:
+            fault = f"{cell!r} has no % sign, unlike other weights"
+            raise UnreadableText(f"line {line}: {fault}; give it to all or to none")

@@ -58,9 +58,8 @@ def _without_gaps(data: bytes, members: dict[str, bytes]) -> tuple[bytes, list[S
     else:
         sheets = {name: xml for name, xml in members.items() if _XLSX_ROW_TAG.search(xml)}
         rows = {int(row) for xml in sheets.values() for row in _XLSX_ROW_TAG.findall(xml)}
-        if max(rows, default=0) <= 2 * len(rows) or any(
-            map(_XLSX_UNNUMBERED.search, members.values())
-        ):
+        is_dense = max(rows, default=0) <= 2 * len(rows)
+        if is_dense or any(map(_XLSX_UNNUMBERED.search, members.values())):
             return data, [range(1, _ROWS + 1)]
         rows = {int(row) for xml in sheets.values() for _, row in _XLSX_ROW.findall(xml)}
         places = {row: b"%d" % place for place, row in enumerate(sorted(rows), 1)}
@@ -155,29 +154,23 @@ def _unpacked(original: bytes, most: int, choice: str | None) -> dict[str, Any]:
         size += sum(map(len, cells))  # many cells may share one stored text
         if size > most:
             raise _Refusal(f"the sheet unpacks to more than {most >> 20} MiB")
-    has_numbers = any(isinstance(cell, list) for _, row in rows for cell in row)
-    if not has_numbers and _lacks_results(_members(original, most)):
-        raise _Refusal("its formulas have no results: open it in a spreadsheet, and save it")
+    if not any(isinstance(cell, list) for _, row in rows for cell in row):
+        # Libraries write formulas without working them out, and calamine skips such cells.
+        for name, xml in _members(original, most).items():
+            if name.startswith("xl/worksheets/") and _NO_RESULT.search(xml):
+                raise _Refusal(
+                    "its formulas have no results: open it in a spreadsheet, and save it"
+                )
     if choice is None and any(map(_REMARKS.fullmatch, set(book.sheet_names) - {sheet.name})):
         return {"rows": rows, "note": f"the sheet {sheet.name!r} is read; --sheet names another"}
     return {"rows": rows}
 
 
-def _lacks_results(members: dict[str, bytes]) -> bool:
-    """Libraries write formulas without working them out, and calamine skips such cells."""
-    sheets = (xml for name, xml in members.items() if name.startswith("xl/worksheets/"))
-    return any(map(_NO_RESULT.search, sheets))
-
-
-def _lower(limit: int, value: int) -> None:
-    now, _ = resource.getrlimit(limit)
-    value = value if now == resource.RLIM_INFINITY else min(value, now)
-    resource.setrlimit(limit, (value, value))
-
-
 def _answer(most: int, choice: str | None = None) -> dict[str, Any]:
-    _lower(resource.RLIMIT_AS, min(_MEMORY_FACTOR * most, sys.maxsize))
-    _lower(resource.RLIMIT_CORE, 0)
+    now, _ = resource.getrlimit(resource.RLIMIT_AS)
+    memory = min(_MEMORY_FACTOR * most, sys.maxsize if now == resource.RLIM_INFINITY else now)
+    resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
         return _unpacked(sys.stdin.buffer.read(), most, choice)
     except _Refusal as refusal:

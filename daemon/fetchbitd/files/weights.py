@@ -154,7 +154,10 @@ def _weighted_entries(
     texts = [row.cell(weight_at) for row in rows]
     refuse(identifiers.doubt_by_values(name, texts, weight_at < label_at))
     advice = "" if hints.weights or WEIGHT_NAME.fullmatch(name) else f"; {for_equal}"
-    note(f"{column} is taken as the weights: {_chances(weights)}{advice}")
+    whole = whole_numbers(weights)
+    least, most = (_briefly(Fraction(weight, sum(whole))) for weight in (min(whole), max(whole)))
+    chances = f"{len(whole):,} entries, with chances from {least} to {most}"
+    note(f"{column} is taken as the weights: {chances}{advice}")
     return labels, weights
 
 
@@ -164,12 +167,6 @@ def _flag_value(header: Row | None, column: int) -> str:
     is_sure = header and [cell.casefold() for cell in header.cells].count(name.casefold()) == 1
     is_plain = 1 < len(name) <= 40 and name.isprintable() and name[0].isalpha()
     return shlex.quote(name) if is_sure and is_plain else str(column + 1)
-
-
-def _chances(weights: list[Fraction]) -> str:
-    whole = whole_numbers(weights)
-    least, most = (Fraction(weight, sum(whole)) for weight in (min(whole), max(whole)))
-    return f"{len(whole):,} entries, with chances from {_briefly(least)} to {_briefly(most)}"
 
 
 def _briefly(chance: Fraction) -> str:
@@ -191,10 +188,9 @@ def whole_numbers(weights: list[Fraction]) -> list[int]:
 
 
 def _labels(rows: list[Row], label_at: int, note: Note) -> list[str]:
-    for row in rows:
-        if not row.cell(label_at):
-            raise UnreadableText(f"line {row.line}: the label is missing")
     labels = [_CONTROLS.sub(" ", row.cell(label_at)) for row in rows]
+    if "" in labels:
+        raise UnreadableText(f"line {rows[labels.index('')].line}: the label is missing")
     # A repeat may mean the wrong column, and it lets `--no-replace` give a label twice.
     lines: dict[str, int] = {}
     for label, row in zip(labels, rows, strict=True):
@@ -277,8 +273,6 @@ def _total_row(rows: list[Row], label_at: int, weights: list[Fraction]) -> int |
         if 50 * abs(sum(weights) - 2 * weights[place]) <= weights[place]:
             return place
         if label:
-            raise UnreadableText(
-                f"line {rows[place].line}: {label!r} is not the sum of the other weights; "
-                "delete or rename it"
-            )
+            fault = f"{label!r} is not the sum of the other weights"
+            raise UnreadableText(f"line {rows[place].line}: {fault}; delete or rename it")
     return None
