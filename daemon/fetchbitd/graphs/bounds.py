@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-import numpy as np
 from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
@@ -18,6 +17,7 @@ from fetchbitd.pool.table import Array
 
 Box = tuple[int, int]
 Memo = dict[Hashable, Interval]
+Chord = tuple[Interval, Interval]
 
 HEIGHT_BITS = 48  # significant bits of a first enclosure: 8 more than a table can use
 
@@ -67,9 +67,7 @@ class Bounds(ABC):
         `memo` may keep values for the caller's next boxes. It never changes a result.
         """
 
-    def chord(
-        self, index: int, shift: int, heights: Interval, memo: Memo
-    ) -> tuple[Interval, Interval] | None:
+    def chord(self, index: int, shift: int, heights: Interval, memo: Memo) -> Chord | None:
         """Ranges at a box's two edges, so wide that the graph stays between the lines joining them.
 
         `heights` encloses the graph over the box. None if the slope there is unknown.
@@ -108,8 +106,3 @@ def cover(first: int, last: int) -> list[Box]:
     """One or two boxes that hold the cells first..last, and at most four times as many."""
     shift = (last - first).bit_length()
     return [(index, shift) for index in range(first >> shift, (last >> shift) + 1)]
-
-
-def exact_doubles(integers: Array) -> Array:
-    """NaN for those that are too large for doubles to count on from."""
-    return np.where(abs(integers) < 2**52, integers, math.nan).astype(float)

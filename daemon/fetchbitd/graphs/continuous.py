@@ -30,12 +30,11 @@ class Ends(NamedTuple):
         return None if self.low is None or self.high is None else self.high - self.low
 
     @property
-    def key(self) -> Hashable:
+    def key(self) -> tuple[Hashable, ...]:
         return tuple(None if end is None else end.key for end in self)
 
     def clip(self, x: Interval) -> Interval:
-        low, high = (None if end is None else end.at(x.prec) for end in self)
-        return x.clip(low, high)
+        return x.clip(*(None if end is None else end.at(x.prec) for end in self))
 
     def map(self, function: Callable[[Real], Real]) -> "Ends":
         return Ends(*(None if end is None else function(end) for end in self))
@@ -75,8 +74,8 @@ class ExactDensity:
 
         at = lru_cache(8)(lambda prec: stated(lambda x: x.at(prec)))
 
-        def lifted(pick: Callable[[Any], OnIntervals]) -> OnIntervals:
-            return lambda x: like(x, pick(at(x.prec))(x))
+        def lifted(pick: Callable[..., OnIntervals], *which: int) -> OnIntervals:
+            return lambda x: like(x, pick(at(x.prec), *which)(x))
 
         def pole(side: int) -> Pole | None:
             own = exact.ends()[side]
@@ -85,10 +84,8 @@ class ExactDensity:
             rest_slope = own.rest_slope and lifted(lambda law: law.ends()[side].rest_slope)
             return Pole(power, lifted(lambda law: law.ends()[side].log_rest), rest_slope)
 
-        def part(number: int) -> OnIntervals:
-            return lifted(lambda law: law.distribution[number])
-
         log_at, mode, last_turn = lifted(lambda law: law.log_at), exact.mode(), exact.last_turn()
+        parts = (lifted(lambda law, number: law.distribution[number], n) for n in range(4))
         name = f"{exact.statement.__module__}.{exact.statement.__name__}"
         return ExactDensity(
             (name, *(x.key for x in exact.parameters)),
@@ -101,7 +98,7 @@ class ExactDensity:
             (pole(0), pole(1)),
             lambda prec: like(prec(0), at(prec).log_mass()),
             exact.entropy and (lambda prec: like(prec(0), at(prec).entropy())),
-            exact.distribution and Distribution(*map(part, range(4))),
+            exact.distribution and Distribution(*parts),
             exact.is_flat,
             lambda: stated(ball_around),
         )
@@ -112,10 +109,8 @@ class ExactDensity:
         return next(x for x in (self.wavy_until, self.mode, ZERO) if x is not None)
 
     def poles_within(self, ends: Ends) -> tuple[Pole | None, Pole | None]:
-        low, high = (
-            pole if end is not None and own is not None and end.key == own.key else None
-            for pole, end, own in zip(self.poles, ends, self.support, strict=True)
-        )
+        sides = zip(self.poles, ends.key, self.support.key, strict=True)
+        low, high = (pole if end is not None and end == own else None for pole, end, own in sides)
         return low, high
 
 

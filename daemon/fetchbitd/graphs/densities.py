@@ -339,10 +339,8 @@ class OnUnitRange(Density):
         return slope + z * self.rest_slope(z) if self.rest_slope else slope
 
     def ends(self) -> tuple[Pole | None, Pole | None]:
-        return (
-            Pole(self.a, lambda log_d: (-log_d.exp()).log1p() * (self.b - 1)),
-            Pole(self.b, lambda log_d: (-log_d.exp()).log1p() * (self.a - 1)),
-        )
+        low = Pole(self.a, lambda log_d: (-log_d.exp()).log1p() * (self.b - 1))
+        return low, Pole(self.b, lambda log_d: (-log_d.exp()).log1p() * (self.a - 1))
 
 
 @density

@@ -14,13 +14,13 @@ from fetchbitd.exact.enclosure import Function, ball_around, between
 from fetchbitd.exact.interval import ZERO, Interval, Precision, precision
 from fetchbitd.exact.real import Real, ceil_log2
 from fetchbitd.exact.trace import Number, maximum, minimum, power_of_two, where
-from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, BoxBounds, Memo, Tail, exact_doubles
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, BoxBounds, Chord, Memo, Tail
 from fetchbitd.graphs.continuous import Ends, ExactDensity
 from fetchbitd.graphs.floating import Curve, Lump
 from fetchbitd.graphs.floats import TIE_BITS, Floats, Rounding
 from fetchbitd.graphs.formula import LineDensity
 from fetchbitd.graphs.grid import Grid, Place, edges
-from fetchbitd.graphs.heights import Heights, LogHeight, around_chord
+from fetchbitd.graphs.heights import Heights, LogHeight, around_chord, exact_doubles
 from fetchbitd.pool.programs import Program
 from fetchbitd.pool.table import Array
 
@@ -75,9 +75,7 @@ class DensityBounds:
             heights = heights.hull(self._height(self._density.mode, bits, memo))
         return heights if is_whole else Interval(ZERO, heights.hi, heights.prec)
 
-    def chord(
-        self, low: Place, high: Place, heights: Interval, memo: Memo
-    ) -> tuple[Interval, Interval] | None:
+    def chord(self, low: Place, high: Place, heights: Interval, memo: Memo) -> Chord | None:
         if self._grid.trim(low, high) != (low, high, True):
             return None
         # Any precision is sound. Twice the heights' keeps rounding far under the error.
@@ -157,8 +155,7 @@ class DensityBounds:
             return log_share + self._density.log_mass(prec) - log_step
         power, log_width = pole.power.at(prec), width.log()
         log: Interval = pole.log_rest(log_width + prec(t).log() / power)
-        log_factor: Interval = power * log_width - power.log() - log_step
-        return log + log_factor
+        return log + (power * log_width - power.log() - log_step)
 
     def over_lump(self, side: int, t: Place, u: Place, bits: int) -> Interval:
         first, last = (self._heights.at(partial(self._log_lump, side, x), bits) for x in (t, u))
@@ -226,9 +223,7 @@ class CellBounds(Bounds):
             parts.append(self._bounds.enclose(start, stop, bits, memo))
         return reduce(Interval.hull, parts)
 
-    def chord(
-        self, index: int, shift: int, heights: Interval, memo: Memo
-    ) -> tuple[Interval, Interval] | None:
+    def chord(self, index: int, shift: int, heights: Interval, memo: Memo) -> Chord | None:
         return self._bounds.chord(*edges(index, shift), heights, memo)
 
     def on_balls(self, indices: Array, shifts: Array) -> Array:

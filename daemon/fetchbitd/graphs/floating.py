@@ -11,7 +11,7 @@ from gmpy2 import mpfr, mpq
 from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import ZERO, Interval, precision
 from fetchbitd.exact.real import Real, ceil_log2, power_of_two
-from fetchbitd.graphs.bounds import Bounds, Box, Memo, Tail, cover
+from fetchbitd.graphs.bounds import Bounds, Box, Chord, Memo, Tail, cover
 from fetchbitd.graphs.continuous import Ends
 from fetchbitd.graphs.floats import Floats
 from fetchbitd.graphs.grid import Place, edges
@@ -41,9 +41,7 @@ class Curve(ABC):
     def enclose(self, low: mpq, high: mpq, bits: int, memo: Memo) -> Interval:
         """The heights between two points, as `Bounds.enclose` gives them over a box."""
 
-    def chord(
-        self, low: mpq, high: mpq, heights: Interval, memo: Memo
-    ) -> tuple[Interval, Interval] | None:
+    def chord(self, low: mpq, high: mpq, heights: Interval, memo: Memo) -> Chord | None:
         """As `Bounds.chord`."""
         return None
 
@@ -120,8 +118,7 @@ class FloatingBounds(Bounds):
     def _cell_near(self, size: Real, upwards: int) -> int:
         """A cell at or below the size's, or with `upwards` at or above it."""
         enclosure = size.at(precision(self._last.bit_length() + 32))
-        bound = enclosure.hi if upwards else enclosure.lo
-        return self._floats.cell(mpq(max(bound, ZERO)))
+        return self._floats.cell(mpq(max(enclosure.hi if upwards else enclosure.lo, ZERO)))
 
     def label(self, cell: int) -> int:
         size = max(cell, ~cell)
@@ -147,18 +144,15 @@ class FloatingBounds(Bounds):
         squeeze = heights.ldexp(stretch.finest).lo if stretch.is_whole else ZERO
         return Interval(squeeze, heights.ldexp(stretch.coarsest).hi, heights.prec)
 
-    def chord(
-        self, index: int, shift: int, heights: Interval, memo: Memo
-    ) -> tuple[Interval, Interval] | None:
+    def chord(self, index: int, shift: int, heights: Interval, memo: Memo) -> Chord | None:
         """Only within a run of equal steps, where y is a straight line in the place."""
         start, stop = edges(max(index, ~index), shift)
         stretch = self._stretch(start, stop, index < 0) if start < self._seams else None
         if not stretch or not stretch.is_whole or stretch.finest != stretch.coarsest:
             return None
         low, high = (stretch.low, stretch.high) if index >= 0 else (-stretch.high, -stretch.low)
-        if not (ends := self._curve.chord(low, high, heights.ldexp(-stretch.finest), memo)):
-            return None
-        return ends[0].ldexp(stretch.finest), ends[1].ldexp(stretch.finest)
+        ends = self._curve.chord(low, high, heights.ldexp(-stretch.finest), memo)
+        return ends and (ends[0].ldexp(stretch.finest), ends[1].ldexp(stretch.finest))
 
     def on_balls(self, indices: Array, shifts: Array) -> Array | None:
         """As `enclose` and `chord`, for the numbers and the seams."""
@@ -185,9 +179,8 @@ class FloatingBounds(Bounds):
                 low[:, at], high[:, at] = ((1, 0, ceil_log2(y)) for y in stretch[:2])
                 coarsest[at] = stretch.coarsest
         signs = np.array([[-1], [-1], [1]])
-        found = self._curve.on_balls(
-            *np.where(is_mirrored, [high * signs, low * signs], [low, high])
-        )
+        signed = np.where(is_mirrored, [high * signs, low * signs], [low, high])
+        found = self._curve.on_balls(*signed)
         # `found` is laid out as `BoxBounds` is. A squeeze that could underflow is left out.
         is_kept = is_whole & (coarsest - finest < 512) & (found[1] > 2.0**-500)
         found[1] = np.ldexp(np.where(is_kept, found[1], 0), np.where(is_kept, finest - coarsest, 0))
@@ -205,9 +198,8 @@ class FloatingBounds(Bounds):
 
     def blame(self, box: Box) -> InvalidRequest | None:
         index, shift = box
-        return self._curve.blame(
-            self._floats.value(self.label(index << shift if shift > 0 else index >> -shift))
-        )
+        cell = index << shift if shift > 0 else index >> -shift
+        return self._curve.blame(self._floats.value(self.label(cell)))
 
     def _stretch(self, start: Place, stop: Place, is_mirrored: bool) -> _Sizes | None:
         if start >= self._far:
@@ -216,17 +208,13 @@ class FloatingBounds(Bounds):
         if start >= self._seams:
             return self._over_seams(start - self._seams, stop - self._seams)
         first = self._floats.zero + is_mirrored  # zero's cell serves both signs
-        if stop <= first or start > self._last + 1:
-            return None
         inner, outer = max(start, first), min(stop, self._last + 1)
         if inner >= outer:
             return None
         low, finest = self._among_numbers(inner, math.floor(inner))
         high, coarsest = self._among_numbers(outer, math.ceil(outer) - 1)
-        if low >= self._edge:
-            return None
-        is_whole = start == inner and high <= self._edge
-        return _Sizes(low, min(high, self._edge), finest, coarsest, is_whole)
+        is_whole, high = start == inner and high <= self._edge, min(high, self._edge)
+        return _Sizes(low, high, finest, coarsest, is_whole) if low < self._edge else None
 
     def _among_numbers(self, place: Place, cell: int) -> tuple[mpq, int]:
         """The y of a place in a number's cell, and log2 of the step down from that number."""
@@ -242,9 +230,8 @@ class FloatingBounds(Bounds):
         power, below, above = self._steps_at(first)
         if first < last:
             highest, _, coarsest = self._steps_at(min(last, self._seam_count - 1))
-            if coarsest == below:
-                return None
-            return _Sizes(power, highest + power_of_two(coarsest - 1), 0, coarsest - 2, False)
+            high = highest + power_of_two(coarsest - 1)
+            return None if coarsest == below else _Sizes(power, high, 0, coarsest - 2, False)
         if below == above:
             return None
         half = power_of_two(below - 1)

@@ -1,7 +1,6 @@
 """The numbers that variates are rounded to, counted in order, and the rounding itself."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +100,7 @@ class Floats:
         self.main_zero = (1 << max(near_joint.bit_length(), (bits or 1) - 1)) - 1
         self.joint = self.main_zero + main_joint  # the first cell that `main` counts
         self.zero = self.joint - near_joint
-        self.key = (self.main, self.near)
+        self.key, self._joint_value = (self.main, self.near), self.value(self.joint)
 
     def split(self, cell: int) -> tuple[int, int]:
         """As `Format.split`, for a cell from `zero` on."""
@@ -121,10 +120,6 @@ class Floats:
             return -self.value(~cell)
         digits, exponent = self.split(cell)
         return digits * power_of_two(exponent)
-
-    @cached_property
-    def _joint_value(self) -> mpq:
-        return self.value(self.joint)
 
     def cell(self, y: mpq) -> int:
         """That of the nearest number. A tie goes away from zero."""

@@ -33,6 +33,7 @@ MOST_DIGITS = 7936
 
 # The user's word for what the expression stays under, as a function of the first variable.
 UpperBound = Callable[[Interval], Interval]
+Ranges = tuple[Sequence[Interval], bool]
 Side = tuple[Real, Real]  # the low end and the width of an axis
 # Of a box in several variables: an index and a depth for each axis, for the stretch that begins at
 # index / 2^depth of it. Arrays of parts have a row for each part and a column for each axis.
@@ -72,30 +73,25 @@ class FormulaBounds(Bounds):
     cap_ratio = 4  # room for an oscillation that no box resolves, as in 2 + (-1)^k
     is_signed = False  # whether negative values are in order
     most_digits = MOST_DIGITS
+    most_height_bits = MOST_EXPONENT  # until the survey has set `exponent`
     top_shift = 0  # of the largest box, from which precision grows by a bit a halving
     position_bits = 0  # that cancel where nearby points are told apart
     guard, height, needs_bound, exponent = 0, ZERO, False, 0  # as in `Clearance`
 
-    def __init__(
-        self,
-        expression: Expression,
-        bound: UpperBound | None = None,
-        clearance: Clearance | None = None,
-    ) -> None:
+    def __init__(self, expression: Expression, bound: UpperBound | None = None) -> None:
         self.expression, self.bound, self._is_cleared = expression, bound, False
         self.spare_splits = most_slabs(expression) * self.dimensions // 6
-        self.most_height_bits = MOST_EXPONENT  # until the survey has set `exponent`
-        if clearance is not None:
-            self.clear(clearance)
 
-    def clear(self, clearance: Clearance) -> None:
+    def clear(self, clearance: Clearance | None) -> None:
+        if clearance is None:
+            return
         vars(self).update(clearance._asdict())
         self._is_cleared, self.most_height_bits = True, Bounds.most_height_bits
         # Other cells may fit less well than the survey's did, and must not be refused for it.
         self.spare_splits, self.cap_ratio = 6 * self.spare_splits, self.cap_ratio + 2
 
     @abstractmethod
-    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+    def ranges(self, index: int, shift: int, prec: Precision) -> Ranges:
         """The variables' ranges over a box's part of the support, and whether that is all of it.
 
         There are none if the box is outside the support.
@@ -152,10 +148,8 @@ class FormulaBounds(Bounds):
     def too_wild(self, ranges: Sequence[Interval], doubts: Doubts) -> InvalidRequest:
         if doubts.out_of_range:
             return self.fault("has a part whose size passes the limit of 2^±2^29", ranges)
-        limit = self.most_digits // self.dimensions
-        return self.fault(
-            f"varies too fast, or cancels too much, for the limit of {limit} bits", ranges
-        )
+        limit = f"the limit of {self.most_digits // self.dimensions} bits"
+        return self.fault(f"varies too fast, or cancels too much, for {limit}", ranges)
 
     def refusal(self, unbounded: Box | None = None) -> InvalidRequest:
         if unbounded is None:
@@ -186,7 +180,8 @@ class MassFormula(FormulaBounds):
     def __init__(
         self, expression: Expression, low: int, high: int, clearance: Clearance | None = None
     ) -> None:
-        super().__init__(expression, None, clearance)
+        super().__init__(expression)
+        self.clear(clearance)
         self._low, self._high = low, high
         self.position_bits = max(low.bit_length(), high.bit_length())
         if high - low < MOST_LISTED:
@@ -198,7 +193,7 @@ class MassFormula(FormulaBounds):
     def _ends(self, index: int, shift: int) -> tuple[int, int]:
         return max(index << shift, self._low), min(((index + 1) << shift) - 1, self._high)
 
-    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+    def ranges(self, index: int, shift: int, prec: Precision) -> Ranges:
         first, last = self._ends(index, shift)
         return [prec(first, last)] if first <= last else [], last - first + 1 == 1 << shift
 
@@ -238,7 +233,7 @@ class QuantileBounds(FormulaBounds):
     is_signed = True
     most_digits = 4096  # the spare levels of an inversion
 
-    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+    def ranges(self, index: int, shift: int, prec: Precision) -> Ranges:
         return [prec(index, index + 1).ldexp(shift)], True
 
     def place_of(self, ranges: Sequence[Interval]) -> str:
@@ -266,7 +261,8 @@ class LineDensity(FormulaBounds):
         envelope: Bounds | None,
         clearance: Clearance | None,
     ) -> None:
-        super().__init__(expression, bound, clearance)
+        super().__init__(expression, bound)
+        self.clear(clearance)
         self._grid, self._loc, self._scale, self._envelope = grid, loc, scale, envelope
         unit = Real.of(1) if grid.ends.width is None else grid.ends.width
         self._ends = grid.ends.map(lambda end: loc + scale * end)
@@ -290,7 +286,7 @@ class LineDensity(FormulaBounds):
                     values = Interval(max(values.lo, near.lo), min(values.hi, near.hi), x.prec)
         return values
 
-    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+    def ranges(self, index: int, shift: int, prec: Precision) -> Ranges:
         return self._ranges_between(*edges(index, shift), prec)
 
     def enclose_between(self, start: Place, stop: Place, bits: int) -> Interval:
@@ -298,9 +294,7 @@ class LineDensity(FormulaBounds):
         prec = self.precision_at(ceil_log2(mpq(stop - start)), bits)
         return self.over_ranges(*self._ranges_between(start, stop, prec), prec)
 
-    def _ranges_between(
-        self, start: Place, stop: Place, prec: Precision
-    ) -> tuple[Sequence[Interval], bool]:
+    def _ranges_between(self, start: Place, stop: Place, prec: Precision) -> Ranges:
         if not (trimmed := self._grid.trim(start, stop)):
             return [], False
         first, last, is_whole = trimmed
@@ -374,12 +368,10 @@ class BoxDensity(FormulaBounds):
             depths.append(depth + len(own))
         return indices, depths
 
-    def ranges(self, index: int, shift: int, prec: Precision) -> tuple[Sequence[Interval], bool]:
+    def ranges(self, index: int, shift: int, prec: Precision) -> Ranges:
         axes = zip(self._sides, *self.part((index, shift)), strict=True)
-        return [
-            low.at(prec) + prec(own, own + 1).ldexp(-depth) * width.at(prec)
-            for (low, width), own, depth in axes
-        ], True
+        shares = ((side, prec(own, own + 1).ldexp(-depth)) for side, own, depth in axes)
+        return [low.at(prec) + share * width.at(prec) for (low, width), share in shares], True
 
     def enclose_parts(self, indices: Array, depths: Array) -> tuple[Array, Array]:
         """A floor and a hat over each part, in doubles. A hat may be infinite."""
@@ -399,9 +391,8 @@ class BoxDensity(FormulaBounds):
         def formula(*edges: Double) -> list[Double]:
             box = []
             for axis, (low, width) in enumerate(self._sides):
-                first, size, last = (
-                    Range(*doubles_around(x.at(prec))) for x in (low, width, low + width)
-                )
+                marks = low, width, low + width
+                first, size, last = (Range(*doubles_around(x.at(prec))) for x in marks)
                 share = Range.rounded(edges[axis], edges[self.dimensions + axis])
                 box.append((first + share * size).within(first.lo, last.hi))
             values = expression_range(self.expression, box, prec)

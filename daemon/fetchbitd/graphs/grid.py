@@ -85,7 +85,5 @@ class Grid:
             return [*cover(0, self.count - 1)]
         marks = [Real.of(1), *landmarks, *(end for end in self.ends if end is not None)]
         binade = max(0, *((mark / self.step).at(precision(64)).magnitude for mark in marks))
-        tails = [
-            Tail(side, binade) for side, end in zip((-1, 1), self.ends, strict=True) if end is None
-        ]
+        tails = [Tail(2 * side - 1, binade) for side in (0, 1) if self.ends[side] is None]
         return [(-1, binade), (0, binade), *tails]

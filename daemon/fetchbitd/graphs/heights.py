@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
+import numpy as np
 from gmpy2 import mpfr
 
 from fetchbit.errors import InvalidRequest
@@ -10,7 +11,8 @@ from fetchbitd.exact.doubles import LN2, Ball
 from fetchbitd.exact.enclosure import ball_around, between
 from fetchbitd.exact.interval import Interval, Precision, precision, tighten
 from fetchbitd.exact.trace import Number, floor, maximum, where
-from fetchbitd.graphs.bounds import HEIGHT_BITS, BoxBounds
+from fetchbitd.graphs.bounds import HEIGHT_BITS, BoxBounds, Chord
+from fetchbitd.pool.table import Array
 
 LogHeight = Callable[[Precision], Interval]
 
@@ -61,7 +63,7 @@ class Heights:
         return BoxBounds(where(is_able & (low <= high), exponent, math.nan), low, high, *ends)
 
 
-def around_chord(left: Interval, right: Interval, rise: Interval) -> tuple[Interval, Interval]:
+def around_chord(left: Interval, right: Interval, rise: Interval) -> Chord:
     """The heights at a box's edges, each widened by the most that the graph can leave its chord.
 
     1. Let t run from 0 to 1 over the box. The slope of the graph in t is f·(log f)' times the box's
@@ -73,3 +75,8 @@ def around_chord(left: Interval, right: Interval, rise: Interval) -> tuple[Inter
     """
     error = Interval(rise.prec.down.minus(rise.width), rise.width, rise.prec).ldexp(-2)
     return left + error, right + error
+
+
+def exact_doubles(integers: Array) -> Array:
+    """NaN for those that are too large for doubles to count on from."""
+    return np.where(abs(integers) < 2**52, integers, math.nan).astype(float)

@@ -7,7 +7,6 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.interval import INFINITY, Interval, Precision, precision, tighten
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.continuous import Ends, ExactDensity
-from fetchbitd.graphs.densities import OnIntervals
 
 
 class Inverse:
@@ -17,18 +16,16 @@ class Inverse:
         assert density.distribution
         self._law, self._ends = density.distribution, ends
         self._is_whole = ends.key == density.support.key
-        self._below = self._beyond(self._law.cdf, ends.low, density.support.low)
-        self._above = self._beyond(self._law.sf, ends.high, density.support.high)
+        tails = self._law.cdf, self._law.sf
+        self._below, self._above = (
+            Real.of(0) if end is None or end.key == own else end.apply(tail)
+            for tail, end, own in zip(tails, ends, density.support.key, strict=True)
+        )
         self._mass = Real.of(1) if self._is_whole else Real(self._enclose_mass)
         if not self._mass.at(precision(64)).is_tight(32):
             raise InvalidRequest("within is too improbable for this method's limits; auto suits it")
         # Most points are the edges of the last box or of the first few levels.
         self._point = lru_cache(1024)(self._enclose_point)
-
-    @staticmethod
-    def _beyond(tail: OnIntervals, end: Real | None, own: Real | None) -> Real:
-        is_own = end is not None and own is not None and own.key == end.key
-        return Real.of(0) if end is None or is_own else end.apply(tail)
 
     def _enclose_mass(self, prec: Precision) -> Interval:
         (low, high), law = self._ends, self._law

@@ -24,18 +24,9 @@ from fetchbitd.exact.stirling import log_binomial as log_binomial
 from fetchbitd.exact.stirling import log_factorial as log_factorial
 from fetchbitd.exact.stirling import log_poisson as log_poisson
 from fetchbitd.exact.trace import Number, floor, where
-from fetchbitd.graphs.bounds import (
-    HEIGHT_BITS,
-    Bounds,
-    Box,
-    BoxBounds,
-    Memo,
-    Tail,
-    cover,
-    exact_doubles,
-)
+from fetchbitd.graphs.bounds import HEIGHT_BITS, Bounds, Box, BoxBounds, Memo, Tail, cover
 from fetchbitd.graphs.continuous import Ends
-from fetchbitd.graphs.heights import Heights
+from fetchbitd.graphs.heights import Heights, exact_doubles
 from fetchbitd.graphs.listing import MAX_LABELS, Listing
 from fetchbitd.pacing import checkpoint, paced
 from fetchbitd.pool.programs import Program
@@ -63,9 +54,7 @@ class Ratio(NamedTuple):
         return [(mid(offset), slope) for side in sides for offset, slope in side]
 
     def log_at(self, k: Number) -> Ball:
-        a, b, c, d = (
-            Ball.of(x) + slope * k if slope else Ball.of(x) for x, slope in self.factors()
-        )
+        a, b, c, d = (Ball.of(x) + by * k if by else Ball.of(x) for x, by in self.factors())
         return (Ball.of(self.scale) * (a * b)).log_over(c * d)
 
 
@@ -111,25 +100,18 @@ def power_tail(rate: Value, low: int, high: Value = math.inf, in_logs: bool = Fa
     def log_mass(k: Value) -> Value:
         return -(k.log() + (k.log().log() * (rate + 1) if in_logs else k.log() * rate))
 
-    def deviation() -> Value:
-        return 1 if high == math.inf else high
-
-    return PowerTail(log_mass, low, high, lambda: low, deviation, rate=rate, is_in_logs=in_logs)
+    mode, deviation = lambda: low, lambda: 1 if high == math.inf else high
+    return PowerTail(log_mass, low, high, mode, deviation, rate=rate, is_in_logs=in_logs)
 
 
 def centred(log_mass: Function, width: Value, loc: Value) -> MassFunction:
     """A law that falls away on both sides of `loc`, or stays there if its width is 0."""
     if is_exactly(width, 0) and (loc.rational is None or loc.rational.denominator != 1):
         raise InvalidRequest("loc must be an integer if the scale or sigma is 0")
-    return MassFunction(
-        log_mass,
-        -math.inf,
-        math.inf,
-        lambda: loc + 0.5,
-        lambda: width,
-        [(width, loc)],
-        is_valid=lambda: (width.mid > 0) | is_zero(Ball(loc.mid - floor(loc.mid), loc.radius)),
-    )
+    law = MassFunction(log_mass, -math.inf, math.inf, lambda: loc + 0.5, lambda: width)
+    law.certain = [(width, loc)]
+    law.is_valid = lambda: (width.mid > 0) | is_zero(Ball(loc.mid - floor(loc.mid), loc.radius))
+    return law
 
 
 def whole_number(x: Value) -> Value:
@@ -186,9 +168,7 @@ class ExactMasses(Bounds):
             log = tighten(lambda prec: at(prec).log_decay(prec(k)), 24, negligible=mpfr(-64))
             return log.exp().hi
 
-        def on_balls() -> Function:
-            return statement(*map(ball_around, parameters)).log_mass
-
+        fits_balls = all(x.log2() <= math.log2(LARGEST) - 1 for x in parameters)
         return ExactMasses(
             lambda k, prec: at(prec).log_mass(prec(k)),
             low,
@@ -197,7 +177,7 @@ class ExactMasses(Bounds):
             law.log_decay and decay,
             law.exact(),
             Real.of(law.deviation()).log2(),
-            on_balls if all(x.log2() <= math.log2(LARGEST) - 1 for x in parameters) else None,
+            (lambda: statement(*map(ball_around, parameters)).log_mass) if fits_balls else None,
         )
 
     @cached_property
@@ -247,16 +227,14 @@ class ExactMasses(Bounds):
         marks = self._clip(-most), self._clip(most), self._peaks[0], self._peaks[-1]
         low, high, left, right = (max(min(k, most), -most) for k in marks)
 
-        def logs(k: Number) -> list[Number]:
-            return [(log := log_mass(Ball(k))).mid, log.radius]
-
         def bounds(*ends: Number) -> BoxBounds:
             found = self._heights.on_balls(Ball(*ends[1:3]), Ball(*ends[4:]), 0, None)
             first, last = ends[::3]
             is_plain = (first > low) & (last < high) & ((last <= left) | (first >= right))
             return found._replace(exponent=where(is_plain, found.exponent, math.nan))
 
-        return Program.of(logs, 1), Program.of(bounds, 6)
+        logs = Program.of(lambda k: [(log := log_mass(Ball(k))).mid, log.radius], 1)
+        return logs, Program.of(bounds, 6)
 
     def roots(self) -> list[Box | Tail]:
         low, high = self.low, self.high
@@ -281,12 +259,9 @@ class ExactMasses(Bounds):
         if low is not None and high is not None and high - low < MAX_LABELS:
             return True
         far = [(mode + side * MAX_LABELS // 2, side) for side in (-1, 1)]
-        return all(
-            (self._height(k, HEIGHT_BITS, {}) * self._reach(k, side, precision(64))).hi
-            < power_of_two(-84)
-            for k, side in far
-            if self._clip(k) == k
-        )
+        inside, prec = [(k, side) for k, side in far if self._clip(k) == k], precision(64)
+        rests = (self._height(k, HEIGHT_BITS, {}) * self._reach(k, by, prec) for k, by in inside)
+        return all(rest.hi < power_of_two(-84) for rest in rests)
 
     def listing(self, depth: int) -> Listing:
         if self.exact:

@@ -90,7 +90,8 @@ class ListedWeights(Weights):
         return ListedWeights([self._given[index] for index in indices.tolist()])
 
     def fit(self, depth: int) -> Fit:
-        bounds = [_bounds(value) for value in paced(self._given)]
+        near = (x.at(precision(96)) if isinstance(x, Real) else x for x in paced(self._given))
+        bounds = [(mpq(x.lo), mpq(x.hi)) if isinstance(x, Interval) else (x, x) for x in near]
         # Shares of the largest, in fixed point: an exact total could be enormous.
         unit = max(high for _, high in paced(bounds)) / power_of_two(depth + 64)
         total = unit * sum(-(-high // unit) for _, high in paced(bounds))
@@ -141,13 +142,6 @@ class ArrayWeights(Weights):
 
 def weight_bytes(value: mpq | Real) -> int:
     return value.nbytes if isinstance(value, Real) else 128 + bit_size(value) // 4
-
-
-def _bounds(value: mpq | Real) -> tuple[mpq, mpq]:
-    if not isinstance(value, Real):
-        return value, value
-    enclosure = value.at(precision(96))
-    return mpq(enclosure.lo), mpq(enclosure.hi)
 
 
 def _whole_numbers(values: Sequence[mpq | Real]) -> list[int] | None:

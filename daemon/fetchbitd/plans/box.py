@@ -9,31 +9,16 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import Expression
 from fetchbitd.exact.interval import precision as working_precision
 from fetchbitd.exact.real import Real, power_of_two
+from fetchbitd.graphs import floats
 from fetchbitd.graphs.continuous import LINE, ONE, ZERO, Ends
-from fetchbitd.graphs.floats import (
-    DEFAULT_BITS,
-    DEFAULT_EPS,
-    DOUBLE_BITS,
-    DOUBLE_FINEST,
-    DOUBLE_PRECISION,
-    Rounding,
-)
 from fetchbitd.graphs.formula import BoxDensity, Side, most_slabs
 from fetchbitd.methods.affine import AffineMap, overflow
-from fetchbitd.methods.coordinates import Axis, Coordinates, EvenAxis, rounded_axis
+from fetchbitd.methods.coordinates import Coordinates, EvenAxis, rounded_axis
 from fetchbitd.methods.parts import Cover, TabledParts, cover_by_mpfr, cover_in_doubles, stacked
 from fetchbitd.methods.rejection import Quadtree
 from fetchbitd.methods.survey import SURVEY_SPLITS, Search, bulk_of_slabs, narrowed
 from fetchbitd.pacing import checkpoint
-from fetchbitd.plans.continuous import (
-    SLACK_BITS,
-    coordinate_share,
-    exact_bits,
-    is_rational,
-    log2_ball,
-    rational_accuracy,
-    value_bytes,
-)
+from fetchbitd.plans import continuous
 from fetchbitd.plans.densities import halvings
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
 from fetchbitd.plans.standard import check_precision, floats_for, size_bits
@@ -69,7 +54,7 @@ def box_plan(
         raise InvalidRequest("support must be bounded for a density in several variables")
     all_ends = [end for ends in support for end in ends]
     check_size(largest := size_bits(*all_ends), "support")
-    if largest > DOUBLE_BITS and not exact:
+    if largest > floats.DOUBLE_BITS and not exact:
         raise overflow()
     name, _ = method.choose(dict.fromkeys(["auto", "rejection"]))
     search = Search(graph := BoxDensity(expr, sides, bound))
@@ -85,22 +70,24 @@ def box_plan(
 
     is_default = eps is None
     units = (narrowed(width, width * _bulk(first, axis)) for axis, (_, width) in enumerate(sides))
-    eps = min(units, key=Real.log2) * DEFAULT_EPS if eps is None else eps
-    each = eps * coordinate_share(dim, norm)
-    if exact and not is_rational(*all_ends):
-        each *= 1 - power_of_two(-SLACK_BITS)
-    bits = exact_bits(each) if exact else None
+    eps = min(units, key=Real.log2) * floats.DEFAULT_EPS if eps is None else eps
+    each = eps * continuous.coordinate_share(dim, norm)
+    if exact and not continuous.is_rational(*all_ends):
+        each *= 1 - power_of_two(-continuous.SLACK_BITS)
+    bits = continuous.exact_bits(each) if exact else None
     if precision is not None:
-        axes = [_rounded_axis(side, precision, exact, largest) for side in sides]
+        formats = [(floats_for(precision, exact, width), low, width) for low, width in sides]
+        unmoved = AffineMap(ZERO, ONE, LINE, 0 if exact else None)
+        axes = [rounded_axis(floats.Rounding(*own, largest, True), unmoved) for own in formats]
         levels, size = [], dim * (8 + exact * (8 + precision // 4))
     else:
         levels = [_level(side, each, is_default and not exact) for side in sides]
-        least = DEFAULT_BITS if is_default else None
+        least = floats.DEFAULT_BITS if is_default else None
         axes = [
             EvenAxis(side, level, least if _has_one_sign(side) else None, bits).place
             for side, level in zip(sides, levels, strict=True)
         ]
-        size = sum(value_bytes(bits, largest, *side) for side in sides)
+        size = sum(continuous.value_bytes(bits, largest, *side) for side in sides)
 
     def build(setup: Setup) -> Sampler:
         if name == "rejection":
@@ -113,21 +100,15 @@ def box_plan(
     def lower_bound() -> float:
         cover = cover_for(ENTROPY_SLABS)
         if precision is not None:
-            steps = (
-                _mean_log_step(cover, axis, side, precision) for axis, side in enumerate(sides)
-            )
+            steps = (_mean_log_step(cover, *numbered, precision) for numbered in enumerate(sides))
             return cover.entropy() - sum(steps)
-        return cover.entropy() + sum((w / eps).log2() for _, w in sides) - log2_ball(dim, norm)
+        log_volume = sum((width / eps).log2() for _, width in sides)
+        return cover.entropy() + log_volume - continuous.log2_ball(dim, norm)
 
-    return Plan(
-        build,
-        lower_bound,
-        lambda: None,
-        name,
-        most_slabs=0 if name == "rejection" else MOST_SLABS if is_in_doubles else most_splits,
-        variate_bytes=size,
-        nbytes=16384 + graph.program.nbytes,
-    )
+    plan = Plan(build, lower_bound, lambda: None, name, variate_bytes=size)
+    plan.most_slabs = 0 if name == "rejection" else MOST_SLABS if is_in_doubles else most_splits
+    plan.nbytes = 16384 + graph.program.nbytes
+    return plan
 
 
 def _has_one_sign(side: Side) -> bool:
@@ -138,19 +119,14 @@ def _has_one_sign(side: Side) -> bool:
 def _level(side: Side, eps: Real, stops_at_ulp: bool) -> int:
     """How often a side is halved for its cells."""
     low, width = side
-    level = halvings(ONE, rational_accuracy(eps / width, False))
+    level = halvings(ONE, continuous.rational_accuracy(eps / width, False))
     if not stops_at_ulp:
         return level
-    log_ulp = DOUBLE_FINEST
+    log_ulp = floats.DOUBLE_FINEST
     if _has_one_sign(side):
         nearest = min(abs(end.at(working_precision(64))).lo for end in (low, low + width))
-        log_ulp = max(get_exp(nearest) - DOUBLE_PRECISION, log_ulp) if nearest else log_ulp
+        log_ulp = max(get_exp(nearest) - floats.DOUBLE_PRECISION, log_ulp) if nearest else log_ulp
     return min(level, halvings(width, power_of_two(log_ulp - 1)))
-
-
-def _rounded_axis(side: Side, precision: int, exact: bool, largest: float) -> Axis:
-    rounding = Rounding(floats_for(precision, exact, side[1]), *side, largest, True)
-    return rounded_axis(rounding, AffineMap(ZERO, ONE, LINE, 0 if exact else None))
 
 
 def _mean_log_step(cover: Cover, axis: int, side: Side, precision: int) -> float:

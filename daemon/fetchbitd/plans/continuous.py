@@ -12,36 +12,16 @@ from fetchbit.errors import InvalidRequest
 from fetchbitd.exact.expression import bit_size
 from fetchbitd.exact.interval import Precision
 from fetchbitd.exact.real import Real, ceil_log2, compare, power_of_two, to_real
-from fetchbitd.graphs.continuous import LINE, Ends
-from fetchbitd.graphs.floats import (
-    DEFAULT_BITS,
-    DEFAULT_EPS,
-    DOUBLE_BITS,
-    DOUBLE_FINEST,
-    DOUBLE_PRECISION,
-    Floats,
-    Rounding,
-)
-from fetchbitd.methods.affine import (
-    MAX_IRRATIONAL_BITS,
-    AffineMap,
-    FloatingMap,
-    Mapped,
-    overflow,
-    too_precise,
-)
+from fetchbitd.graphs import floats as formats
+from fetchbitd.graphs.continuous import LINE, ZERO, Ends
+from fetchbitd.graphs.floats import DOUBLE_BITS, DOUBLE_FINEST, DOUBLE_PRECISION, Floats, Rounding
+from fetchbitd.methods import affine
+from fetchbitd.methods.affine import AffineMap, FloatingMap, Mapped
 from fetchbitd.methods.convolution import Deepened
 from fetchbitd.methods.uniform import Integers
+from fetchbitd.plans import standard
 from fetchbitd.plans.plan import Method, Plan, Setup, check_size
-from fetchbitd.plans.standard import (
-    FINEST_BITS,
-    Standard,
-    Way,
-    check_precision,
-    floats_for,
-    restrict,
-    size_bits,
-)
+from fetchbitd.plans.standard import FINEST_BITS, Standard, Way, size_bits
 from fetchbitd.pool.sampler import Sampler
 
 COARSEST = power_of_two(64)  # a larger eps is met by this one, and saves nothing
@@ -70,13 +50,12 @@ def rational_accuracy(accuracy: Real, is_shared: bool) -> mpq:
         raise InvalidRequest(f"eps passes the limit of 2^-{FINEST_BITS} times the law's scale")
     value = accuracy.rational
     if value is None or (is_shared and bit_size(_odd_part(value)) > 32):
-        value = mpq(Precision(32).down.plus(accuracy.roughly().lo))
+        value = _rounded_down(accuracy, 32)
     return min(value, COARSEST)
 
 
 def _odd_part(value: mpq) -> mpq:
-    numerator, denominator = value.as_integer_ratio()
-    return mpq(numerator >> numerator.bit_scan1(), denominator >> denominator.bit_scan1())
+    return mpq(*(part >> part.bit_scan1() for part in value.as_integer_ratio()))
 
 
 def exact_bits(eps: Real) -> int:
@@ -87,8 +66,8 @@ def value_bytes(bits: int | None, largest: float, *numbers: Real | None) -> int:
     """The usual size of a value that `numbers` place. Refuses one too long to round to `bits`."""
     if bits is None:
         return 8
-    if not is_rational(*numbers) and bits + largest > MAX_IRRATIONAL_BITS:
-        raise too_precise()
+    if not is_rational(*numbers) and bits + largest > affine.MAX_IRRATIONAL_BITS:
+        raise affine.too_precise()
     fractions = (number.rational for number in numbers if number is not None and number.rational)
     return 16 + (bits + int(max(size_bits(*numbers), 0)) + sum(map(bit_size, fractions))) // 4
 
@@ -130,12 +109,16 @@ class _Planner:
 
     def plan(self) -> Plan:
         law, exact, recycle = self.law, self.exact, self.method.recycle
-        check_precision(self.eps, self.precision, exact)
+        standard.check_precision(self.eps, self.precision, exact)
         if law.scale.rational == 0:
             return self._constant()
-        self.ends, self.placed = ends, placed = restrict(law, self.within)
-        ratio = self._default_ratio() if self.eps is None else self.eps / law.scale
-        eps = ratio * law.scale if self.eps is None else self.eps
+        self.ends, self.placed = ends, placed = standard.restrict(law, self.within)
+        if self.eps is None:
+            width, unit = ends.width, law.unit_within(ends)
+            ratio = (unit if width is None else width.min(unit)) * Real.of(law.default_eps)
+            eps = ratio * law.scale
+        else:
+            eps, ratio = self.eps, self.eps / law.scale
         ratio *= coordinate_share(self.dim or 1, self.norm)
         if exact and not is_rational(law.loc, law.scale, *ends, *placed):
             ratio *= 1 - power_of_two(-SLACK_BITS)
@@ -152,26 +135,21 @@ class _Planner:
             return self._on_floating_cells(name, ways[name](), default)
         return self._on_even_cells(name, way, eps)
 
-    def _default_ratio(self) -> Real:
-        """The default eps, over the law's scale."""
-        width, unit = self.ends.width, self.law.unit_within(self.ends)
-        return (unit if width is None else width.min(unit)) * Real.of(self.law.default_eps)
-
     def _checked_size(self) -> float:
         law, ends, size = self.law, self.ends, size_bits(*self.ends)
-        tail_bits = size if ends.width is not None else law.tail_bits + max(size, 0)
+        is_bounded = ends.width is not None
+        tail_bits = size if is_bounded else law.tail_bits + max(size, 0)
         check_size(tail_bits, "shape" if self.within is None else "shape and within")
         spread = law.scale.log2() + max(tail_bits, Real.of(self.accuracy).log2())
-        is_bounded = ends.width is not None
         largest = size_bits(*self.placed) if is_bounded else _log2_sum(size_bits(law.loc), spread)
         check_size(largest, "location and scale")
         if largest > DOUBLE_BITS and not self.exact and law.overflow_chance(ends) > RARE_OVERFLOW:
-            raise overflow()
+            raise affine.overflow()
         return largest
 
     def _strictly_rounded(self, precision: int) -> Plan:
         law, tail_bits = self.law, self.largest if self.exact else min(self.largest, DOUBLE_BITS)
-        floats = floats_for(precision, self.exact, law.scale)
+        floats = standard.floats_for(precision, self.exact, law.scale)
         rounding = Rounding(floats, law.loc, law.scale, tail_bits, True)
         if not (ways := law.ways(self.ends, rounding, self.method.recycle)):
             message = "precision does not suit this law with these parameters; give eps"
@@ -184,7 +162,7 @@ class _Planner:
         law, exact, largest = self.law, self.exact, self.largest
         eps, poles = law.scale * self.accuracy, law.poles_within(self.ends)
         keeps_bits = _nears_zero(self.placed, eps) or law.seems_to_end_at_zero(self.ends)
-        least_bits = DEFAULT_BITS if keeps_bits else None
+        least_bits = formats.DEFAULT_BITS if keeps_bits else None
         # Of a pole of power a, about 2^(-40a) of the mass would share the last even cell.
         piles_up = [
             pole is not None and end is not None and end.rational != 0 and float(pole.power) < 0.5
@@ -192,9 +170,8 @@ class _Planner:
         ]
         usual = max(size_bits(law.loc), law.scale.log2() + law.usual_size(self.ends))
         is_past_ulp = min(usual, largest) - DOUBLE_PRECISION > eps.log2() + 1
-        if not exact and (
-            any(piles_up) or is_past_ulp or largest > DOUBLE_BITS or eps.log2() < DOUBLE_FINEST + 64
-        ):
+        is_extreme = largest > DOUBLE_BITS or eps.log2() < DOUBLE_FINEST + 64
+        if not exact and (any(piles_up) or is_past_ulp or is_extreme):
             finest = DOUBLE_FINEST if any(piles_up) else 1 + _floor_log2(eps)
             floats, coarsest = (
                 Floats(DOUBLE_PRECISION, max(step, DOUBLE_FINEST), least_bits, DOUBLE_FINEST)
@@ -207,7 +184,7 @@ class _Planner:
             return None
 
         # Significant bits survive scaling. So y is in units of eps, and all scales share a table.
-        factor = eps if exact else Real.of(_double_under(eps))
+        factor = eps if exact else Real.of(_rounded_down(eps, DOUBLE_PRECISION))
         if exact:
             tiniest = -FINEST_BITS
         elif any(poles):
@@ -252,8 +229,8 @@ class _Planner:
             return None if bits_each is None else max(count * bits_each, lower_bound())
 
         def build(setup: Setup) -> Sampler:
-            sampler = way.build(setup)
-            return Deepened(sampler, way.further(), DEFAULT_BITS) if way.further else sampler
+            first = way.build(setup)
+            return Deepened(first, way.further(), formats.DEFAULT_BITS) if way.further else first
 
         plan = Plan(build, lower_bound, expected, name, most_slabs=way.most_slabs)
         placement = AffineMap(offset, step, inside, bits, law.is_open)
@@ -264,20 +241,16 @@ class _Planner:
         floats, bits = rounding.floats, None
         if self.exact:  # an irrational factor or end is rounded far under the least step
             bits = SLACK_BITS + 4 - floats.near.finest - min(int(factor.log2()), 0)
-        placement = (
-            FloatingMap(floats, factor, inside, bits, is_open)
-            if way.gives_cells
-            else AffineMap(Real.of(0), factor, inside, bits, is_open)
-        )
+        mapping = partial(FloatingMap, floats) if way.gives_cells else partial(AffineMap, ZERO)
+        placement = mapping(factor, inside, bits, is_open)
         size = value_bytes(bits, rounding.tail_bits + factor.log2(), factor, *inside)
 
         @cache
         def entropy(numbers: Floats) -> float:
             return (self.dim or 1) * self.law.entropy(self.ends, rounding._replace(floats=numbers))
 
-        plan = Plan(way.build, partial(entropy, coarsest or floats), method=name)
-        plan.expected = lambda: entropy(floats) if way.gives_cells else None
-        plan.most_slabs = way.most_slabs
+        plan = Plan(way.build, partial(entropy, coarsest or floats), most_slabs=way.most_slabs)
+        plan.method, plan.expected = name, lambda: entropy(floats) if way.gives_cells else None
         return self._placing(plan, rounding.key, placement, size)
 
     def _placing(self, plan: Plan, cells: Hashable, placement: AffineMap, size: int) -> Plan:
@@ -293,11 +266,12 @@ class _Planner:
         for side, end in zip((1, -1), self.within or LINE, strict=True):
             if end is not None and compare(end, value) == side:
                 raise InvalidRequest("within is empty: it holds none of the law's support")
-        bits = exact_bits(Real.of(DEFAULT_EPS) if self.eps is None else self.eps) if exact else None
+        eps = Real.of(formats.DEFAULT_EPS) if self.eps is None else self.eps
+        bits = exact_bits(eps) if exact else None
         if not exact and size_bits(value) > DOUBLE_BITS:
-            raise overflow()
+            raise affine.overflow()
         if self.precision is not None:
-            floats = floats_for(self.precision, exact, value)
+            floats = standard.floats_for(self.precision, exact, value)
             value = Real.of(floats.value(floats.cell_of(value)))
         size = (self.dim or 1) * value_bytes(bits, size_bits(value), value)
         placement = AffineMap(value, law.scale, LINE, bits)
@@ -311,7 +285,7 @@ def _nears_zero(placed: Ends, eps: Real) -> bool:
     return any(
         end is not None
         and end.sign() in (0, side)
-        and (end * side - eps * (1 << DEFAULT_BITS)).sign() == -1
+        and (end * side - eps * (1 << formats.DEFAULT_BITS)).sign() == -1
         for side, end in zip((1, -1), placed, strict=True)
     )
 
@@ -324,6 +298,5 @@ def _floor_log2(number: Real) -> int:
     return -ceil_log2(1 / mpq(number.roughly().lo))
 
 
-def _double_under(number: Real) -> mpq:
-    """The nearest with 53 bits at or below it."""
-    return mpq(Precision(DOUBLE_PRECISION).down.plus(number.roughly().lo))
+def _rounded_down(number: Real, bits: int) -> mpq:
+    return mpq(Precision(bits).down.plus(number.roughly().lo))

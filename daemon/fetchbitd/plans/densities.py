@@ -86,9 +86,7 @@ class DensityLaw(Standard):
     def ways(self, ends: Ends, accuracy: mpq | Rounding, recycle: bool) -> Ways:
         density, tail_bits = self.density, self.tail_bits + max(size_bits(*ends), 0)
         ways: dict[str, Callable[[], Way]] = {"auto": lambda: self._auto(ends, accuracy)}
-
-        def inversion() -> Way:
-            return Way(lambda _: Inversion(Inverse(density, ends).span, accuracy, tail_bits))
+        inversion = Way(lambda _: Inversion(Inverse(density, ends).span, accuracy, tail_bits))
 
         def discretization() -> Way:
             grid = Grid(ends, accuracy)
@@ -100,9 +98,11 @@ class DensityLaw(Standard):
             )
 
         if density.distribution:
-            ways["inversion"] = inversion
+            ways["inversion"] = lambda: inversion
             if ends.width is not None:
-                ways["bisection"] = inversion  # with both ends finite, the two walks are one
+                ways["bisection"] = ways[
+                    "inversion"
+                ]  # with both ends finite, the two walks are one
         if isinstance(accuracy, Rounding):
             return ways
         if density.distribution and tail_bits <= MOST_REACH:
@@ -114,9 +114,8 @@ class DensityLaw(Standard):
         return ways
 
     def _floating(self, ends: Ends, rounding: Rounding) -> Bounds:
-        return FloatingBounds(
-            BuiltInCurve(self.density, ends, rounding), rounding.floats, rounding.tail_bits
-        )
+        curve = BuiltInCurve(self.density, ends, rounding)
+        return FloatingBounds(curve, rounding.floats, rounding.tail_bits)
 
     def poles_within(self, ends: Ends) -> tuple[Pole | None, Pole | None]:
         return self.density.poles_within(ends)
@@ -152,9 +151,8 @@ class DensityLaw(Standard):
             return slab_way(None, lambda: self._floating(ends, accuracy))
         count = (grid := Grid(ends, accuracy)).count
         if count and (count == 1 or self.density.is_flat):
-            return Way(
-                lambda _: Integers(0, count), grid.middle, grid.step, lambda: math.log2(count)
-            )
+            entropy = partial(math.log2, count)
+            return Way(lambda _: Integers(0, count), grid.middle, grid.step, entropy)
         return slab_way(grid, lambda: CellBounds(self.density, grid), peak=self._peak(ends))
 
     def _peak(self, ends: Ends) -> Real | None:

@@ -3,24 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from fetchbitd.exact.real import Real
 from fetchbitd.graphs.bounds import Bounds
 from fetchbitd.graphs.listing import MAX_LABELS, Lister, Listing
 from fetchbitd.graphs.masses import ExactMasses
 from fetchbitd.graphs.weights import ListedWeights, Weights
+from fetchbitd.methods import trees
 from fetchbitd.methods.ahrens import AhrensTable
 from fetchbitd.methods.partition import Partition
-from fetchbitd.methods.trees import (
-    LAST_LEVEL,
-    TREE_DEPTH,
-    FastDiceRoller,
-    KnuthYao,
-    ListedHanHoshi,
-    SearchedHanHoshi,
-    Tree,
-    Walks,
-)
+from fetchbitd.methods.trees import KnuthYao, ListedHanHoshi, Tree, Walks
 from fetchbitd.methods.uniform import Integers
 from fetchbitd.methods.weighted import Coin, Weighted
 from fetchbitd.plans.plan import Method, Plan
@@ -32,22 +25,19 @@ TreeMakers = Mapping[str, Callable[[], Tree]]
 
 
 def listed_trees(lister: Lister) -> TreeMakers:
-    return {"knuth-yao": lambda: KnuthYao(lister), "han-hoshi": lambda: ListedHanHoshi(lister)}
+    return {"knuth-yao": partial(KnuthYao, lister), "han-hoshi": partial(ListedHanHoshi, lister)}
 
 
-def tree_or(method: Method, fast: Plan, trees: Callable[[], TreeMakers]) -> Plan:
+def tree_or(method: Method, fast: Plan, makers: Callable[[], TreeMakers]) -> Plan:
     """`fast`, or the plan of the tree that `method` names."""
     if method == ("auto", True):
         return fast
-    name, make_tree = method.choose({"auto": None, **trees()})
+    name, make_tree = method.choose({"auto": None, **makers()})
     assert make_tree is not None
-    return replace(
-        fast,
-        build=lambda _: Walks(make_tree(), method.recycle),
-        expected=None if method.recycle else lambda: make_tree().mean_level(),
-        method=name,
-        most_slabs=0,
-    )
+    plan = replace(fast, build=lambda _: Walks(make_tree(), method.recycle), method=name)
+    plan.expected = None if method.recycle else lambda: make_tree().mean_level()
+    plan.most_slabs = 0
+    return plan
 
 
 def constant_plan(method: Method, value: int) -> Plan:
@@ -59,8 +49,8 @@ def constant_plan(method: Method, value: int) -> Plan:
 def weights_plan(method: Method, weights: Weights) -> Plan:
     fast = Plan(lambda setup: Weighted(weights, setup.depth), weights.entropy)
     fast.nbytes += weights.nbytes
-    trees = listed_trees(weights.listing) if len(weights) <= MAX_LABELS else {}
-    return tree_or(method, fast, lambda: trees)
+    makers = listed_trees(weights.listing) if len(weights) <= MAX_LABELS else {}
+    return tree_or(method, fast, lambda: makers)
 
 
 def coin_plan(method: Method, p: Real) -> Plan:
@@ -89,9 +79,8 @@ def masses_plan(method: Method, masses: ExactMasses) -> Plan:
         return constant_plan(method, masses.low)
     fast = slab_plan(masses)
     fast.variate_bytes += int(max(masses.typical_bits, masses.mode.bit_length())) // 64 * 8
-    return tree_or(
-        method, fast, lambda: listed_trees(masses.listing) if masses.is_listable() else {}
-    )
+    makers = listed_trees(masses.listing)
+    return tree_or(method, fast, lambda: makers if masses.is_listable() else {})
 
 
 UNIFORM_TREES = (*TREES, "fast-dice-roller")
@@ -110,20 +99,16 @@ def _uniform_trees(low: int, n: int) -> TreeMakers:
         bound, is_short = divmod(min(max(label - low + 1, 0), n) << bits, n)
         return bound, bound + bool(is_short)
 
-    def han_hoshi() -> SearchedHanHoshi:
-        first_level = (n - 1).bit_length()
-        return SearchedHanHoshi(
-            cdf,
-            lambda string, depth: low + ((string * n) >> depth),
-            depth=first_level + TREE_DEPTH,
-            first_level=first_level,
-            last_level=first_level + LAST_LEVEL,
-        )
+    def guess(string: int, depth: int) -> int:
+        return low + ((string * n) >> depth)
 
-    def dice() -> FastDiceRoller:
-        return FastDiceRoller(low, n)
+    def han_hoshi() -> Tree:
+        first = (n - 1).bit_length()
+        depth, last = first + trees.TREE_DEPTH, first + trees.LAST_LEVEL
+        return trees.SearchedHanHoshi(cdf, guess, depth=depth, first_level=first, last_level=last)
 
-    trees = {"fast-dice-roller": dice, "knuth-yao": dice, "han-hoshi": han_hoshi}
+    dice = partial(trees.FastDiceRoller, low, n)
+    makers: TreeMakers = {"fast-dice-roller": dice, "knuth-yao": dice, "han-hoshi": han_hoshi}
     if n > 4096:  # lists would be slow, and Knuth and Yao's tree is the dice roller's
-        return trees
-    return {**trees, **listed_trees(lambda _: Listing(range(low, low + n), [1] * n, n, 0))}
+        return makers
+    return {**makers, **listed_trees(lambda _: Listing(range(low, low + n), [1] * n, n, 0))}

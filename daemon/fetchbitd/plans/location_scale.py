@@ -32,6 +32,7 @@ FEWEST_SHARED_BITS = 24  # of precision, likewise
 FEW_DOUBLES, MANY_ROWS = 2.0**-30, 2**10
 
 Columns = tuple[Column, Column, Column]
+ToColumns = Callable[..., Columns]
 
 
 def _by_ends(low: Any, high: Any) -> Columns:
@@ -42,7 +43,7 @@ def _by_ends(low: Any, high: Any) -> Columns:
 
 
 # A law with just these parameters only moves and stretches one density, so one table serves it.
-COLUMNS: dict[tuple[str, ...], Callable[..., Columns]] = {
+COLUMNS: dict[tuple[str, ...], ToColumns] = {
     ("loc", "scale"): lambda loc, scale: (loc, scale, 0.0),
     ("scale",): lambda scale: (0.0, scale, 0.0),
     ("low", "high"): _by_ends,
@@ -60,22 +61,14 @@ class LocationScale(RowMethod):
     _rows: Program | None = None
 
     def __init__(
-        self,
-        density: ExactDensity,
-        columns: Callable[..., Columns],
-        accuracy: Accuracy,
-        has_ends: bool,
+        self, density: ExactDensity, columns: ToColumns, accuracy: Accuracy, has_ends: bool
     ) -> None:
         assert not any(density.poles)
         self._density, self._columns, self._has_ends = density, columns, has_ends
         (eps, bits), is_default = accuracy, accuracy.is_default
-        self._fineness = Fineness(
-            step=1.0 if density.is_flat else FINE_STEP,
-            eps=eps,
-            ratio=float(DEFAULT_EPS) if is_default else 0.0,
-            relative=2.0**-DEFAULT_BITS if is_default and density.support.low is not None else 0.0,
-            bits=bits,
-        )
+        ratio = float(DEFAULT_EPS) if is_default else 0.0
+        relative = 2.0**-DEFAULT_BITS if is_default and density.support.low is not None else 0.0
+        self._fineness = Fineness(1.0 if density.is_flat else FINE_STEP, eps, ratio, relative, bits)
         cuts = min(max(bits - 21, 2), MOST_CUTS) if bits else MOST_CUTS  # pieces of many cells
         self._plan = _plan(density, self._fineness.step, cuts)
         self._is_open = density.is_flat and not bits
@@ -106,10 +99,8 @@ class LocationScale(RowMethod):
 
     def many(self, context: Context, rows: Rows) -> tuple[Array, Array]:
         values = self._values(rows)
-        columns: list[Any] = [
-            np.ascontiguousarray(x, float) if np.ndim(x) else float(x)
-            for x in self._columns(*values)
-        ]
+        given = self._columns(*values)
+        columns: Any = [np.ascontiguousarray(x, float) if np.ndim(x) else float(x) for x in given]
         if np.min(columns[1]) >= self._least_fine_scale or not self._fineness.eps:
             out = self._placed(context, rows.size, columns)
         else:  # each quarter of a binade of scales gets a table that suits it
@@ -167,9 +158,8 @@ def _plan(density: ExactDensity, step: float, cuts: int = MOST_CUTS) -> Plan:
         if density.is_flat:
             return LocationScaleTable(None, setup.depth)
         graph = CellBounds(density, Grid(density.support, mpq(step) / 2))
-        return LocationScaleTable(
-            AhrensTable(graph, setup.slabs, setup.depth, 0, step > FINE_STEP, cuts), setup.depth
-        )
+        table = AhrensTable(graph, setup.slabs, setup.depth, 0, step > FINE_STEP, cuts)
+        return LocationScaleTable(table, setup.depth)
 
     key = f"boxes of {density.key} by {step} in {cuts} cuts"
     return Plan(build, lambda: 0.0, key=key, most_slabs=0 if density.is_flat else MOST_SLABS)

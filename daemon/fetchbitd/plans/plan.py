@@ -52,18 +52,14 @@ class Method(NamedTuple):
             if not name:
                 raise InvalidRequest("recycle=False needs a named method, and none suits this law")
         if name not in makers:
-            raise InvalidRequest(
-                f"method {name[:40]!r} does not suit this law with these parameters; "
-                f"those that do are {', '.join(makers)}",
-                "method",
-                kind="method",
-            )
+            fault = f"method {name[:40]!r} does not suit this law with these parameters"
+            message = f"{fault}; those that do are {', '.join(makers)}"
+            raise InvalidRequest(message, "method", kind="method")
         return name, makers[name]
 
 
 def check_size(bits: float, cause: str) -> None:
     """Refuse a law whose variates need more than the limit with probability above 2^-64."""
     if not bits <= MAX_VARIATE_BITS:
-        raise InvalidRequest(
-            f"with this {cause}, variates could pass the size limit of {MAX_VARIATE_BITS} bits"
-        )
+        limit = f"the size limit of {MAX_VARIATE_BITS} bits"
+        raise InvalidRequest(f"with this {cause}, variates could pass {limit}")

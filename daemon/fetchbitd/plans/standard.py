@@ -84,10 +84,7 @@ class Standard(ABC):
 
 
 def size_bits(*numbers: Real | None) -> float:
-    return max(
-        (number.log2() for number in numbers if number is not None and number.sign()),
-        default=-math.inf,
-    )
+    return max((x.log2() for x in numbers if x is not None and x.sign()), default=-math.inf)
 
 
 FINEST_BITS = 4096  # of eps under the scale: a certified quantile then takes milliseconds
@@ -96,12 +93,11 @@ FINEST_BITS = 4096  # of eps under the scale: a certified quantile then takes mi
 def check_precision(eps: Real | None, precision: int | None, exact: bool) -> None:
     if precision is not None and eps is not None:
         raise InvalidRequest("give eps or precision, not both")
-    if precision is not None and precision > (FINEST_BITS if exact else DOUBLE_PRECISION):
-        raise InvalidRequest(
-            f"precision passes the limit of {FINEST_BITS} bits"
-            if exact
-            else f"a double holds {DOUBLE_PRECISION} bits; for more precision ask for exact=True"
-        )
+    if exact and (precision or 0) > FINEST_BITS:
+        raise InvalidRequest(f"precision passes the limit of {FINEST_BITS} bits")
+    if not exact and (precision or 0) > DOUBLE_PRECISION:
+        advice = "for more precision ask for exact=True"
+        raise InvalidRequest(f"a double holds {DOUBLE_PRECISION} bits; {advice}")
 
 
 def restrict(law: Standard, within: Ends | None) -> tuple[Ends, Ends]:
@@ -110,8 +106,7 @@ def restrict(law: Standard, within: Ends | None) -> tuple[Ends, Ends]:
     for side, end in enumerate(within or ()):
         own = placed[side]
         if end is not None and (own is None or compare(end, own) == (-1 if side else 1)):
-            placed[side] = end
-            standard[side] = (end - law.loc) / law.scale
+            placed[side], standard[side] = end, (end - law.loc) / law.scale
     low, high = placed
     if within and low is not None and high is not None and compare(low, high) >= 0:
         raise InvalidRequest("within is empty: it holds none of the law's support")
