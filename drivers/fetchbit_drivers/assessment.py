@@ -9,22 +9,12 @@ from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
-from . import fips
-from .driver import Opening, Samples, checked_samples, sample_bits, sample_type
+from . import fips, health
+from .driver import Opening, Samples, Stream, checked_samples, sample_bits, sample_type
 from .errors import Ended, HealthFailure, Restarted, SourceError, SpecError, printable
 from .estimates import ENOUGH_SAMPLES, Findings, Progress, examine
 from .estimates.causes import likely_causes, objection
-from .extractors import CONTEXT_BITS, Extraction, Packer
-from .extractors import KEYS as EXTRACTOR_KEYS
-from .health import (
-    STARTUP_SAMPLES,
-    AdaptiveProportion,
-    History,
-    Repeats,
-    RepetitionCount,
-    Starts,
-    Watch,
-)
+from .extractors import CONTEXT_BITS, KEYS, Extraction, Packer
 from .pipeline import BY_THE_CLAIM, Pipeline, is_full_entropy
 from .spec import MIN_ENTROPY, SourceSpec
 
@@ -75,7 +65,7 @@ def collect(
             try:
                 data = opening.read()
             except Restarted as error:
-                if count >= STARTUP_SAMPLES:
+                if count >= health.STARTUP_SAMPLES:
                     raise SourceError(f"the stream broke off: {error}") from None
                 reads, count, last_break = [], 0, f"; {error}"
                 continue
@@ -140,8 +130,8 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     samples, levels = capture.samples, capture.levels
     bits = sample_bits(levels)
     report = Report(spec.name, False, capture.breakdown, len(samples), bits, capture.claim)
-    if len(samples) < STARTUP_SAMPLES:
-        too_few = f"{len(samples)} samples came; the start-up test needs {STARTUP_SAMPLES}"
+    if len(samples) < health.STARTUP_SAMPLES:
+        too_few = f"{len(samples)} samples came; the start-up test needs {health.STARTUP_SAMPLES}"
         report.reason = report.reason or too_few
         return report
     findings = examine(samples, levels, progress)
@@ -149,7 +139,12 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     report.min_entropy = least = findings.estimates[findings.lowest]
     rate = capture.samples_a_second
     report.causes = likely_causes(samples, levels, findings, rate, capture.lines)
-    report.tests = _each_test(capture)
+    claim, history = capture.claim, health.History()
+    report.tests = {
+        "repetition count": _verdict(health.RepetitionCount(claim).feed, samples),
+        "adaptive proportion": _verdict(health.AdaptiveProportion(claim, levels).feed, samples),
+        "repeated block": _verdict(health.Repeats(claim, levels, history).feed, capture.data),
+    }
     verdicts = fips.failures(Packer(levels).feed(capture.data))
     report.fips = {"blocks": len(verdicts), "failed": int(verdicts.any(axis=1).sum())}
     report.fips.update(zip(fips.TESTS, verdicts.sum(axis=0).tolist(), strict=True))
@@ -168,21 +163,20 @@ def assess(spec: SourceSpec, capture: Capture, progress: Progress = lambda _: No
     else:
         report.fit, report.rate = True, capture.raw_rate * 8 * served / (bits * len(samples))
     report.suggested = _suggestion(capture, findings, least)
-    looks_perfect = (
-        least >= PERFECT_SHARE * bits and not report.causes and not _winner(findings, bits, levels)
-    )
+    is_flawless = not (report.causes or _winner(findings, bits, levels))
+    looks_perfect = is_flawless and least >= PERFECT_SHARE * bits
     # Perfect looks cannot show a slight bias, so no extractor is left out unless the user says so.
     is_asked_for = {"entropy", "extract"} & dict(spec.options).keys() or not driver._tested
     wants_none = is_asked_for and extraction.name_at(capture.claim, levels) == "none"
     has_margin = capture.claim < math.log2(levels)
     if report.suggested and driver._tested:
-        claim = f"{report.suggested:g}"
-        plain = spec.changed(entropy=claim, **dict.fromkeys(EXTRACTOR_KEYS))
+        suggested = f"{report.suggested:g}"
+        plain = spec.changed(entropy=suggested, **dict.fromkeys(KEYS))
         report.extractors = list(_offers(plain, capture))
         usable = {offer.extract: offer.spec for offer in report.extractors if offer.spec}
         report.spec = usable.get(extraction.name or "") or usable["sha512"]
         with contextlib.suppress(SpecError):  # its other keys may not suit that claim
-            report.spec = report.spec if unsuited else spec.changed(entropy=claim).shown
+            report.spec = report.spec if unsuited else spec.changed(entropy=suggested).shown
     if report.fit and (capture.claim <= least or (looks_perfect and (has_margin or wants_none))):
         report.spec = spec.shown
     report.warnings = list(_warnings(report, least, capture, looks_perfect))
@@ -195,7 +189,7 @@ def _offers(spec: SourceSpec, capture: Capture) -> Iterator[Offer]:
 
     def offer(name: str, assumes: str, **keys: str | None) -> Offer:
         driver = (chosen := spec.changed(**keys)).driver()
-        extractor = chosen.extraction(driver).extractor(chosen.claim(driver), levels, Watch())
+        extractor = chosen.extraction(driver).extractor(driver._claim, levels, health.Watch())
         length = len(extractor.feed(capture.data) + extractor.finish())
         return Offer(name, assumes, 8 * length / len(samples), chosen.shown)
 
@@ -214,27 +208,19 @@ def _offers(spec: SourceSpec, capture: Capture) -> Iterator[Offer]:
     yield Offer("elias", model, objection=next(iter(objections), "the long-run test fails"))
 
 
-def _each_test(capture: Capture) -> dict[str, str]:
-    values, claim, levels = capture.samples, capture.claim, capture.levels
-    tests: dict[str, Callable[[], None]] = {
-        "repetition count": lambda: RepetitionCount(claim).feed(values),
-        "adaptive proportion": lambda: AdaptiveProportion(claim, levels).feed(values),
-        "repeated block": lambda: Repeats(claim, levels, History()).feed(capture.data),
-    }
-    results = dict.fromkeys(tests, "pass")
-    for name, test in tests.items():
-        try:
-            test()
-        except HealthFailure as failure:
-            results[name] = f"fail: {str(failure).partition(': ')[2]}"
-    return results
+def _verdict(test: Callable[[Stream], None], stream: Stream) -> str:
+    try:
+        test(stream)
+    except HealthFailure as failure:
+        return f"fail: {str(failure).partition(': ')[2]}"
+    return "pass"
 
 
 def _served(
     capture: Capture, claim: float, findings: Findings, extraction: Extraction = BY_THE_CLAIM
 ) -> int:
     """How many bytes the daemon would serve at `claim`. Raises if the claim does not stand."""
-    pipeline = Pipeline(claim, capture.levels, History(), Starts(), extraction)
+    pipeline = Pipeline(claim, capture.levels, health.History(), health.Starts(), extraction)
     served = len(pipeline.feed(capture.data)) + len(pipeline.finish())
     if name := _winner(findings, claim, capture.levels):
         raise HealthFailure(f"guessing ({name}) does better than entropy={claim:g} allows")
@@ -258,11 +244,9 @@ def _suggestion(capture: Capture, findings: Findings, least: float) -> float | N
         claim = float(Context(SUGGESTED_DIGITS, ROUND_FLOOR).create_decimal(ceiling))
         if claim < MIN_ENTROPY:
             break
-        try:
+        with contextlib.suppress(SourceError):
             _served(capture, claim, findings)
-        except SourceError:
-            continue
-        return claim
+            return claim
     return None
 
 

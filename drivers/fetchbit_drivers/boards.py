@@ -12,7 +12,7 @@ import numpy as np
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
-from .driver import choice
+from .driver import choice, whole_and_rest
 from .errors import Absent, HealthFailure, SourceError, printable
 from .health import RepetitionCount
 from .port import PortDriver
@@ -49,9 +49,8 @@ class Board(PortDriver):
         return cls.models.get(usb_id(port))
 
     def open(self) -> None:
-        failure: SourceError = Absent(
-            f"no board with USB id {' or '.join(self.models)} is attached"
-        )
+        usb_ids = " or ".join(self.models)
+        failure: SourceError = Absent(f"no board with USB id {usb_ids} is attached")
         for name in [self.target] if self.target else self._attached():
             try:
                 self.port.open(name, self.baud)
@@ -64,7 +63,7 @@ class Board(PortDriver):
 
     def start(self) -> None:
         """Bring the open board from any state to streaming in `self.mode`."""
-        self.port.set_dtr(True)
+        self.port.raise_dtr()
         self.port.discard(STALE_SECONDS)
 
     def restore(self) -> None:
@@ -102,7 +101,6 @@ PROBE_BYTES, WHITENED_VALUES = 2048, 200
 # A raw packet is two 10-bit samples, each as a high and a low byte. The top bits number the bytes.
 PACKET = 4
 # The vendor leaves bits 5 and 4 of a high byte unspecified.
-PLACES = np.arange(PACKET)
 HIGH_BITS, LOW_BITS = 0x0F, 0x3F
 
 
@@ -133,7 +131,7 @@ class TrueRNGpro(Board):
 
     def start(self) -> None:
         self._finish_knock(self.mode, self.port.discard)  # another program may have left any mode
-        self.port.set_dtr(True)
+        self.port.raise_dtr()
         self.port.discard(SWITCH_SECONDS)
         probe = self.port.expect(PROBE_BYTES, "the first bytes")
         if self._raw:
@@ -159,12 +157,10 @@ class TrueRNGpro(Board):
         data = self.port.gather(timeout)
         if not self._raw:
             return data
-        data = self._partial + data
-        whole = len(data) - len(data) % PACKET
-        self._partial = data[whole:]
-        if not _aligned(data[:whole]):
+        data, self._partial = whole_and_rest(self._partial + data, PACKET)
+        if not _aligned(data):
             raise SourceError("a raw packet is malformed")
-        payload = np.frombuffer(data[:whole], np.uint8).astype("<u2")
+        payload = np.frombuffer(data, np.uint8).astype("<u2")
         samples = ((payload[0::2] & HIGH_BITS) << 6) | (payload[1::2] & LOW_BITS)
         for index, generator in enumerate(self._generators):
             try:
@@ -176,7 +172,7 @@ class TrueRNGpro(Board):
 
 def _aligned(packets: bytes) -> bool:
     rows = np.frombuffer(packets, np.uint8).reshape(-1, PACKET)
-    return bool((rows >> 6 == PLACES).all())
+    return bool((rows >> 6 == np.arange(PACKET)).all())
 
 
 def _unfinished_packet(probe: bytes) -> bytes:
@@ -207,7 +203,7 @@ class OneRNG(Board):
     _running = False
 
     def start(self) -> None:
-        self.port.set_dtr(True)
+        self.port.raise_dtr()
         # The first newline ends any half command that an echo or another program left behind.
         self.port.write(b"\ncmdo\ncmd%d\ncmdw\n" % self.mode.code)
         self.port.drain()
@@ -248,15 +244,14 @@ class NeuG(Board):
 BLOCK_BYTES = 16_000
 VERSION_BYTES = 4
 SHARED_ID = "1fc9:8111"  # the AlphaRNG has it too, and speaks another protocol
+OWN_IDS = ("3975:0001", "3975:0002", "3975:0003", "3975:0004")
 BIASED_ENTROPY = 4  # bits a byte: before version 2.0 the board leaves its bias to the host
 
 
 class SwiftRNG(Board):
     """Each one-byte command gets a reply of fixed length, and then a status byte."""
 
-    models: ClassVar = dict.fromkeys(
-        (SHARED_ID, "3975:0001", "3975:0002", "3975:0003", "3975:0004"), "SwiftRNG"
-    )
+    models: ClassVar = dict.fromkeys((SHARED_ID, *OWN_IDS), "SwiftRNG")
     modes: ClassVar = {  # the vendor states no min-entropy
         "whitened": Mode(entropy=7, code=ord("x")),
         "raw1": Mode(entropy=2, code=ord("<")),
@@ -265,9 +260,8 @@ class SwiftRNG(Board):
 
     @classmethod
     def model_at(cls, port: ListPortInfo) -> str | None:
-        if usb_id(port) == SHARED_ID and "SwiftRNG" not in (port.product or ""):
-            return None
-        return super().model_at(port)
+        is_another = usb_id(port) == SHARED_ID and "SwiftRNG" not in (port.product or "")
+        return None if is_another else super().model_at(port)
 
     def start(self) -> None:
         self.port.drain()
@@ -333,13 +327,17 @@ def attached() -> list[Device]:
     for port in ports:
         # OneRNGs all have one serial number, so the name by id could go to either.
         unique = twins[port.vid, port.pid, port.serial_number] == 1
-        name = _lasting_name(port.device, "by-id" if unique else "by-path")
-        devices.append(_on_port(port, name))
+        # A link's name survives a replug, after which ttyACM0 may be ttyACM1.
+        links = sorted((DEV / "serial" / ("by-id" if unique else "by-path")).glob("*"))
+        names = (printable(str(link)) for link in links if link.resolve() == Path(port.device))
+        devices.append(_on_port(port, next(names, port.device)))
     for node in sorted(DEV.glob("chaoskey*")):
         devices.append(Device("ChaosKey", str(node), "1d50:60c6", f"file:{node}"))
-    # A container sees the host's sysfs, but not its devices.
-    if (current := _kernel_generator()) != "none" and (DEV / "hwrng").exists():
-        devices.append(Device(f"hwrng ({current})", f"{DEV}/hwrng", "", f"file:{DEV}/hwrng"))
+    with contextlib.suppress(OSError):
+        current, node = printable(HWRNG.read_text(errors="replace").strip()), DEV / "hwrng"
+        # A container sees the host's sysfs, but not its devices.
+        if current not in ("", "none") and node.exists():
+            devices.append(Device(f"hwrng ({current})", str(node), "", f"file:{node}"))
     return sorted(devices, key=lambda device: not device.known)
 
 
@@ -352,16 +350,3 @@ def _on_port(port: ListPortInfo, name: str) -> Device:
         return Device("Infinite Noise", port.device, its_id, "command:infnoise --raw,entropy=3")
     label = printable(port.product or "USB serial port")
     return Device(label, port.device, its_id, f"serial:{name}", known=False)
-
-
-def _lasting_name(device: str, folder: str) -> str:
-    """A name that survives a replug, after which ttyACM0 may be ttyACM1."""
-    links = sorted((DEV / "serial" / folder).glob("*"))
-    return next((printable(str(link)) for link in links if link.resolve() == Path(device)), device)
-
-
-def _kernel_generator() -> str:
-    try:
-        return printable(HWRNG.read_text(errors="replace").strip()) or "none"
-    except OSError:
-        return "none"

@@ -5,6 +5,7 @@ is used once, and none is served alone.
 """
 
 import functools
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,9 +49,7 @@ class Xor:
         if self._owed:  # Ctrl-C cut the last `take` short
             self.take(EMPTY, self._owed)
         heads = [part.head() for part in self._stocks]
-        if not (
-            self._mixed and all(new is old for new, old in zip(heads, self._heads, strict=True))
-        ):
+        if not (self._mixed and all(map(operator.is_, heads, self._heads))):
             self._heads, self._mixed = heads, self._mix(heads)
         return self._mixed
 
@@ -68,9 +67,7 @@ class Xor:
             return EMPTY
         arrays = [np.frombuffer(head[:length], np.uint8) for head in heads]
         mixed = Relayed(functools.reduce(np.bitwise_xor, arrays))
-        kinds = (
-            origins_of(head, part.origin) for part, head in zip(self._stocks, heads, strict=True)
-        )
+        kinds = map(origins_of, heads, (part.origin for part in self._stocks))
         mixed.origins = tuple(sorted(set().union(*kinds)))
         return memoryview(mixed)
 
@@ -115,13 +112,6 @@ def check_combine(combine: object, specs: Sequence[SourceSpec]) -> None:
         raise SpecError(f"combine must be xor, not {combine!r}")
     if combine and sum(not spec.fallback for spec in specs) < 2:
         raise SpecError("combine=xor needs two or more sources that are not fallbacks")
-
-
-def suppliers_of(readers: list[Reader], combine: str | None) -> list[Supplier]:
-    if not combine:
-        return list(readers)
-    parts = [reader for reader in readers if not reader.fallback]
-    return [Xor(parts), *(reader for reader in readers if reader.fallback)]
 
 
 def readers_of(suppliers: Sequence[Supplier]) -> list[Reader]:

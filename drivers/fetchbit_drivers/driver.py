@@ -1,9 +1,10 @@
 """The one interface that every source implements, built in or not, and how it is read."""
 
+import contextlib
 import re
 import time
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ MAX_BROKEN_STARTS = 200  # more lines than any boot log has; past that, the form
 _SIZE = re.compile(r"([1-9][0-9]{0,11}) ?(?:([KMG])(i?))?B?", re.IGNORECASE)
 
 Samples = NDArray[np.unsignedinteger[Any]]
+Stream = TypeVar("Stream", bytes, NDArray[Any])
 MAX_LEVELS = 1 << 16  # a sample takes two bytes at most
 
 
@@ -140,11 +142,9 @@ def number(options: Mapping[str, str], key: str, low: float, high: float) -> flo
     """The value of `key`, if it is given."""
     if key not in options:
         return None
-    try:
+    with contextlib.suppress(ValueError):
         if low <= (value := float(options[key])) <= high:
             return value
-    except ValueError:
-        pass
     raise SpecError(f"{key} must be a number from {low:.10g} to {high:.10g}, not {options[key]!r}")
 
 
@@ -173,6 +173,11 @@ def sample_type(levels: int) -> np.dtype[np.unsignedinteger[Any]]:
 
 def sample_bits(levels: int) -> int:
     return (levels - 1).bit_length()
+
+
+def whole_and_rest(stream: Stream, unit: int) -> tuple[Stream, Stream]:
+    whole = len(stream) - len(stream) % unit
+    return stream[:whole], stream[whole:]
 
 
 def checked_samples(data: bytes, levels: int) -> Samples:

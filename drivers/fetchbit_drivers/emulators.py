@@ -89,18 +89,16 @@ class OneRNG(Model):
         self._heard += data
         while command := re.search(rb"cmd(.)", self._heard, re.DOTALL):
             self._heard = self._heard[command.end() :]
-            self._obey(command[1])
+            letter = command[1]
+            if letter in b"01234567":
+                self.mode = int(letter)
+            elif letter in b"Oo":
+                self.running = letter == b"O"
+            elif letter == b"v":
+                self._replies = b"\r\nVersion 3\r\n"
+            elif letter == b"I":
+                self._replies = b"\r\n________" + b"0123456789ABCDEF" * 2 + b"________\r\n"
         self._heard = self._heard[-3:]
-
-    def _obey(self, letter: bytes) -> None:
-        if letter in b"01234567":
-            self.mode = int(letter)
-        elif letter in b"Oo":
-            self.running = letter == b"O"
-        elif letter == b"v":
-            self._replies = b"\r\nVersion 3\r\n"
-        elif letter == b"I":
-            self._replies = b"\r\n________" + b"0123456789ABCDEF" * 2 + b"________\r\n"
 
     def send(self, count: int) -> bytes:
         if not self.running:
@@ -234,8 +232,7 @@ class Terminal:
             if not unsent and budget >= 1:
                 unsent = self.model.send(min(int(budget), MAX_BURST))
                 budget -= len(unsent)
-            events = select.POLLOUT if unsent else 0
-            if not self._listen(events, TICK):
+            if not self._listen(select.POLLOUT if unsent else 0, TICK):
                 return
             if unsent:
                 with contextlib.suppress(OSError):  # full, or closed just now

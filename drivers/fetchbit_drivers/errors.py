@@ -1,5 +1,6 @@
 """What can go wrong with a source, and what udev or a sandbox may have to do with it."""
 
+import contextlib
 import errno
 import os
 import stat
@@ -70,13 +71,11 @@ def open_failure(path: str, error: OSError) -> SourceError:
 
 def hidden_folder(path: str) -> str | None:
     """The folder above `path`, if any, that systemd hides from this process."""
-    try:
-        mounts = [line.split()[3:5] for line in MOUNTS.read_text(errors="replace").splitlines()]
-    except OSError:
-        return None
-    for mounted, folder in mounts:
-        if any(cover in mounted for cover in _COVERS) and Path(path).is_relative_to(folder):
-            return folder
+    with contextlib.suppress(OSError):
+        for line in MOUNTS.read_text(errors="replace").splitlines():
+            mounted, folder = line.split()[3:5]
+            if any(cover in mounted for cover in _COVERS) and Path(path).is_relative_to(folder):
+                return folder
     return None
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .driver import Samples, choice, integer, sample_bits, sample_type, to_bits
+from .driver import Samples, choice, integer, sample_bits, sample_type, to_bits, whole_and_rest
 from .errors import SpecError
 from .health import Exchanges, Watch
 
@@ -44,12 +44,9 @@ class Hasher(Extractor):
         self._partial = b""
 
     def feed(self, data: bytes) -> bytes:
-        data, piece = self._partial + data, self._piece
-        whole = len(data) - len(data) % piece
-        self._partial = data[whole:]
-        return b"".join(
-            [hashlib.sha512(data[at : at + piece]).digest() for at in range(0, whole, piece)]
-        )
+        data, self._partial = whole_and_rest(self._partial + data, self._piece)
+        piece, starts = self._piece, range(0, len(data), self._piece)
+        return b"".join([hashlib.sha512(data[at : at + piece]).digest() for at in starts])
 
 
 class Packer(Extractor):
@@ -65,9 +62,8 @@ class Packer(Extractor):
             return data
         samples = np.frombuffer(data, sample_type(self._levels))
         bits = np.concatenate((self._partial, to_bits(samples, self._levels)))
-        whole = len(bits) - len(bits) % 8
-        self._partial = bits[whole:]
-        return np.packbits(bits[:whole]).tobytes()
+        bits, self._partial = whole_and_rest(bits, 8)
+        return np.packbits(bits).tobytes()
 
 
 class Blocks(Extractor):

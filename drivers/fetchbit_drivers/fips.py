@@ -1,5 +1,7 @@
 """The statistical tests of FIPS 140-2, on the same blocks as rngtest, and a rule for strikes."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,27 +34,17 @@ def failures(data: bytes) -> NDArray[np.bool_]:
     blocks = np.frombuffer(data, np.uint8, count * BLOCK, PRIMER).reshape(count, BLOCK)
     ones, runs, long_run = _runs(blocks)
     words = np.frombuffer(data, np.uint32, count * BLOCK // 4 + 1)
-    return np.column_stack(
-        (
-            (ones < ONES[0]) | (ones > ONES[1]),
-            ((poker := _poker(blocks)) < POKER[0]) | (poker > POKER[1]),
-            ((runs < RUNS[:, 0]) | (runs > RUNS[:, 1])).any(axis=(0, 2)),
-            long_run,
-            (words[1:] == words[:-1]).reshape(count, -1).any(axis=1),
-        )
-    )
-
-
-def _poker(blocks: NDArray[np.uint8]) -> NDArray[np.int64]:
-    count = len(blocks)
     labelled = blocks + 256 * np.arange(count)[:, np.newaxis]
     pairs = np.bincount(labelled.ravel(), minlength=256 * count).reshape(count, 16, 16)
-    return np.asarray(np.square(pairs.sum(axis=1) + pairs.sum(axis=2)).sum(axis=1))
+    squares = np.square(pairs.sum(axis=1) + pairs.sum(axis=2)).sum(axis=1)
+    monobit = (ones < ONES[0]) | (ones > ONES[1])
+    poker = (squares < POKER[0]) | (squares > POKER[1])
+    odd_runs = ((runs < RUNS[:, 0]) | (runs > RUNS[:, 1])).any(axis=(0, 2))
+    continuous = (words[1:] == words[:-1]).reshape(count, -1).any(axis=1)
+    return np.column_stack((monobit, poker, odd_runs, long_run, continuous))
 
 
-def _runs(
-    blocks: NDArray[np.uint8],
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
+def _runs(blocks: NDArray[np.uint8]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each block's ones, its runs by [bit, block, length], and whether it has a long run."""
     padded = np.zeros((2, len(blocks), 8 * _WORDS), np.uint8)
     padded[0, :, :BLOCK], padded[1, :, :BLOCK] = ~blocks, blocks
@@ -92,7 +84,7 @@ class Fips:
         self._failed_in_a_row = 0
         self._any_passed = False
         self._debt = 0  # in good blocks
-        self._last_failure = ""
+        self._complaint = ""
 
     def feed(self, data: bytes) -> bytes:
         self._untested += data
@@ -101,7 +93,13 @@ class Fips:
         self._untested = self._untested[len(verdicts) * BLOCK :]
         for verdict in verdicts.tolist():
             if any(verdict):
-                self._strike(verdict)
+                self._failed_in_a_row += 1
+                self._debt += FORGIVEN_AFTER
+                failed = ", ".join(itertools.compress(TESTS, verdict))
+                self._complaint = f"FIPS 140-2: too many blocks failed ({failed}) for full entropy"
+                if self._history.probation or self._debt >= STRIKE_LIMIT * FORGIVEN_AFTER:
+                    self._history.probation = FORGIVEN_AFTER
+                    raise HealthFailure(self._complaint)
             else:
                 self._failed_in_a_row, self._any_passed = 0, True
                 self._debt = max(0, self._debt - 1)
@@ -115,27 +113,10 @@ class Fips:
     def finish(self) -> bytes:
         """The rest. One last failed block is put down to chance, if the stream was good before."""
         if self._failed_in_a_row > (1 if self._any_passed else 0):
-            raise self._failure()
+            raise HealthFailure(self._complaint)
         if not self._any_passed:
-            raise SourceError(
-                f"{len(self._waiting)} bytes came; at full entropy the start-up test needs "
-                f"{PRIMER + BLOCK}"
-            )
+            came, due = len(self._waiting), PRIMER + BLOCK
+            raise SourceError(f"{came} bytes came; at full entropy the start-up test needs {due}")
         if due := self._history.probation:
             raise SourceError(f"FIPS 140-2: {due} more good blocks are due after its failure")
         return self._waiting
-
-    def _strike(self, verdict: list[bool]) -> None:
-        self._failed_in_a_row += 1
-        self._debt += FORGIVEN_AFTER
-        self._last_failure = ", ".join(
-            name for name, bad in zip(TESTS, verdict, strict=True) if bad
-        )
-        if self._history.probation or self._debt >= STRIKE_LIMIT * FORGIVEN_AFTER:
-            self._history.probation = FORGIVEN_AFTER
-            raise self._failure()
-
-    def _failure(self) -> HealthFailure:
-        return HealthFailure(
-            f"FIPS 140-2: too many blocks failed ({self._last_failure}) for full entropy"
-        )

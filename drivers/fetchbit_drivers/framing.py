@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .driver import MAX_LEVELS, choice, integer, sample_type
+from .driver import MAX_LEVELS, choice, integer, sample_type, whole_and_rest
 from .errors import HealthFailure, Restarted, SpecError
 
 Readings = np.ndarray  # of Python's integers, where 64 bits might overflow
@@ -75,28 +75,21 @@ class Layout:
     def _range(self, options: Mapping[str, str], most: int) -> tuple[int, int]:
         """The least and greatest reading, in steps of the last decimal place."""
         ends = {key: options[key] for key in ("min", "max") if key in options}
+        places = self._decimals
         for key, text in ends.items():
-            if not (_NUMBER.fullmatch(text) and (Fraction(text) * 10**self._decimals) % 1 == 0):
-                kind = (
-                    f"number with {self._decimals} decimals" if self._decimals else "whole number"
-                )
+            if not (_NUMBER.fullmatch(text) and (Fraction(text) * 10**places) % 1 == 0):
+                kind = f"number with {places} decimals" if places else "whole number"
                 raise SpecError(f"{key} must be a {kind}, not {text!r}")
-        for scale in (10**self._decimals, 1):  # whole ends that cannot be readings count steps
+        for scale in (10**places, 1):  # whole ends that cannot be readings count steps
             low = Fraction(ends.get("min", 0)) * scale
             usual: Fraction | int = 1 if self.format == "bits" else 255
-            if self.format != "binary" and (most == WIDEST or self._decimals):
+            if self.format != "binary" and (most == WIDEST or places):
                 usual = low + most - 1
             high = Fraction(ends["max"]) * scale if "max" in ends else usual
             if 0 < high - low < most and low >= -WIDEST // 2 and not (high % 1 or low % 1):
                 return int(low), int(high)
         advice = "; for wider readings, keep their low_bits=" if most < WIDEST else ""
         raise SpecError(f"max must be from 1 to {most - 1} steps above min{advice}")
-
-    @property
-    def binary_type(self) -> np.dtype[np.generic]:
-        """The least that holds the range: little-endian, and signed if `min` is negative."""
-        widest = min(self.low, -1 - self.high) if self.low < 0 else self.high
-        return np.min_scalar_type(widest).newbyteorder("<")
 
     def readings(self, lines: Sequence[bytes]) -> Readings | None:
         """Those of these lines, or None if any holds something else."""
@@ -196,13 +189,12 @@ class Lines(Framing):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        self._lines: list[bytes] = []
         self.resynchronise()
 
     def resynchronise(self) -> None:
         """Serve nothing that came so far, nor the rest of its line."""
         self._partial, self._last = b"", []
-        self._lines.clear()
+        self._lines: list[bytes] = []
         self._in_step = self._endless = False
 
     @property
@@ -241,9 +233,8 @@ class Lines(Framing):
     def _split(self, text: bytes) -> list[bytes]:
         """A board that has sent too much for a line sends no line ends, so none is waited for."""
         *lines, rest = text.split(b"\n")
-        if self._layout.column:
-            return [*lines, rest]
-        self._endless = len(rest) > MAX_LINE or (self._endless and not lines)
+        is_long = len(rest) > MAX_LINE or (self._endless and not lines)
+        self._endless = is_long and not self._layout.column
         if self._endless and (cut := len(rest) if self._layout.format == "bits" else _cut(rest)):
             if self._layout.format == "bits" and not rest.strip(b"01"):
                 self._in_step |= not (lines or self._lines)  # a bit cannot be cut in half
@@ -299,9 +290,10 @@ class Packed(Framing):
         layout = self._layout
         if layout.is_plain and layout.levels == 256:
             return data
-        data, kind = self._partial + data, layout.binary_type
-        whole = len(data) - len(data) % kind.itemsize
-        data, self._partial = data[:whole], data[whole:]
+        # The least type that holds the range: little-endian, and signed if `min` is negative.
+        widest = min(layout.low, -1 - layout.high) if layout.low < 0 else layout.high
+        kind = np.min_scalar_type(widest).newbyteorder("<")
+        data, self._partial = whole_and_rest(self._partial + data, kind.itemsize)
         readings = np.frombuffer(data, kind)
         if (largest := readings.max(initial=layout.low)) > layout.high:
             raise HealthFailure(f"a sample is {largest}, which is above max={layout.high}")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .driver import READ_SIZE, Samples, sample_bits, sample_type
+from .driver import READ_SIZE, Samples, sample_bits, sample_type, whole_and_rest
 from .errors import HealthFailure
 
 # A source that keeps its claim fails any one test at a given sample with probability about
@@ -66,9 +66,8 @@ class RepetitionCount:  # SP 800-90B section 4.4.1
         self._recent = samples[1 - self.cutoff :]
         equal_neighbours = (samples[1:] == samples[:-1]).tobytes()
         if (at := equal_neighbours.find(b"\1" * (self.cutoff - 1))) >= 0:
-            raise HealthFailure(
-                f"repetition count test: the value {samples[at]} came {self.cutoff} times in a row"
-            )
+            run = f"the value {samples[at]} came {self.cutoff} times in a row"
+            raise HealthFailure(f"repetition count test: {run}")
 
 
 class AdaptiveProportion:  # SP 800-90B section 4.4.2
@@ -81,10 +80,8 @@ class AdaptiveProportion:  # SP 800-90B section 4.4.2
         self._partial: Samples = np.empty(0, np.uint8)
 
     def feed(self, samples: Samples) -> None:
-        samples = np.concatenate((self._partial, samples))
-        whole = len(samples) - len(samples) % self.window
-        self._partial = samples[whole:]
-        self._judge(samples[:whole].reshape(-1, self.window))
+        whole, self._partial = whole_and_rest(np.concatenate((self._partial, samples)), self.window)
+        self._judge(whole.reshape(-1, self.window))
 
     def finish(self) -> None:
         self._judge(self._partial[np.newaxis])
@@ -94,10 +91,8 @@ class AdaptiveProportion:  # SP 800-90B section 4.4.2
         if self._binary:
             counts = np.maximum(counts, windows.shape[1] - counts)
         if len(failed := counts[counts >= self.cutoff]):
-            raise HealthFailure(
-                f"adaptive proportion test: one value came {failed[0]} times in {self.window} "
-                f"samples (the cutoff is {self.cutoff})"
-            )
+            seen = f"one value came {failed[0]} times in {self.window} samples"
+            raise HealthFailure(f"adaptive proportion test: {seen} (the cutoff is {self.cutoff})")
 
 
 class Watch:
@@ -148,10 +143,8 @@ class FairBits:
         self._complaints = [f"{complaint}; {advice}" for complaint in complaints]
 
     def feed(self, data: bytes) -> None:
-        data = self._partial + data
-        whole = len(data) - len(data) % PIECE
-        self._partial = data[whole:]
-        for words in np.frombuffer(data, ">u8", whole // 8).reshape(-1, PIECE // 8):
+        data, self._partial = whole_and_rest(self._partial + data, PIECE)
+        for words in np.frombuffer(data, ">u8").reshape(-1, PIECE // 8):
             rows = np.tile(words.astype(np.uint64), (len(self._masks), 1))
             rows[-len(self._lags) :] ^= rows[0] >> self._lags[:, np.newaxis]
             ones = np.bitwise_count(rows & self._masks).sum(axis=1, dtype=np.uint32)
@@ -167,25 +160,22 @@ class Exchanges:
     """
 
     def __init__(self, watch: Watch, order: int) -> None:
-        self._watch = watch
-        self._complaint = (
-            "dependence: in {} comparisons, neighbouring samples move together; "
-            f"extract=elias does not suit this source at order={order}"
-        )
+        self._watch, self._order = watch, order
 
     def feed(self, contexts: NDArray[np.int64], values: NDArray[np.int64]) -> None:
         a, b, c, d = values[: len(values) // 4 * 4].reshape(-1, 4).T
         signs = ((a - c) * (b - d))[contexts[: 4 * len(a) : 4] == contexts[3::4]]
         tally = [[np.count_nonzero(signs > 0)], [np.count_nonzero(signs)]]
-        self._watch.add(np.array(tally), [self._complaint])
+        finding = "dependence: in {} comparisons, neighbouring samples move together"
+        advice = f"extract=elias does not suit this source at order={self._order}"
+        self._watch.add(np.array(tally), [f"{finding}; {advice}"])
 
 
 class History:
     """What one source did lately. It outlives a reopening, as a cycle or a bias may."""
 
     def __init__(self) -> None:
-        self.recent = b""
-        self.landmark = b""
+        self.recent = self.landmark = b""
         self.probation = 0  # good FIPS blocks that are due before it serves again
         self.bits, self.exchanges = Watch(), Watch()
 
@@ -226,10 +216,14 @@ class Repeats:
         self._seen += len(data)
         if len(stream) - fresh < size:
             return
-        if distance := self._nearest_repeat(stream, fresh):
-            raise HealthFailure(
-                f"repeated block test: {self.block} samples equal those {distance} before them"
-            )
+        suspects = twins(np.frombuffer(stream, self._type), self.block, self.window) * self._width
+        for at in suspects[suspects >= fresh]:
+            # Fingerprints can collide, so the bytes decide.
+            first = max(0, at - self.window * self._width)
+            if (found := stream.rfind(stream[at : at + size], first, at + size - 1)) >= 0:
+                distance = -(-int(at - found) // self._width)
+                repeat = f"{self.block} samples equal those {distance} before them"
+                raise HealthFailure(f"repeated block test: {repeat}")
         origin = self._seen - len(stream)
         while (at := self._next_landmark - origin) + size <= len(stream):
             self._check_landmark(stream, fresh, at + size)
@@ -240,16 +234,6 @@ class Repeats:
     def _check_landmark(self, stream: bytes, start: int, end: int) -> None:
         if self._history.landmark and stream.find(self._history.landmark, start, end) >= 0:
             raise HealthFailure("repeated block test: the stream runs in a long cycle")
-
-    def _nearest_repeat(self, stream: bytes, fresh: int) -> int | None:
-        size, width = self.block * self._width, self._width
-        suspects = twins(np.frombuffer(stream, self._type), self.block, self.window) * width
-        for at in suspects[suspects >= fresh]:
-            # Fingerprints can collide, so the bytes decide.
-            first = max(0, at - self.window * width)
-            if (found := stream.rfind(stream[at : at + size], first, at + size - 1)) >= 0:
-                return -(-int(at - found) // width)
-        return None
 
 
 class Starts:
@@ -285,24 +269,19 @@ def twins(samples: Samples, block: int, window: int) -> NDArray[np.int64]:
         mixed *= _MIXER + np.uint32(2 * turn)  # turns that were alike would commute
         mixed += prints[step:]
         prints = mixed
-    anchors = _anchors(samples[: len(prints)], reach)
-    # Sorted by hash and then by place, an anchor follows the nearest one like it.
-    keys = np.sort((prints.take(anchors).astype(np.int64) << _PLACE_BITS) | anchors)
-    repeated = keys[1:][np.diff(keys) <= window] % (1 << _PLACE_BITS)
-    places = np.unique(repeated[:, np.newaxis] - np.arange(reach))
-    return places[(places >= 0) & (places <= len(samples) - block)]
-
-
-def _anchors(samples: Samples, reach: int) -> NDArray[np.intp]:
-    """The places whose sample is the smallest in some stretch of `reach`."""
-    lows = samples
+    lows = samples[: len(prints)]
     for step in _doublings(reach):
         lows = np.minimum(lows[:-step], lows[step:])
     margin = np.zeros(reach - 1, samples.dtype)
     highest = np.concatenate((margin, lows, margin))
     for step in _doublings(reach):
         highest = np.maximum(highest[:-step], highest[step:])
-    return np.flatnonzero(highest == samples)
+    anchors = np.flatnonzero(highest == samples[: len(prints)])  # the least in some `reach`
+    # Sorted by hash and then by place, an anchor follows the nearest one like it.
+    keys = np.sort((prints.take(anchors).astype(np.int64) << _PLACE_BITS) | anchors)
+    repeated = keys[1:][np.diff(keys) <= window] % (1 << _PLACE_BITS)
+    places = np.unique(repeated[:, np.newaxis] - np.arange(reach))
+    return places[(places >= 0) & (places <= len(samples) - block)]
 
 
 def _doublings(length: int) -> Iterator[int]:

@@ -2,19 +2,10 @@
 
 import math
 
-from . import fips
+from . import fips, health
 from .driver import READ_SIZE, checked_samples, sample_bits, sample_type
 from .errors import SourceError
 from .extractors import Extraction, Packer
-from .health import (
-    STARTUP_SAMPLES,
-    AdaptiveProportion,
-    FairBits,
-    History,
-    Repeats,
-    RepetitionCount,
-    Starts,
-)
 
 BY_THE_CLAIM = Extraction()
 
@@ -33,27 +24,29 @@ class Pipeline:
         self,
         entropy: float,
         levels: int,
-        history: History,
-        starts: Starts,
+        history: health.History,
+        starts: health.Starts,
         extraction: Extraction = BY_THE_CLAIM,
     ) -> None:
         self._levels = levels
-        self._type = sample_type(levels)
-        self._runs = RepetitionCount(entropy)
-        self._proportion = AdaptiveProportion(entropy, levels)
-        self._repeats = Repeats(entropy, levels, history)
+        self._width = sample_type(levels).itemsize
+        self._runs = health.RepetitionCount(entropy)
+        self._proportion = health.AdaptiveProportion(entropy, levels)
+        self._repeats = health.Repeats(entropy, levels, history)
         self._history, self._starts = history, starts
-        self._startup = max(STARTUP_SAMPLES, 2 * self._repeats.block, self._proportion.window)
+        longest_window = max(2 * self._repeats.block, self._proportion.window)
+        self._startup = max(health.STARTUP_SAMPLES, longest_window)
         self._extractor = extraction.extractor(entropy, levels, history.exchanges)
         name, width = extraction.name_at(entropy, levels), sample_bits(levels)
         self._fips = fips.Fips(history) if name == "none" else None
         # Where no margin covers a slight fault, the bits that are taken for fair are watched.
-        self._fair_bits: FairBits | None = None
+        self._fair_bits: health.FairBits | None = None
         self._claimed_fair: Packer | None = None  # the input, if those are not the output
         if name == "elias":
-            self._fair_bits = FairBits(history.bits, 8, "extract=elias does not suit this source")
+            advice = "extract=elias does not suit this source"
+            self._fair_bits = health.FairBits(history.bits, 8, advice)
         elif is_full_entropy(entropy, levels):
-            self._fair_bits = FairBits(history.bits, width, "claim less with entropy=")
+            self._fair_bits = health.FairBits(history.bits, width, "claim less with entropy=")
             self._claimed_fair = None if self._fips else Packer(levels)
         self._held = b""
         self.seen = self._released = 0  # samples
@@ -87,14 +80,14 @@ class Pipeline:
         if self.seen < self._startup:
             return b""
         if was_starting:
-            width = self._type.itemsize
-            self._starts.admit(self._held[: self._startup * width], self._repeats.block * width)
+            start = self._held[: self._startup * self._width]
+            self._starts.admit(start, self._repeats.block * self._width)
         undecided = max(self._repeats.block, self.seen % self._proportion.usual_window)
         output = self._release(self.seen - undecided)
         return b"" if self._history.is_on_probation else output
 
     def _release(self, up_to: int, is_last: bool = False) -> bytes:
-        end = (up_to - self._released) * self._type.itemsize
+        end = (up_to - self._released) * self._width
         passed, self._held, self._released = self._held[:end], self._held[end:], up_to
         output = self._extractor.feed(passed) + (self._extractor.finish() if is_last else b"")
         served = self._fips.feed(output) if self._fips else output

@@ -54,24 +54,30 @@ class Port:
         try:
             self._serial = serial.serial_for_url(name, baud, timeout=POLL, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
-            raise self._open_failure(error) from None
+            if isinstance(error, OSError) and error.errno:
+                raise open_failure(name, OSError(error.errno, os.strerror(error.errno))) from None
+            if "://" in name:
+                raise Absent(str(error)) from None
+            if isinstance(error.__context__, termios.error):
+                raise SourceError(f"{name} is not a serial port; try file:{name}") from None
+            raise SourceError(f"cannot set up {name}: {error}") from None
         with contextlib.suppress(OSError):
             self._fd = self._serial.fileno()
         if self._fd is not None and os.isatty(self._fd):
             with self._unplug_noticed():
                 fcntl.ioctl(self._fd, termios.TIOCEXCL)  # also stops those who ignore flock
                 self._serial.reset_output_buffer()  # what the terminal echoed before it was raw
-                self._settings = self._current_settings()
+                self._settings = termios.tcgetattr(self._fd)[:-1]
 
     def set_parity(self, odd: bool) -> None:
         with self._unplug_noticed():
             self._serial.parity = serial.PARITY_ODD if odd else serial.PARITY_NONE
-            self._settings = self._settings and self._current_settings()
+            self._settings = self._current_settings()
 
-    def set_dtr(self, high: bool) -> bool:
+    def raise_dtr(self) -> bool:
         """Returns whether the port has that line. A pty or a plain socket has not."""
         try:
-            self._serial.dtr = high
+            self._serial.dtr = True
         except OSError:
             return False
         return not self.name.startswith("socket://")
@@ -85,10 +91,10 @@ class Port:
             data = b""
             with contextlib.suppress(BlockingIOError):
                 if readable([self._fd], timeout) and not (data := os.read(self._fd, READ_SIZE)):
-                    self._check_connected()
+                    self._current_settings()  # fails after an unplug
                     raise self._gone() if self._settings is None else self._disturbed("read from")
             # After the read, so that nothing that passed through a cooked terminal gets out.
-            if self._settings and self._current_settings() != self._settings:
+            if self._current_settings() != self._settings:
                 raise self._disturbed("changed the settings of")
             return data
 
@@ -107,8 +113,7 @@ class Port:
 
     def expect(self, count: int, what: str) -> bytes:
         """At least `count` bytes, which are due during set-up."""
-        data = b""
-        heard = time.monotonic()
+        data, heard = b"", time.monotonic()
         while len(data) < count:
             if more := self.read(POLL):
                 data, heard = data + more, time.monotonic()
@@ -127,9 +132,8 @@ class Port:
         deadline = time.monotonic() + REPLY_SECONDS
         while self.read(QUIET):
             if time.monotonic() > deadline:
-                raise SourceError(
-                    f"{self.name} keeps sending unasked: is it another kind of board?"
-                )
+                doubt = "is it another kind of board?"
+                raise SourceError(f"{self.name} keeps sending unasked: {doubt}")
 
     def write(self, command: bytes) -> None:
         with self._unplug_noticed():
@@ -144,7 +148,7 @@ class Port:
             if self._fd is None:
                 self._serial.reset_input_buffer()  # pyserial's queue for rfc2217 has no bound
             else:
-                self._check_connected()
+                self._current_settings()  # fails after an unplug
 
     def close(self) -> None:
         if self._settings and self._fd is not None:
@@ -159,13 +163,9 @@ class Port:
                 self._serial.close()
         self._serial = self._fd = self._settings = None
 
-    def _current_settings(self) -> list[Any]:
-        assert self._fd is not None
-        return termios.tcgetattr(self._fd)[:-1]
-
-    def _check_connected(self) -> None:
-        if self._settings:
-            self._current_settings()  # fails once the terminal has hung up
+    def _current_settings(self) -> list[Any] | None:
+        """None unless it is a terminal. Fails once that has hung up."""
+        return termios.tcgetattr(self._serial.fileno())[:-1] if self._settings else None
 
     def _gone(self) -> SourceError:
         return Absent(f"{self.name} was {'disconnected' if '://' in self.name else 'unplugged'}")
@@ -181,15 +181,6 @@ class Port:
             raise SourceError(f"{self.name} takes no commands") from None
         except (OSError, termios.error):  # the second is no OSError
             raise self._gone() from None
-
-    def _open_failure(self, error: Exception) -> SourceError:
-        if isinstance(error, OSError) and error.errno:
-            return open_failure(self.name, OSError(error.errno, os.strerror(error.errno)))
-        if "://" in self.name:
-            return Absent(str(error))
-        if isinstance(error.__context__, termios.error):
-            return SourceError(f"{self.name} is not a serial port; try file:{self.name}")
-        return SourceError(f"cannot set up {self.name}: {error}")
 
 
 class PortDriver(Driver):

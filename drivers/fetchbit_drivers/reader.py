@@ -56,9 +56,7 @@ class _Call:
 
 class Reader:
     def __init__(self, spec: SourceSpec, name: str, starts: Starts, wake: Callable[[], None]):
-        self.spec = spec
-        self.name = name
-        self.fallback = spec.fallback
+        self.spec, self.name, self.fallback = spec, name, spec.fallback
         self.reservoir = Reservoir()
         self.condition = FIRST_START
         self.failures = self.health_failures = 0
@@ -70,18 +68,20 @@ class Reader:
         self._ahead = spec.ahead or CAPACITY
         self._most_overfull = MOST_OVERFULL
         if spec.ahead and self.driver._tested:
-            self._meter()
+            # Keep only as many bytes as `ahead` bytes of samples are claimed to hold.
+            share = self.claim / (8 * sample_type(self.driver.levels).itemsize)
+            self.reservoir.ration(min(math.ceil(self._ahead * share), CAPACITY))
+            self._most_overfull = self.reservoir.capacity
+            self.driver._wanted = min(max(1, self._ahead // 2), READ_SIZE)
         self.reservoir.origin = self._origin()
         self._hardware_part: Reader | None = None
-        self._starts = starts
-        self._history = History()
+        self._starts, self._history = starts, History()
         self._wake = wake
         self._hurry = Flag()  # ends the wait between attempts
         self._pipeline: Pipeline | None = None
         self._batch = b""
-        self._batch_due = 0.0
         self._call: _Call | None = None
-        self._rate_bytes = self._rate_seconds = self._rate_clock = 0.0
+        self._batch_due = self._rate_bytes = self._rate_seconds = self._rate_clock = 0.0
         self._thread = threading.Thread(target=self._run, name=f"source {name}", daemon=True)
 
     @property
@@ -102,13 +102,6 @@ class Reader:
         if pipeline and 0 < (seen := pipeline.seen + self.driver._pending) < pipeline.needed:
             return f": {seen:,} samples have come, of the {pipeline.needed:,} that it needs"
         return ""
-
-    def _meter(self) -> None:
-        """Keep only as many bytes as `ahead` bytes of samples are claimed to hold."""
-        share = self.claim / (8 * sample_type(self.driver.levels).itemsize)
-        self.reservoir.ration(min(math.ceil(self._ahead * share), CAPACITY))
-        self._most_overfull = self.reservoir.capacity
-        self.driver._wanted = min(max(1, self._ahead // 2), READ_SIZE)
 
     def start(self, after: "list[Reader]") -> None:
         """Begin once the readers `after` have let go of their devices."""
@@ -225,18 +218,24 @@ class Reader:
         self._rate_clock = time.monotonic()
         if self.driver._tested:
             self.claim = self.spec.claim(self.driver)  # which opening may have changed
-            self._pipeline = Pipeline(
-                self.claim, self.driver.levels, self._history, self._starts, self.extraction
-            )
+            memory = self._history, self._starts
+            self._pipeline = Pipeline(self.claim, self.driver.levels, *memory, self.extraction)
 
     def _step(self, opening: Opening) -> None:
         # A source that is back shows that it works even with a full reservoir, or an idle daemon
         # would report it as down for ever. Each time overfills it a little, up to a bound.
         unproven = self.condition.state != "ok" and self.reservoir.size < self._most_overfull
         if not (self.reservoir.room.is_set or unproven):
-            self._sleep_until_room()
+            self.driver.pause(0)
+            began = time.monotonic()
+            while not self.reservoir.room.wait(IDLE_SECONDS):
+                self.driver.pause(0)
+                self.driver.idle()
+            self._rate_clock += time.monotonic() - began
         if self.driver._on_demand:
-            self.reservoir.ration(min(_ahead(self.reservoir.served), self._ahead))
+            used = self.reservoir.served
+            ahead = max(FIRST_AHEAD, min(used // 2, SMALL_AHEAD), used // USED_TO_AHEAD)
+            self.reservoir.ration(min(ahead, MOST_AHEAD, self._ahead))
             self.driver._wanted = max(1, self.reservoir.capacity - self.reservoir.size)
         hang = f"silent for {opening.stall:g} s, and the read does not return"
         try:
@@ -260,14 +259,6 @@ class Reader:
             data, self._batch = self._batch, b""
             if self._deliver(self._pipeline.feed(data) if self._pipeline else data):
                 opening.got_going()
-
-    def _sleep_until_room(self) -> None:
-        self.driver.pause(0)
-        began = time.monotonic()
-        while not self.reservoir.room.wait(IDLE_SECONDS):
-            self.driver.pause(0)
-            self.driver.idle()
-        self._rate_clock += time.monotonic() - began
 
     def _serve_tail(self, failure: SourceError, last_break: str) -> SourceError:
         """Test and serve what was read before `failure`. Returns the reason to report."""
@@ -313,7 +304,8 @@ class Reader:
     def _become(self, condition: Condition) -> None:
         before, self.condition = self.condition, condition
         # Retries that end alike, but for the figures in the reason, are logged once.
-        if _gist(before) != _gist(condition):
+        old, new = ([*filter(str.isalpha, c.reason.partition("'")[0])] for c in (before, condition))
+        if before.state != condition.state or old != new:
             if self.finished:
                 log.info("source %s is read to its end", self.name)
             else:
@@ -341,11 +333,3 @@ class Reader:
                     self._fail(SourceError(call.complaint))
                 # Counting ticks leaves out the time for which the process was stopped.
                 call.seconds += IDLE_SECONDS
-
-
-def _ahead(used: int) -> int:
-    return min(max(FIRST_AHEAD, min(used // 2, SMALL_AHEAD), used // USED_TO_AHEAD), MOST_AHEAD)
-
-
-def _gist(condition: Condition) -> tuple[str, str]:
-    return condition.state, "".join(filter(str.isalpha, condition.reason.partition("'")[0]))

@@ -4,6 +4,7 @@ A recording is the raw bytes alone. A note beside it names the version that made
 another version may turn the same bytes into other variates.
 """
 
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -67,14 +68,12 @@ def _note_of(path: str | Path) -> Path:
 
 
 def noted_version(path: str | Path) -> str | None:
-    try:
-        if not (note := _note_of(path)).is_file():  # opening a FIFO would hang
-            return None
-        with note.open("rb") as file:
-            match = _NOTE.fullmatch(file.read(_LONGEST_NOTE))
-    except OSError:
-        return None
-    return match[1].decode() if match else None
+    with contextlib.suppress(OSError):
+        if (note := _note_of(path)).is_file():  # opening a FIFO would hang
+            with note.open("rb") as file:
+                match = _NOTE.fullmatch(file.read(_LONGEST_NOTE))
+            return match[1].decode() if match else None
+    return None
 
 
 def _version() -> str:

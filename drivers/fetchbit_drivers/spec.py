@@ -5,12 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from . import extractors, framing
 from .boards import BOARDS
 from .driver import MAX_LEVELS, Driver, choice, number, size
 from .errors import SpecError, printable
-from .extractors import KEYS as EXTRACTOR_KEYS
-from .extractors import Extraction
-from .framing import KEYS as LAYOUT_KEYS
 from .health import Watch
 from .sources.dice import Dice
 from .sources.software import Seed, Urandom
@@ -120,11 +118,11 @@ class SourceSpec:
     @property
     def is_home_made(self) -> bool:
         """A board of no known make, or raw readings from a file or a program."""
-        has_layout = any(key in LAYOUT_KEYS for key, _ in self.options)
+        has_layout = any(key in framing.KEYS for key, _ in self.options)
         return self.kind == "serial" or (self.kind in ("file", "command") and has_layout)
 
-    def extraction(self, driver: Driver) -> Extraction:
-        return Extraction.of(dict(self.options), driver.levels)
+    def extraction(self, driver: Driver) -> extractors.Extraction:
+        return extractors.Extraction.of(dict(self.options), driver.levels)
 
     @property
     def ahead(self) -> int | None:
@@ -159,7 +157,7 @@ class SourceSpec:
             raise SpecError("the target has a NUL character")
         if kind is Seed and self.fallback:
             raise SpecError("a seed is no fallback, since its bits are the same every time")
-        for_tested = ("entropy", "stall", *EXTRACTOR_KEYS, "ahead") if kind._tested else ()
+        for_tested = ("entropy", "stall", *extractors.KEYS, "ahead") if kind._tested else ()
         known = [*kind.keys, *for_tested, *["ahead"] * kind._on_demand, "name", "fallback"]
         keys = [key for key, _ in self.options]
         for key in keys:

@@ -1,5 +1,6 @@
 """All the sources as one stream of bytes, each served once."""
 
+import itertools
 import os
 import stat
 import time
@@ -8,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .combination import Supplier, Xor, check_combine, readers_of, suppliers_of
+from .combination import Supplier, Xor, check_combine, readers_of
 from .errors import NoSource, SpecError
 from .health import Starts
 from .port import readable
@@ -51,9 +52,8 @@ class Supply:
         if self._recording:
             self._warn(self._recording.write_note())
         self._wakeup = Wakeup()
-        self._finaliser = weakref.finalize(
-            self, _shut, os.getpid(), self._suppliers, self._wakeup, self._recording
-        )
+        held = self._suppliers, self._wakeup, self._recording
+        self._finaliser = weakref.finalize(self, _shut, os.getpid(), *held)
         self.reconfigure(specs, combine)
 
     @classmethod
@@ -154,7 +154,7 @@ class Supply:
 
     def reconfigure(self, specs: Iterable[SourceSpec], combine: str | None = None) -> None:
         """Switch to `specs`. Unchanged sources keep running, and an error changes nothing."""
-        specs, leaving = list(specs), list(self._readers)
+        specs, leaving = list(specs), self._readers
         check_combine(combine, specs)
         kept: list[Reader | None] = []
         for spec in specs:
@@ -163,15 +163,19 @@ class Supply:
                 leaving.remove(same)
         self._check_distinct(specs, [s for s, old in zip(specs, kept, strict=True) if not old])
         names = {reader.name for reader in kept if reader}
-        readers = [
-            old or Reader(spec, _unused(spec.name, names), self._starts, self._wakeup.set)
-            for spec, old in zip(specs, kept, strict=True)
-        ]
+        readers = []
+        for spec, old in zip(specs, kept, strict=True):
+            copies = itertools.chain([spec.name], (f"{spec.name}#{n}" for n in itertools.count(2)))
+            name = old.name if old else next(n for n in copies if n not in names)
+            names.add(name)  # metrics need them distinct
+            readers.append(old or Reader(spec, name, self._starts, self._wakeup.set))
         self._files_read.update(filter(None, (_identity(s, files_only=True) for s in specs)))
         for reader in leaving:
             reader.stop()
+        mixed = [reader for reader in readers if combine and not reader.fallback]
+        alone = [reader for reader in readers if reader not in mixed]
         # Before any starts, so that closing finds them all, wherever Ctrl-C strikes.
-        self._suppliers[:] = suppliers_of(readers, combine)
+        self._suppliers[:] = [Xor(mixed), *alone] if mixed else alone
         for reader in readers:
             if reader not in kept:
                 if reader.spec.kind == "replay":
@@ -299,16 +303,6 @@ def _identity(spec: SourceSpec, files_only: bool) -> tuple[int, ...] | None:
     if files_only:
         return None
     return (found.st_rdev,) if stat.S_ISCHR(found.st_mode) else (found.st_dev, found.st_ino)
-
-
-def _unused(name: str, taken: set[str]) -> str:
-    """A name that is added to `taken`. Metrics need them distinct."""
-    unique, copy = name, 1
-    while unique in taken:
-        copy += 1
-        unique = f"{name}#{copy}"
-    taken.add(unique)
-    return unique
 
 
 def _shut(pid: int, suppliers: list[Supplier], wakeup: Wakeup, recording: Recording | None) -> None:

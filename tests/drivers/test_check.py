@@ -107,7 +107,7 @@ def test_a_capture_that_is_not_what_the_spec_says_is_explained(capture, data, wo
 
 def test_hum_is_given_in_hertz_if_the_rate_is_known():
     samples = simulate("hum at 960 a second", 4000).samples
-    found = likely_causes(samples, 256, estimates.examine(samples, 256), samples_a_second=960)
+    found = likely_causes(samples, 256, estimates.examine(samples, 256), rate=960, lines=())
     assert re.match(r"Mains hum: a cycle of 19\.\d+ samples, or 50 Hz", found[0])
 
 

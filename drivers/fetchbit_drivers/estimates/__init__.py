@@ -14,7 +14,7 @@ from ..errors import HealthFailure
 from ..health import History, Repeats
 from ..spec import MIN_ENTROPY
 from . import circuits, standard
-from .scores import COMMONEST, Guesses, simple_guesses
+from .predictors import COMMONEST, Guesses, simple_guesses
 
 ENOUGH_SAMPLES = 1_000_000  # what SP 800-90B asks for
 # More bits than these are assessed in equal pieces, and the worst counts. Looking for patterns
@@ -64,11 +64,11 @@ def examine(samples: Samples, levels: int, progress: Progress = lambda _: None) 
     # SP 800-90B 3.1.3: a sample has at most its width times the estimate for one of its bits.
     width = sample_bits(levels)
     prefix, bits = "bits: " * (levels > 2), to_bits(samples, levels)
-    tasks = [(prefix, width, standard.of_frequencies(b)) for b in _pieces(bits, MOST_BITS)]
+    tasks = [("", 1, standard.of_patterns(samples))] if levels > 2 else []
     most = PATTERN_BITS if levels > 2 else 2 * PATTERN_BITS  # a default capture of bits stays whole
-    tasks += [(prefix, width, standard.of_patterns(b)) for b in _pieces(bits, most)]
-    if levels > 2:
-        tasks.insert(0, ("", 1, standard.of_patterns(samples)))
+    for estimators, size in ((standard.of_frequencies, MOST_BITS), (standard.of_patterns, most)):
+        pieces = np.array_split(bits, math.ceil(len(bits) / size))
+        tasks += [(prefix, width, estimators(piece)) for piece in pieces]
     for step, (prefix, width, results) in enumerate(tasks, 1):
         for name, estimate, its_score in results:
             if estimate is not None:
@@ -76,7 +76,3 @@ def examine(samples: Samples, levels: int, progress: Progress = lambda _: None) 
                 findings.add(prefix + name, width * estimate, scaled)
         progress(step / len(tasks))
     return findings
-
-
-def _pieces(bits: Samples, most: int) -> list[Samples]:
-    return np.array_split(bits, math.ceil(len(bits) / most))

@@ -11,7 +11,7 @@ from ..extractors import contexts_of
 from ..framing import columns_of, keys_for
 from ..spec import MIN_ENTROPY
 from . import Findings, circuits
-from .scores import COMMONEST, Guesses
+from .predictors import COMMONEST, Guesses
 
 MAINS, MAINS_TOLERANCE = (50, 60, 100, 120), 0.03  # Hz. A rectifier doubles the frequency
 DRIFT_STRETCHES = 32  # whose means are compared
@@ -36,12 +36,9 @@ LIMIT = 5.5  # standard errors: all the tests together reject a sound source abo
 
 
 def likely_causes(
-    samples: Samples,
-    levels: int,
-    findings: Findings,
-    samples_a_second: float | None,
-    lines: Sequence[bytes] = (),
+    samples: Samples, levels: int, findings: Findings, rate: float | None, lines: Sequence[bytes]
 ) -> list[str]:
+    """`rate` is in samples a second. `lines` gave the first samples, if all columns were taken."""
     counts = np.bincount(samples, minlength=levels)
     values = np.flatnonzero(counts)
     if len(values) == 1:
@@ -50,18 +47,22 @@ def likely_causes(
         return [fault]
     if findings.estimates[findings.lowest] < MIN_ENTROPY:
         return ["No noise: at least at times, the samples stick or repeat. Check the circuit."]
-    in_time = list(_in_time(circuits.unwrapped(samples, levels), findings, samples_a_second))
+    in_time = list(_in_time(circuits.unwrapped(samples, levels), findings.scores, rate))
     return in_time + list(_in_values(counts, findings.scores[COMMONEST]))
 
 
-def _in_time(series: np.ndarray, findings: Findings, rate: float | None) -> Iterator[str]:
-    scores = findings.scores
-    commonest = scores[COMMONEST]
+def _in_time(series: np.ndarray, scores: dict[str, Guesses], rate: float | None) -> Iterator[str]:
+    explained = commonest = scores[COMMONEST]
     smooth = max(scores[circuits.DRIFT], scores[circuits.LINEAR], scores[circuits.LONG_LINEAR])
-    explained = commonest
     if line := circuits.strongest_line(series):
         explained = smooth
-        yield _hum(line, rate)
+        hertz = line * (rate or 0)
+        cycle = f"a cycle of {1 / line:.4g} samples" + (f", or {hertz:.3g} Hz" if rate else "")
+        if any(abs(hertz / mains - 1) < MAINS_TOLERANCE for mains in MAINS):
+            yield f"Mains hum: {cycle}. Shield the circuit, and shorten its leads."
+        else:
+            advice = "Shield the circuit, and filter its supply."
+            yield f"Hum: {cycle}, as from the mains or a clock. {advice}"
     means = [stretch.mean() for stretch in np.array_split(series, DRIFT_STRETCHES)]
     if np.var(means) > DRIFT_SHARE * series.var():
         explained = max(explained, scores[circuits.DRIFT])
@@ -78,19 +79,9 @@ def _in_time(series: np.ndarray, findings: Findings, rate: float | None) -> Iter
             "Quiet spells: at times the noise is much weaker, and a claim must hold then too. "
             "Look for a loose contact, or a supply that sags."
         )
-    if explained is commonest:
-        whole = (score for score in scores.values() if score.per_sample == 1)
-        if any(score.beat(commonest) for score in whole):
-            yield "Patterns: earlier samples give away later ones, though not as hum or drift do."
-
-
-def _hum(line: float, rate: float | None) -> str:
-    cycle = f"a cycle of {1 / line:.4g} samples"
-    if rate:
-        cycle += f", or {line * rate:.3g} Hz"
-        if any(abs(line * rate / mains - 1) < MAINS_TOLERANCE for mains in MAINS):
-            return f"Mains hum: {cycle}. Shield the circuit, and shorten its leads."
-    return f"Hum: {cycle}, as from the mains or a clock. Shield the circuit, and filter its supply."
+    whole = (score for score in scores.values() if score.per_sample == 1)
+    if explained is commonest and any(score.beat(commonest) for score in whole):
+        yield "Patterns: earlier samples give away later ones, though not as hum or drift do."
 
 
 def _in_values(counts: np.ndarray, commonest: Guesses) -> Iterator[str]:
@@ -117,10 +108,7 @@ def _in_values(counts: np.ndarray, commonest: Guesses) -> Iterator[str]:
 
 
 def layout_fault(samples: Samples, levels: int, lines: Sequence[bytes]) -> str | None:
-    """A fault that lies in how the samples were written down, and not in the circuit.
-
-    `lines` are the first that gave these samples, if all the columns of a text were taken.
-    """
+    """A fault that lies in how the samples were written down, and not in the circuit."""
     values = np.unique(samples[HEADER_BYTES:])
     if levels == 256 and values[-1] >= ord("0") and TEXT.issuperset(values.tolist()):
         keys = keys_for(samples[HEADER_BYTES:][:4096].tobytes().partition(b"\n")[2].split(b"\n")[0])
@@ -150,15 +138,11 @@ def _columns(samples: Samples, levels: int, lines: Sequence[bytes]) -> str | Non
 
 def _records(samples: Samples) -> str | None:
     """Blocks that repeat far more at a record's boundaries than halfway between them."""
-
-    def distinct(size: int, offset: int) -> int:
-        data = samples[offset:][: (min(len(samples), RECORD_SAMPLES) // size - 1) * size]
-        return len(set(map(bytes, data.reshape(-1, size))))
-
     found = []
     for size in RECORD_SIZES:
         count = min(len(samples), RECORD_SAMPLES) // size - 1
-        whole, astride = distinct(size, 0), distinct(size, size // 2)
+        cuts = (samples[offset:][: count * size].reshape(-1, size) for offset in (0, size // 2))
+        whole, astride = (len(set(map(bytes, records))) for records in cuts)
         if 2 * whole < astride or count - whole > 10 + 4 * (count - astride):
             found.append((whole, size, count))
     if not found:

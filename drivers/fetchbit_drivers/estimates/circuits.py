@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..driver import Samples
-from .scores import Flags, Guesses
+from .predictors import Flags, Guesses
 
 Series = NDArray[np.float64]
 
@@ -22,7 +22,6 @@ DRIFT_WINDOWS = (4, 16, 64, 256, 1024, 4096)  # samples
 # whole spectrum, and hide the noise beneath it.
 FADED_SHARE = 1 / 8
 ROUNDING_NOISE = 1e-3  # a variance far below an ADC's own 1/12, that keeps the equations solvable
-
 
 LONGEST_SEGMENT = 1 << 14  # samples: enough to part 50 Hz from drift at 100,000 samples a second
 FEWEST_SEGMENTS = 16  # to be averaged, so that plain noise looks flat
@@ -62,7 +61,7 @@ def guess(samples: Samples, levels: int) -> Iterator[tuple[str, Guesses]]:
     series = unwrapped(samples, levels)
     long_taps = min(MOST_TAPS, max(SHORT_TAPS, len(series) // SAMPLES_A_TAP))
     forecasters: dict[str, Forecaster] = {
-        "": steady,  # serves only to find quiet spells
+        "": lambda known, whole: np.full(len(whole), known.mean()),  # only to find quiet spells
         DRIFT: drifting,
         LINEAR: functools.partial(linear, taps=SHORT_TAPS),
         LONG_LINEAR: functools.partial(linear, taps=long_taps),
@@ -77,8 +76,8 @@ def guess(samples: Samples, levels: int) -> Iterator[tuple[str, Guesses]]:
         quiet += _scores_when_quiet(hits, errors)
         if name:
             yield name, overall[-1]
-    usual, best = max(overall), max(quiet, key=_share_without_luck)
-    yield QUIET, best if best.beat(usual) else usual
+    best = max(quiet, key=lambda s: (s.right - CHOICE_ERRORS * s.right**0.5) / s.made)
+    yield QUIET, best if best.beat(max(overall)) else max(overall)
 
 
 def unwrapped(samples: Samples, levels: int) -> Series:
@@ -124,13 +123,10 @@ def _rounding(known: Series, low: float, high: float) -> Callable[[Series], Seri
 
 def _best_offset(forecast: Series, known: Series, nearest: Callable[[Series], Series]) -> float:
     forecast, known = forecast[-OFFSET_SAMPLES:], known[-OFFSET_SAMPLES:]
-
-    def right(offset: float) -> int:
-        return int(np.count_nonzero(nearest(forecast + offset) == known))
-
-    offsets = np.quantile(known - forecast, (np.arange(OFFSETS) + 0.5) / OFFSETS).tolist()
-    best: float = max(offsets, key=right)
-    return best if right(best) > right(0) + CHOICE_ERRORS * right(0) ** 0.5 else 0.0
+    offsets = [0.0, *np.quantile(known - forecast, (np.arange(OFFSETS) + 0.5) / OFFSETS).tolist()]
+    right = [np.count_nonzero(nearest(forecast + offset) == known) for offset in offsets]
+    is_better = max(right) > right[0] + CHOICE_ERRORS * right[0] ** 0.5
+    return float(offsets[right.index(max(right))]) if is_better else 0.0
 
 
 def _scores_when_quiet(hits: Flags, errors: Series) -> Iterator[Guesses]:
@@ -144,14 +140,6 @@ def _scores_when_quiet(hits: Flags, errors: Series) -> Iterator[Guesses]:
         yield from (score for score in scores if score.made >= FEWEST_QUIET)
 
 
-def _share_without_luck(score: Guesses) -> float:
-    return float(score.right - CHOICE_ERRORS * score.right**0.5) / score.made
-
-
-def steady(known: Series, series: Series) -> Series:
-    return np.full(len(series), known.mean())
-
-
 def drifting(known: Series, series: Series) -> Series:
     """The mean of the last few readings, of as many as did best on `known`."""
     window = min(DRIFT_WINDOWS, key=lambda size: np.abs(known - trailing_mean(known, size)).sum())
@@ -161,7 +149,13 @@ def drifting(known: Series, series: Series) -> Series:
 def linear(known: Series, series: Series, taps: int) -> Series:
     """The weighted sum of the last `taps` readings that had the least squared error on `known`."""
     level = known.mean()
-    weights = _best_weights(autocovariance(known - level, taps))
+    covariance = autocovariance(known - level, taps)
+    weights, error = np.zeros(taps), covariance[0]
+    for tap in range(taps):  # the Levinson-Durbin recursion solves the Yule-Walker equations
+        earlier = weights[:tap]
+        weights[tap] = new = (covariance[tap + 1] - earlier @ covariance[tap:0:-1]) / error
+        earlier -= new * earlier[::-1]
+        error *= 1 - new * new
     size = _fft_size(len(series) + taps)
     spectrum = np.fft.rfft(series - level, size) * np.fft.rfft(np.append(0, weights), size)
     return np.asarray(level + np.fft.irfft(spectrum, size)[: len(series)])
@@ -185,17 +179,6 @@ def autocovariance(centred: Series, lags: int) -> Series:
     return np.asarray(covariance)
 
 
-def _best_weights(covariance: Series) -> Series:
-    """Solves the Yule-Walker equations by the Levinson-Durbin recursion, one tap at a time."""
-    weights, error = np.zeros(len(covariance) - 1), covariance[0]
-    for tap in range(len(weights)):
-        earlier = weights[:tap]
-        weights[tap] = new = (covariance[tap + 1] - earlier @ covariance[tap:0:-1]) / error
-        earlier -= new * earlier[::-1]
-        error *= 1 - new * new
-    return weights
-
-
 def _fft_size(least: int) -> int:
     return 1 << (least - 1).bit_length()
 
@@ -212,8 +195,7 @@ def power_spectrum(series: Series) -> tuple[Series, Series]:
 def strongest_line(series: Series) -> float | None:
     """The frequency of the strongest narrow peak, in cycles a sample, if there is one."""
     frequencies, power = power_spectrum(series)
-    padded = np.pad(power, NEIGHBOURS, mode="reflect")
-    around = sliding_window_view(padded, 2 * NEIGHBOURS + 1)
+    around = sliding_window_view(np.pad(power, NEIGHBOURS, mode="reflect"), 2 * NEIGHBOURS + 1)
     is_line = (power > LINE_HEIGHT * np.median(around, axis=1)) & (power == around.max(axis=1))
     is_line[:2] = False  # a peak at the very bottom is drift
     if not is_line.any():

@@ -1,17 +1,29 @@
-"""SP 800-90B 6.3.7 to 6.3.10: the predictors. Each returns whether each of its guesses was right.
+"""The guessers, and from their counts of right guesses to bits of min-entropy.
 
+The predictors of SP 800-90B 6.3.7 to 6.3.10 each return whether each of their guesses was right.
 Two guess a recent symbol, and two learn what follows each context, which is the last few symbols.
 Where one has several guessers, the best so far is believed.
 """
 
+import math
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..driver import Samples
-from .scores import Flags
+from ..driver import Samples, sample_bits, to_bits
+
+Flags = NDArray[np.bool_]
+
+CONFIDENCE = 2.576  # standard errors, as in SP 800-90B: 99%
+DISPROOF = 6.0  # standard errors: a true claim is rejected less than once in 10^6 checks
+BISECTIONS = 50  # each halves the error, so these leave about a double's
+
+COMMONEST = "most common value"
+NEAR_LAGS = (1, 2, 3, 4)  # reaches the same channel of up to four interleaved ones
+CONTEXT_BITS = 8
 
 WINDOWS = (63, 255, 1023, 4095)  # odd, so that bits never tie
 LAGS = 128
@@ -23,6 +35,97 @@ LZ78Y_CONTEXTS = 65_536  # of all lengths together
 PLACE_BITS = 15  # a chunk of 2^15 stays in the cache, and leaves 17 bits of a word for a number
 SMALL_NUMBERS = 1 << (32 - PLACE_BITS)
 STANDING_BITS = 42  # enough for a count of 2^26 beside a symbol of 16 bits
+
+
+class Guesses(NamedTuple):
+    """A predictor's score."""
+
+    right: int
+    made: int
+    per_sample: int = 1  # guesses that make up a sample: its width, if single bits were guessed
+
+    @classmethod
+    def of(cls, hits: Flags) -> "Guesses":
+        return cls(int(np.count_nonzero(hits)), len(hits))
+
+    @property
+    def share(self) -> float:
+        return self.right / self.made
+
+    @property
+    def estimate(self) -> float:
+        """Bits a sample, from the upper confidence bound on the chance of a right guess."""
+        if not self.right:
+            return self.per_sample * bits_of(1 - 0.01 ** (1 / self.made))
+        return self.per_sample * bounded_entropy(self.share, self.made)
+
+    def disprove(self, entropy: float) -> bool:
+        """Whether so many right guesses are out of reach if a sample has `entropy` bits."""
+        chance = 2 ** (-entropy / self.per_sample)
+        expected = self.made * chance
+        # Bernstein's inequality. The last term keeps it true when few right guesses are expected.
+        spread = math.sqrt(expected * (1 - chance))
+        return bool(self.right > expected + DISPROOF * spread + DISPROOF**2 / 3)
+
+    def beat(self, other: "Guesses") -> bool:
+        """Whether these are clearly better than `other`."""
+        return self.disprove(other.estimate)
+
+
+def bits_of(chance: float) -> float:
+    return math.log2(1 / chance)
+
+
+def bounded_entropy(chance: float, trials: int) -> float:
+    """The min-entropy at the upper confidence bound of a chance that was seen in `trials`."""
+    return bits_of(min(1.0, chance + CONFIDENCE * math.sqrt(chance * (1 - chance) / (trials - 1))))
+
+
+def solve_falling(function: Callable[[float], float], value: float, low: float) -> float:
+    """The chance from `low` to 1 at which a falling function has `value`, or the nearer end."""
+    if function(low) <= value:
+        return low
+    high = 1.0
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if function(middle) > value else (low, middle)
+    return high
+
+
+def simple_guesses(samples: Samples, levels: int) -> dict[str, Guesses]:
+    """The scores of guessers that look at one earlier sample, or at the last few bits."""
+    values = samples.astype(np.int64)
+    steps = [_best_guess((values[lag:] - values[:-lag]) % levels) for lag in NEAR_LAGS]
+    followers = [_learned_guess(values[:-lag], values[lag:], levels) for lag in NEAR_LAGS]
+    return {
+        COMMONEST: _best_guess(values),
+        "most common step": max(steps),
+        "from an earlier sample": max(followers),
+        "from the bits before": _bitwise_guess(samples, levels),
+    }
+
+
+def _best_guess(values: np.ndarray) -> Guesses:
+    return Guesses(int(np.bincount(values).max()), len(values))
+
+
+def _learned_guess(contexts: np.ndarray, values: np.ndarray, levels: int) -> Guesses:
+    """Learns each context's commonest value from the first half, and is scored on the second."""
+    half = len(values) // 2
+    pairs, counts = np.unique(contexts[:half] * levels + values[:half], return_counts=True)
+    ranked = pairs[np.argsort(-counts, kind="stable")]
+    known, first = np.unique(ranked // levels, return_index=True)
+    table = np.full(int(contexts.max()) + 1, -1, values.dtype)
+    table[known] = ranked[first] % levels
+    return Guesses(int((table[contexts[half:]] == values[half:]).sum()), len(values) - half)
+
+
+def _bitwise_guess(samples: Samples, levels: int) -> Guesses:
+    bits = to_bits(samples, levels).astype(np.int16)
+    contexts = np.zeros(len(bits) - CONTEXT_BITS, np.int16)
+    for back in range(CONTEXT_BITS):
+        contexts = (contexts << 1) | bits[back : back - CONTEXT_BITS]
+    return _learned_guess(contexts, bits[CONTEXT_BITS:], 2)._replace(per_sample=sample_bits(levels))
 
 
 def follow_the_leader(guessers: Iterable[Flags]) -> Flags:
@@ -46,12 +149,11 @@ def follow_the_leader(guessers: Iterable[Flags]) -> Flags:
 
 def multi_mcw(symbols: Samples, windows: Sequence[int] = WINDOWS) -> Flags:
     """Guesses the most common symbol in each of several windows."""
-    commonest = _majorities if symbols.max() < 2 else _modes
 
     def hits(window: int) -> Flags:
         right = np.zeros(len(symbols), bool)
         if window < len(symbols):
-            right[window:] = commonest(symbols, window) == symbols[window:]
+            right[window:] = _modes(symbols, window) == symbols[window:]
         return right[windows[0] :]
 
     return follow_the_leader(map(hits, windows))
@@ -68,14 +170,12 @@ def lag(symbols: Samples, lags: int = LAGS) -> Flags:
     return follow_the_leader(map(hits, range(1, lags + 1)))
 
 
-def _majorities(bits: Samples, window: int) -> np.ndarray:
-    ones = np.zeros(len(bits), np.int32)  # before each place
-    np.cumsum(bits[:-1], out=ones[1:])
-    return ones[window:] - ones[:-window] > window // 2
-
-
 def _modes(symbols: Samples, window: int) -> np.ndarray:
     """The most common symbol in the window before each place. Of several, the latest."""
+    if symbols.max() < 2:
+        ones = np.zeros(len(symbols), np.int32)  # before each place
+        np.cumsum(symbols[:-1], out=ones[1:])
+        return ones[window:] - ones[:-window] > window // 2
     values = symbols.tolist()
     # A symbol's standing is its count in the window, and in the low bits its latest place.
     one = 1 << len(values).bit_length()
@@ -152,7 +252,7 @@ def lz78y(tuples: list[np.ndarray], capacity: int = LZ78Y_CONTEXTS) -> Flags:
     for length in lengths:
         context, pairs = contexts[length][:end], tuples[length][longest - length :][:end]
         still_open, its_turns = 0, turns(length)
-        for chunk, best in _favourites(context, pairs, followers[:end], symbol_bits):
+        for chunk, best in _favourites(context, pairs, followers[:end], symbol_bits, counted=None):
             count = best >> symbol_bits
             wins = matters = (count >= counts[chunk]) & (count > 0)
             if last_turn is not None:
@@ -177,11 +277,7 @@ def _first_places(numbers: np.ndarray) -> np.ndarray:
 
 
 def _favourites(
-    contexts: np.ndarray,
-    pairs: np.ndarray,
-    followers: np.ndarray,
-    symbol_bits: int,
-    counted: Flags | None = None,
+    contexts: Samples, pairs: Samples, followers: Samples, symbol_bits: int, counted: Flags | None
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """For each place, the best standing among the earlier followers of its context, or 0.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..driver import Samples
 from . import predictors
-from .scores import COMMONEST, CONFIDENCE, Flags, Guesses, bits_of, bounded_entropy, solve_falling
+from .predictors import CONFIDENCE, Flags, Guesses, bits_of, bounded_entropy, solve_falling
 
 Result = tuple[str, float | None, Guesses | None]  # a name, bits a symbol, and a predictor's score
 
@@ -32,7 +32,7 @@ CUTOFF = 35  # occurrences, from which a tuple is common enough for the t-tuple 
 
 def of_frequencies(bits: Samples) -> Iterator[Result]:
     """Those that need little memory."""
-    yield COMMONEST, most_common_value(bits), None
+    yield predictors.COMMONEST, most_common_value(bits), None
     yield "collision", collision(bits), None
     yield "Markov", markov(bits), None
     yield "compression", compression(bits), None
@@ -97,7 +97,11 @@ def compression(bits: Samples, dictionary: int = DICTIONARY_BLOCKS) -> float | N
     if tested < 2:
         return None
     blocks = np.packbits(bits[: count * BLOCK_BITS].reshape(count, BLOCK_BITS), axis=1).ravel()
-    logs = np.log2(_distances_back(blocks)[dictionary:])
+    order = np.argsort(blocks, kind="stable")
+    repeated = blocks[order[1:]] == blocks[order[:-1]]
+    back = np.arange(1, count + 1)  # to the last equal block, or to just before the start
+    back[order[1:][repeated]] = np.diff(order)[repeated]
+    logs = np.log2(back[dictionary:])
     mean = float(logs.mean())
     deviation = SPREAD_CORRECTION * math.sqrt(float((logs**2).sum()) / (tested - 1) - mean**2)
 
@@ -121,15 +125,6 @@ def compression(bits: Samples, dictionary: int = DICTIONARY_BLOCKS) -> float | N
     if lowest_mean <= 0:
         return 0.0
     return bits_of(solve_falling(expected_mean, lowest_mean, 2.0**-BLOCK_BITS)) / BLOCK_BITS
-
-
-def _distances_back(blocks: Samples) -> np.ndarray:
-    """To the last equal block, or to just before the start."""
-    order = np.argsort(blocks, kind="stable")
-    repeated = blocks[order[1:]] == blocks[order[:-1]]
-    distances = np.arange(1, len(blocks) + 1)
-    distances[order[1:][repeated]] = np.diff(order)[repeated]
-    return distances
 
 
 def prediction_estimate(hits: Flags, symbols: int) -> float:
@@ -178,9 +173,8 @@ def longest_repeated_substring(counts: TupleCounts, cutoff: int = CUTOFF) -> flo
 
 
 def _per_symbol(chances: np.ndarray, lengths: np.ndarray, symbols: int) -> float | None:
-    if not len(lengths):
-        return None
-    return bounded_entropy(float((chances ** (1 / lengths)).max()), symbols)
+    each = chances ** (1 / lengths)
+    return bounded_entropy(float(each.max()), symbols) if len(each) else None
 
 
 def count_tuples(symbols: Samples) -> TupleCounts:
@@ -199,9 +193,8 @@ def count_tuples(symbols: Samples) -> TupleCounts:
     commonest = np.zeros(len(pairs), np.int32)
     np.maximum.at(commonest, shared, before + after)
     # Suffixes that share a length share every shorter one too.
-    return TupleCounts(
-        np.maximum.accumulate(commonest[:0:-1])[::-1], np.cumsum(pairs[:0:-1])[::-1], len(symbols)
-    )
+    commonest = np.maximum.accumulate(commonest[:0:-1])[::-1]
+    return TupleCounts(commonest, np.cumsum(pairs[:0:-1])[::-1], len(symbols))
 
 
 def _shared_lengths(symbols: Samples) -> np.ndarray:

@@ -18,6 +18,7 @@ class Dice(Driver):
     keys = ("sides", "min")
     _tested = False  # no test can judge a few dozen rolls
     _read_once = True
+    _bytes = b""
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         super().__init__(target, options)
@@ -28,7 +29,6 @@ class Dice(Driver):
         face = "[0-9]" if self._highest < 10 else "[0-9]+"
         face = "10|[0-9]" if (self.lowest, self._highest) == (1, 10) else face
         self._token = re.compile(rf"{face}|heads?|tails?|[^\s,;]", re.IGNORECASE)
-        self._bytes = b""
 
     def digits(self, text: str) -> list[int]:
         """Each roll's face less the lowest face. `SourceError` gives the place of a bad one."""

@@ -47,6 +47,7 @@ class Formatted(Driver):
     """What `file` and `command` share: the keys that describe a layout."""
 
     keys: ClassVar[Collection[str]] = KEYS
+    _ends_cleanly = False  # so that a last line without its line end is whole
 
     def __init__(self, target: str, options: Mapping[str, str]) -> None:
         super().__init__(target, options)
@@ -59,7 +60,7 @@ class Formatted(Driver):
         try:
             return self._framing.feed(self._read_bytes(timeout))
         except Ended:
-            if self._ended_cleanly() and (last := self._framing.end()):
+            if self._ends_cleanly and (last := self._framing.end()):
                 return last
             raise
 
@@ -72,14 +73,10 @@ class Formatted(Driver):
     def _read_bytes(self, timeout: float) -> bytes:
         raise NotImplementedError
 
-    def _ended_cleanly(self) -> bool:
-        raise NotImplementedError
-
 
 class File(Formatted):
     _fd: int | None = None
-    _fifo = False
-    _has_written = False
+    _fifo = _has_written = False
 
     def open(self) -> None:
         try:
@@ -92,7 +89,7 @@ class File(Formatted):
         mode = os.fstat(fd).st_mode
         # Were a FIFO closed, a writer that has just come back would die of SIGPIPE.
         self._fifo = self._stays_open = stat.S_ISFIFO(mode)
-        self._read_once = stat.S_ISREG(mode) or stat.S_ISBLK(mode)
+        self._read_once = self._ends_cleanly = stat.S_ISREG(mode) or stat.S_ISBLK(mode)
         self._read_size = SMALLEST_READ if stat.S_ISCHR(mode) else READ_SIZE
         self._begin(from_the_start=self._read_once)
         if os.isatty(fd):
@@ -134,9 +131,6 @@ class File(Formatted):
             os.close(self._fd)
             self._fd = None
 
-    def _ended_cleanly(self) -> bool:
-        return self._read_once
-
 
 class Replay(File):
     """A recording. It was tested and conditioned when it was made."""
@@ -159,9 +153,8 @@ def _is_text(start: bytes) -> bool:
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         start = start.decode("utf-16", "replace").encode()
     start = start.removeprefix(codecs.BOM_UTF8)
-    is_prose = (
-        len(start) >= 64 and "\ufffd" not in (text := start[:-3].decode(errors="replace"))[:-1]
-    )
+    text = start[:-3].decode(errors="replace")
+    is_prose = len(start) >= 64 and "\ufffd" not in text[:-1]
     return bool(_TEXT.fullmatch(start) or (is_prose and "".join(text.split()).isprintable()))
 
 
@@ -195,7 +188,7 @@ class Command(Formatted):
         try:
             data = super().read(timeout)
         except Ended:
-            if not (self._ended_cleanly() and self._has_written):
+            if not (self._ends_cleanly and self._has_written):
                 raise
             self.close()
             # A run that is too short to tell by is left to the repeated block test.
@@ -218,8 +211,8 @@ class Command(Formatted):
         return data
 
     def _run(self) -> None:
-        self._start = b""
-        self._has_written = False
+        self._start = self._complaint = b""
+        self._has_written = self._ends_cleanly = False
         try:
             self._child = child = subprocess.Popen(
                 self._words,
@@ -234,7 +227,6 @@ class Command(Formatted):
         assert child.stdout and child.stderr
         self._output = child.stdout.fileno()
         self._errors = [child.stderr.fileno()]  # empty once closed
-        self._complaint = b""
 
     def _read_bytes(self, timeout: float) -> bytes:
         ready = readable([self._output, *self._errors], timeout)
@@ -256,9 +248,6 @@ class Command(Formatted):
                     os.killpg(child.pid, stop)
                     child.wait(GRACE)
 
-    def _ended_cleanly(self) -> bool:
-        return self._child is not None and self._child.returncode == 0
-
     def _hear_complaint(self) -> None:
         for fd in readable(self._errors, 0):
             text = os.read(fd, READ_SIZE)
@@ -275,11 +264,11 @@ class Command(Formatted):
                 how = f"exited with status {status}" if status >= 0 else f"died of signal {-status}"
                 break
             self.pause(0)
+        self._ends_cleanly = self._child.returncode == 0
         self._hear_complaint()
         said = " ".join(self._without_secrets(self._complaint.decode(errors="replace")).split())
-        return Ended(
-            f"{program_of(self.target)} {how}" + f": {said[-COMPLAINT_LENGTH:]}" * bool(said)
-        )
+        how += f": {said[-COMPLAINT_LENGTH:]}" if said else ""
+        return Ended(f"{program_of(self.target)} {how}")
 
     def _without_secrets(self, text: str) -> str:
         """A program may quote its arguments, whole or in part, when it complains."""
@@ -317,7 +306,7 @@ class HomeMade(PortDriver):
         self._overrun = False
         if self._settle is not None:
             self._skip(self._settle)
-        elif self.port.set_dtr(True):  # without that line, opening resets nothing
+        elif self.port.raise_dtr():  # without that line, opening resets nothing
             self._skip(BOOT_SECONDS)
 
     def read(self, timeout: float) -> bytes:
