@@ -154,8 +154,9 @@ class DensityBounds:
             log_share: Interval = self._density.distribution.cdf(width).log()
             return log_share + self._density.log_mass(prec) - log_step
         power, log_width = pole.power.at(prec), width.log()
-        log: Interval = pole.log_rest(log_width + prec(t).log() / power)
-        return log + (power * log_width - power.log() - log_step)
+        rest = pole.log_rest(log_width + prec(t).log() / power)
+        log: Interval = rest + (power * log_width - power.log() - log_step)
+        return log
 
     def over_lump(self, side: int, t: Place, u: Place, bits: int) -> Interval:
         first, last = (self._heights.at(partial(self._log_lump, side, x), bits) for x in (t, u))

@@ -9,7 +9,7 @@ import operator
 from bisect import bisect_right
 from collections.abc import Callable
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
@@ -27,7 +27,7 @@ from fetchbitd.pool.table import MAX_RESTARTS, Array
 # (prefix, level, bits): all values of X = Q(U) for U that begins with the `level` bits of
 # `prefix`, with rounding errors near 2^-bits.
 Span = Callable[[int, int, int], Interval]
-Goal = mpq | Rounding
+Goal: TypeAlias = mpq | Rounding
 
 GUARD_BITS = 16  # rounding then adds a bit to one walk in 2^15
 SPARE_LEVELS = 4096  # past what the tails and the accuracy call for
