@@ -32,7 +32,7 @@ _PAST = 1 << DOUBLE_BITS
 
 Stretch = tuple[mpq, mpq]
 Chances = Callable[[Precision], Iterable[tuple[int, Interval]]]
-Place = Callable[[Interval], Interval]
+Transform = Callable[[Interval], Interval]
 
 
 class Undecided(NamedTuple):
@@ -90,7 +90,7 @@ def outcome_past(pool: Pool, squeezes: Mapping[int, int], offset: int, chances: 
     return int(decide(pool, judge, unit(offset)))
 
 
-def rounded(pool: Pool, stretch: Stretch, floats: Floats, place: Place | None = None) -> float:
+def rounded(pool: Pool, stretch: Stretch, floats: Floats, place: Transform | None = None) -> float:
     """The number nearest to a uniform point of the stretch, or to its image under `place`.
 
     `place` must rise, but for any jump down. This costs about 2 bits over the result's entropy.

@@ -25,7 +25,7 @@ def _bytes(length: int) -> Plan:
     return Plan(lambda _: Bytes(length), lambda: 8.0 * length, variate_bytes=length)
 
 
-@planned_law("basic", *_ENDS, methods=UNIFORM_TREES, varying=lambda _: Ranges())
+@planned_law("basic", *_ENDS, methods=UNIFORM_TREES, varying=lambda _: _NewBounds())
 def _integers(method: Method, low: int, high: int | None, endpoint: bool) -> Plan:
     """equally likely whole numbers; low .. high - 1, or without high 0 .. low - 1"""
     if high is None:
@@ -43,7 +43,7 @@ def _permutation(x: int) -> Plan:
     return Plan(lambda _: Permutation(x), lambda: bits, variate_bytes=4 * x)
 
 
-class Ranges(RowMethod):
+class _NewBounds(RowMethod):
     """For rows of (low, high, endpoint), as NumPy's `integers` takes them, within 64 bits.
 
     Each variate is one of the pool's uniform draws, so it is exact and costs log2 of its range.

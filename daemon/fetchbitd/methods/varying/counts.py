@@ -48,7 +48,7 @@ class Counts(RowMethod):
     The search costs the information in its result. A hat costs about half a bit more.
     """
 
-    row_cost, call_cost = 0.3, 1.0
+    row_cost, call_cost = 1.0, 0.3  # as under a hat, which also wastes bits that a table does not
 
     def __init__(self, form: Callable[..., MassFunction], has_ends: bool = False) -> None:
         self.form, self._has_ends = form, has_ends
