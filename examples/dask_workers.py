@@ -27,7 +27,7 @@ def main() -> None:
     each = max(1, parser.parse_args().points // TASKS)
     with Local("daemon") as rng:
         rng.bytes(1)  # with no daemon, fail before the cluster starts
-        with distributed.Client(n_workers=2, dashboard_address=None) as dask:
+        with distributed.Client(n_workers=2, dashboard_address="127.0.0.1:0") as dask:
             # Without pure=False, Dask would take equal calls for one, and reuse its result.
             tasks = [dask.submit(count_hits, rng, each, pure=False) for _ in range(TASKS)]
             hits = sum(dask.gather(tasks))

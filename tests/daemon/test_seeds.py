@@ -92,7 +92,7 @@ def test_children_repeat_in_a_process_pool_and_on_dask(tmp_path):
     nine, expected = operator.methodcaller("bytes", 9), [defined(f"7/{j}")[:9] for j in range(4)]
     with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
         assert list(pool.map(nine, Local(seed=7).spawn(4))) == expected
-    options = {"dashboard_address": None, "host": "127.0.0.1", "local_directory": tmp_path}
+    options = {"dashboard_address": "127.0.0.1:0", "host": "127.0.0.1", "local_directory": tmp_path}
     with distributed.Client(n_workers=1, **options) as dask:
         assert dask.gather(dask.map(nine, Local(seed=7).spawn(4))) == expected
 

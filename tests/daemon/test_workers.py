@@ -118,7 +118,7 @@ def test_a_fork_of_a_fork_has_bits_of_its_own(parent):
 def test_the_workers_of_a_dask_cluster_share_no_bit(parent, tmp_path):
     import distributed
 
-    options = {"dashboard_address": None, "host": "127.0.0.1", "local_directory": tmp_path}
+    options = {"dashboard_address": "127.0.0.1:0", "host": "127.0.0.1", "local_directory": tmp_path}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
         distributed.Client(cluster) as dask,
